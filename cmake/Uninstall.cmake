@@ -1,0 +1,11 @@
+if(NOT EXISTS ${MANIFEST})
+    message(FATAL_ERROR "Nothing was installed from this build folder: ${MANIFEST} is missing")
+endif()
+file(STRINGS ${MANIFEST} files)
+foreach(file IN LISTS files)
+    file(REMOVE "$ENV{DESTDIR}${file}")
+    # A folder left behind with its byte code would still import, as an empty package.
+    if(file MATCHES "^(.*/gnuradio/(examples/)?ciprecode)/[^/]*$")
+        file(REMOVE_RECURSE "$ENV{DESTDIR}${CMAKE_MATCH_1}")
+    endif()
+endforeach()
