@@ -1,0 +1,32 @@
+"""Constructive-interference symbol-level precoding for GNU Radio."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that the array API works without GNU Radio.
+_HOMES = {
+    "Precoder": "precoding.precoder",
+    "CsiPublisher": "csi.publisher",
+    "psk_points": "link.psk",
+    "precoder_cc": "blocks.precoder",
+    "csi_publisher_c": "blocks.csi_publisher",
+    "mimo_channel_cc": "blocks.mimo_channel",
+    "bit_source_b": "blocks.bit_source",
+    "ber_meter_c": "blocks.ber_meter",
+    "transmitter_c": "blocks.transmitter",
+    "receiver_c": "blocks.receiver",
+    "usrp_transmitter": "flowgraphs.usrp_transmitter",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Channel state: wire formats, sockets, schedules, models and files. No GNU Radio."""

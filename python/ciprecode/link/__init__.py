@@ -1,0 +1,1 @@
+"""Symbols, frames, synchronisation and error counting on arrays. No GNU Radio."""

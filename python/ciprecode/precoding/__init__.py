@@ -1,0 +1,1 @@
+"""Precoding on arrays: no GNU Radio, no sockets."""

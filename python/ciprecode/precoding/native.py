@@ -1,0 +1,35 @@
+"""The C++ kernel as a solver."""
+
+import os
+
+import numpy as np
+
+from .. import _kernel, checks
+from .problem import Problem, Solution
+
+
+def instruction_set() -> str:
+    """The fastest that this CPU runs, unless CIPRECODE_ISA names another."""
+    runnable = _kernel.instruction_sets()
+    return checks.one_of("CIPRECODE_ISA", os.environ.get("CIPRECODE_ISA") or runnable[0], runnable)
+
+
+class NativeSolver:
+    def __init__(self, warm_start: bool, threads: int, exact_only: bool = False) -> None:
+        self._options = (warm_start, exact_only, threads, instruction_set())
+
+    def solve(self, problem: Problem) -> Solution:
+        x, margin, iterations, outcome = _kernel.solve(
+            problem.channel.matrices,
+            np.cumsum(problem.channel.lengths),
+            problem.loading,
+            problem.symbols,
+            problem.order,
+            problem.power,
+            problem.strict,
+            *self._options,
+        )
+        if outcome.max() == _kernel.INVALID:  # the kernel's check is free; this one names the cause
+            problem.require_finite()
+        exact = outcome >= _kernel.SOLVED_EXACTLY
+        return Solution(x, margin, iterations, exact, outcome == _kernel.NO_MARGIN)

@@ -1,0 +1,69 @@
+"""A channel that changes over time: matrix i serves the next lengths[i] vectors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_LONG_RUN = 64  # from here on, one product for the run beats one for each vector
+_SLAB_VALUES = 2**17  # keeps the gathered matrices in cache
+
+
+class Runs(NamedTuple):
+    matrices: np.ndarray
+    lengths: np.ndarray
+
+    @classmethod
+    def held(cls, matrix: np.ndarray, vectors: int) -> "Runs":
+        return cls(matrix[None], np.array([vectors]))
+
+    @property
+    def vectors(self) -> int:
+        return int(self.lengths.sum())
+
+    def owners(self) -> np.ndarray:
+        """The index of each vector's matrix."""
+        return np.repeat(np.arange(len(self.lengths)), self.lengths)
+
+    def select(self, vectors: np.ndarray) -> "Runs":
+        """The runs of these vectors alone, which are given in rising order."""
+        if len(self.lengths) == 1:
+            return Runs.held(self.matrices[0], len(vectors))
+        owners = np.searchsorted(np.cumsum(self.lengths), vectors, side="right")
+        used, lengths = np.unique(owners, return_counts=True)
+        return Runs(self.matrices[used], lengths)
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """Each (T, n) row times its (m, n) matrix, as (T, m) complex128.
+
+        Double precision keeps the choice of route from showing in complex64 results.
+        """
+        out = np.empty((len(vectors), self.matrices.shape[1]), np.complex128)
+        vectors = vectors.astype(np.complex128, copy=False)
+        if len(self.lengths) == 1 or len(vectors) >= _LONG_RUN * len(self.lengths):
+            ends = np.cumsum(self.lengths)
+            for matrix, start, end in zip(self.matrices, ends - self.lengths, ends, strict=True):
+                out[start:end] = vectors[start:end] @ matrix.T
+            return out
+        owners = self.owners()
+        slab = max(1, _SLAB_VALUES // self.matrices[0].size)
+        for start in range(0, len(vectors), slab):
+            part = slice(start, start + slab)
+            matrices = self.matrices[owners[part]].astype(np.complex128, copy=False)
+            out[part] = np.einsum("tmn,tn->tm", matrices, vectors[part])
+        return out
+
+
+def span(start: int, count: int, hold: int) -> tuple[int, np.ndarray]:
+    """For matrices that each last `hold` symbols: the first one that `count` symbols from
+    `start` use, and how many symbols fall to it and to each later one."""
+    first, last = start // hold, (start + count - 1) // hold
+    lengths = np.full(last - first + 1, hold, np.int64)
+    lengths[0] -= start - first * hold
+    lengths[-1] -= (last + 1) * hold - (start + count)
+    return first, lengths
+
+
+def join(parts: list[Runs]) -> Runs:
+    if len(parts) == 1:
+        return parts[0]
+    return Runs(*(np.concatenate(field) for field in zip(*parts, strict=True)))

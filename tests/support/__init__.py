@@ -1,0 +1,1 @@
+"""Test equipment: independent references, signal makers, and a virtual radio."""
