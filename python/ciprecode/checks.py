@@ -14,16 +14,20 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def _is_real(value: Any) -> bool:
+    return isinstance(value, Real)
+
+
 def whole(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
     """Also takes a float with a whole value, as in `symbols=1e6`."""
-    if not isinstance(value, Real) or not least <= float(value) <= most or value % 1:
+    if not _is_real(value) or not least <= value <= most or value % 1:
         limits = f"of at least {least}" if most == 2**62 else f"from {least} to {most}"
         raise ValueError(f"{name} is {value!r}; it must be a whole number {limits}")
-    return math.floor(value)
+    return int(value)
 
 
 def number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value) or not least <= float(value) <= most:
+    if not _is_real(value) or not math.isfinite(value) or not least <= value <= most:
         limits = f" from {least:g} to {most:g}"
         if most == math.inf:
             limits = "" if least == -math.inf else f" of at least {least:g}"

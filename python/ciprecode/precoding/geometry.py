@@ -37,7 +37,7 @@ def faces(order: int, strict: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def constraints(channel: np.ndarray, unit_symbols: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """The A for which A [Re x, Im x] lists Re(c lam): all users on the first face, then the next."""
+    """The A for which A [Re x, Im x] lists Re(c lam): all users on one face, then the next."""
     turned = channel * unit_symbols.conj()[:, None]
     rows = (factors[:, None, None] * turned).reshape(-1, channel.shape[1])
     return np.hstack([rows.real, -rows.imag])

@@ -1,0 +1,43 @@
+"""Where a socket is, and how it is attached."""
+
+import errno
+import re
+from dataclasses import dataclass
+
+import zmq
+
+DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
+QUEUED_MESSAGES = 8  # in ZMQ, for each peer; with the message limit, this bounds its memory
+_LOCAL = re.compile(r"tcp://(127\.[\d.]+|localhost|lo|\[::1\]):|ipc://")
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    address: str
+    kind: str
+    bind: bool
+    keys: str = ""  # a folder of CURVE keys
+
+    @property
+    def exposed(self) -> bool:
+        return self.bind and not self.keys and not _LOCAL.match(self.address)
+
+    def attach(self, socket: zmq.Socket) -> str:
+        """Binds or connects, and returns the address with any wildcard port filled in."""
+        advice = f"write it like {DEFAULT_ADDRESS} or ipc:///tmp/csi"
+        match = re.fullmatch(r"tcp://.+:(\d+|\*)|ipc://.+", str(self.address))
+        if not match or ((match[1] or "").isdigit() and int(match[1]) > 65535):
+            raise ValueError(f"{self.address!r} is not a CSI address; {advice}")
+        try:
+            if not self.bind:
+                socket.connect(self.address)
+                return self.address
+            socket.bind(self.address.replace("//localhost:", "//127.0.0.1:"))
+            return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        except zmq.ZMQError as error:
+            if error.errno == errno.EADDRINUSE:
+                advice = "stop the other program, choose another port, or let only one side bind"
+            verb = "bind" if self.bind else "connect to"
+            raise OSError(
+                f"cannot {verb} {self.address}: {zmq.strerror(error.errno)}; {advice}"
+            ) from error

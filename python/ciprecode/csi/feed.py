@@ -1,0 +1,178 @@
+"""CSI from a socket or from inside the process, ready for the symbols that come next."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from .. import checks
+from ..precoding.runs import Runs, join
+from .decoders import Format, Message
+from .endpoint import Endpoint
+from .latest import Latest
+from .listener import SOCKETS, Listener
+from .lockstep import Lockstep
+from .update import Update, csi_faults, usable
+
+SILENCE_SECONDS = 2.0
+_READ_SECONDS = 0.002  # for one call, so that a flood of messages cannot starve the solver
+_WORTH_A_CALL_BYTES = 2**18  # more CSI than this is precoded where it lies, not joined
+
+
+class Feed:
+    """An empty address means no socket: CSI then comes only through `post`."""
+
+    schedule: Lockstep | Latest
+
+    def __init__(self, endpoint: Endpoint, form: Format, key: str = "") -> None:
+        checks.one_of("csi_socket", endpoint.kind, SOCKETS)
+        self.faults = csi_faults()
+        self.messages = 0
+        self._endpoint, self._format, self._key = endpoint, form, key
+        self._shape = form.shape or (0, 0)
+        self._listener: Listener | None = None
+        self.restart()
+        self.open()
+
+    @property
+    def address(self) -> str:
+        return self._endpoint.address
+
+    def restart(self) -> None:
+        """Forgets all CSI, and counts symbols from 0 again. Call it while closed."""
+        self._decoder = self._format.decoder(self.faults)
+        self._posted = replace(self._format, name="pdu").decoder(self.faults)
+        self._waiting_since: float | None = None
+        self._waits_reported = 0
+
+    def age(self) -> float | None:
+        """Seconds since the CSI in use came."""
+        raise NotImplementedError
+
+    def open(self) -> None:
+        if self._listener is None and self.address:
+            self._listener = Listener(self._endpoint, self._decoder, self.faults, self._key)
+            self._endpoint = replace(self._endpoint, address=self._listener.address)
+
+    def close(self) -> None:
+        if self._listener is not None:
+            self._listener.close()
+            self._listener = None
+
+    def wait(self, seconds: float) -> None:
+        """Sleeps until a message may have come."""
+        if self._listener is None or self.schedule.full:
+            time.sleep(seconds)
+        else:
+            self._listener.wait(seconds)
+
+    def post(self, pdu: Message) -> None:
+        """Takes a serialised PDU from a sender that cannot be held back."""
+        updates = self._posted.decode(pdu)
+        if self.schedule.full:
+            self.faults.note("csi_rejected", "the CSI queue is full; slow the sender, or use ZMQ")
+        else:
+            self.add(updates)
+
+    def add(self, updates: list[Update]) -> None:
+        self.messages += 1
+        for update in updates:
+            good = usable(update.matrices)
+            if not good.all():
+                symbol = update.first_symbol + int(np.argmin(good)) * update.hold
+                cause = f"NaN, infinite or all-zero CSI for symbol {symbol}"
+                self.faults.note("csi_bad_matrices", cause, int((~good).sum()))
+            self.schedule.add(update, good, time.monotonic())
+
+    def _read_one(self) -> bool:
+        updates = None if self._listener is None or self.schedule.full else self._listener.read()
+        if updates is not None:
+            self.add(updates)
+        return updates is not None
+
+    def _starved(self, what: str, timeout: float = math.inf) -> None:
+        now = time.monotonic()
+        if self._waiting_since is None:
+            self._waiting_since, self._waits_reported = now, 0
+        waited = now - self._waiting_since
+        if waited < min(timeout, SILENCE_SECONDS * (self._waits_reported + 1)):
+            return
+        advice = self._listener.checklist() if self._listener else "check the csi message port"
+        if self.faults.counts["csi_rejected"]:
+            advice = f"some messages were rejected, so check their format and shape, and {advice}"
+        cause = f"no CSI {what} after {waited:.1f} s; {advice}"
+        if waited >= timeout:
+            raise TimeoutError(cause)
+        self._waits_reported += 1
+        self.faults.note("csi_waits", cause)
+
+
+class LockstepFeed(Feed):
+    """Reads only what the next symbols need, which holds a fast sender back."""
+
+    schedule: Lockstep
+
+    def __init__(self, endpoint: Endpoint, form: Format, key: str = "", timeout: float = 0) -> None:
+        self._timeout = checks.number("csi_timeout", timeout, least=0) or math.inf
+        super().__init__(endpoint, form, key)
+
+    def restart(self) -> None:
+        super().restart()
+        self.schedule = Lockstep(*self._shape, self.faults)
+
+    def age(self) -> float | None:
+        return time.monotonic() - self.schedule.arrived if self.schedule.arrived > 0 else None
+
+    def take(self, count: int) -> Runs | None:
+        """The channel for up to `count` next symbols. Raises TimeoutError; never blocks."""
+        parts: list[Runs] = []
+        size, deadline = 0, time.monotonic() + _READ_SECONDS
+        while count and size < _WORTH_A_CALL_BYTES:
+            part = self.schedule.take(count)
+            if part is not None:
+                parts.append(part)
+                count, size = count - part.vectors, size + part.matrices.nbytes
+            elif time.monotonic() < deadline and self._read_one():
+                continue
+            elif parts or not self.schedule.skip_gap(time.monotonic()):
+                break
+        if not parts:
+            self._starved(f"for symbol {self.schedule.position}", self._timeout)
+            return None
+        self._waiting_since = None
+        return join(parts)
+
+
+class LatestFeed(Feed):
+    schedule: Latest
+
+    def __init__(self, endpoint: Endpoint, form: Format, key: str = "", max_age: float = 0) -> None:
+        self._max_age = checks.number("csi_max_age", max_age, least=0) or math.inf
+        super().__init__(endpoint, form, key)
+
+    def restart(self) -> None:
+        super().restart()
+        self.schedule = Latest(*self._shape, self.faults)
+
+    def age(self) -> float | None:
+        """Of the oldest row."""
+        arrived = self.schedule.arrived[self.schedule.known]
+        return time.monotonic() - float(arrived.min()) if len(arrived) else None
+
+    def stale(self) -> np.ndarray:
+        return self.schedule.known & (time.monotonic() - self.schedule.arrived > self._max_age)
+
+    def refresh(self) -> Latest:
+        """Reads what has come. Never blocks."""
+        deadline = time.monotonic() + _READ_SECONDS
+        while self._read_one() and time.monotonic() < deadline:
+            pass
+        if not self.schedule.known.all():
+            self._starved(f"for users {np.flatnonzero(~self.schedule.known).tolist()}")
+        if (stale := self.stale()).any():
+            cause = (
+                f"CSI is older than {self._max_age:g} s for users {np.flatnonzero(stale).tolist()}"
+            )
+            self.faults.note("csi_stale", cause)
+        return self.schedule

@@ -1,0 +1,51 @@
+"""The `latest` schedule: the newest row of each user."""
+
+import numpy as np
+
+from ..faults import Faults
+from .update import Update
+
+
+class Latest:
+    full = False
+
+    def __init__(self, users: int, antennas: int, faults: Faults) -> None:
+        self.matrix = np.zeros((users, antennas), np.complex64)
+        self.known = np.zeros(users, bool)
+        self.reported = np.zeros(users, bool)  # the row came from that user, not in a matrix
+        self.arrived = np.zeros(users)
+        self.measured_at = np.zeros(users)  # a symbol index
+        self.noise_power = np.zeros(users)
+        self._faults = faults
+        self._newest: dict[int | None, tuple[int, int]] = {}
+        self._ignored: dict[int | None, int] = {}
+
+    def add(self, update: Update, good: np.ndarray, now: float) -> None:
+        if not self._admit(update) or not good.any():
+            return
+        newest, rows = int(np.flatnonzero(good)[-1]), update.rows
+        self.matrix[rows] = update.matrices[newest]
+        self.known[rows], self.reported[rows] = True, update.user is not None
+        self.arrived[rows], self.noise_power[rows] = now, update.noise_power
+        self.measured_at[rows] = update.first_symbol + newest * update.hold
+
+    def _admit(self, update: Update) -> bool:
+        """Ignores a message from the past, unless the next one shows that the sender restarted.
+
+        Index 0 is always news, so a simple sender need not count at all.
+        """
+        first, user, note = update.first_symbol, update.user, self._faults.note
+        start, end = self._newest.get(user, (first, first))
+        ignored = self._ignored.pop(user, None)
+        if 0 < first < start and (ignored is None or first < ignored):
+            self._ignored[user] = first
+            note("csi_late", f"CSI came out of order: for symbol {first}, after that for {start}")
+            return False
+        if first < start:
+            note("csi_reordered", f"the CSI index went back from {start} to {first}; a restart?")
+        elif first > end:
+            note("csi_gaps", f"a gap in the CSI: nothing for symbols {end} to {first - 1}")
+        elif 0 < first == start < end:
+            note("csi_duplicates", f"CSI came twice for symbol {first}")
+        self._newest[user] = first, update.end
+        return True

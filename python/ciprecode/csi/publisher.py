@@ -1,0 +1,149 @@
+"""Sending CSI from a program. Needs no GNU Radio."""
+
+import math
+import time
+import weakref
+from collections.abc import Iterator
+from dataclasses import replace
+from types import TracebackType
+
+import numpy as np
+import zmq
+from numpy.typing import ArrayLike
+
+from .. import checks
+from . import native_format
+from .endpoint import DEFAULT_ADDRESS, QUEUED_MESSAGES, Endpoint
+from .keys import secure_sender
+from .update import VALUE, Update
+
+SOCKETS = {"push": zmq.PUSH, "pub": zmq.XPUB}
+FORMATS = ("native", "raw")
+MESSAGE_BYTES = 2**20
+_POLL_MS = 100  # short waits keep Ctrl-C working
+_FORGOTTEN_LINGER_MS = 2000
+
+
+def split(update: Update) -> Iterator[Update]:
+    """Pieces that each make a message of a handy size."""
+    step = max(1, MESSAGE_BYTES // update.matrices[0].nbytes)
+    for start in range(0, len(update.matrices), step):
+        first_symbol = update.first_symbol + start * update.hold
+        yield replace(
+            update, matrices=update.matrices[start : start + step], first_symbol=first_symbol
+        )
+
+
+class CsiPublisher:
+    """Sends channel matrices to a precoder, and loses none to a slow join or a slow reader.
+
+    `send` waits until a precoder is there and has room, for at most `timeout` seconds if that
+    is given. `socket` is "push" for a precoder's "pull", or "pub" for its "sub".
+    """
+
+    def __init__(
+        self,
+        address: str = DEFAULT_ADDRESS,
+        socket: str = "push",
+        bind: bool = True,
+        format: str = "native",
+        keys: str = "",
+        timeout: float | None = None,
+    ) -> None:
+        kind = SOCKETS[checks.one_of("socket", socket, SOCKETS)]
+        self._raw = checks.one_of("format", format, FORMATS) == "raw"
+        self._timeout = math.inf if timeout is None else checks.number("timeout", timeout, least=0)
+        self._next_symbol: dict[int | None, int] = {}
+        self._needs_subscriber, self._topics = kind == zmq.XPUB, 0
+        self._context = zmq.Context()
+        self._socket = self._context.socket(kind)
+        # A program that just ends still gets its last messages out.
+        self._finalizer = weakref.finalize(self, _release, self._socket, _FORGOTTEN_LINGER_MS)
+        self._socket.sndhwm, self._socket.immediate = QUEUED_MESSAGES, True
+        self._socket.sndtimeo = round(min(_POLL_MS, 1000 * self._timeout))
+        if self._needs_subscriber:
+            self._socket.xpub_nodrop = True
+        if keys:
+            secure_sender(self._socket, keys)
+        self._endpoint = Endpoint(address, socket, bool(bind))
+        self.address = self._endpoint.attach(self._socket)
+
+    def send(
+        self,
+        channel: ArrayLike,
+        *,
+        first_symbol: int | None = None,
+        symbols_per_matrix: int = 1,
+        user: int | None = None,
+        noise_power: float = 0.0,
+    ) -> None:
+        """Sends a (K, Nt) matrix or (N, K, Nt) matrices; with `user`, an (Nt,) row or (N, Nt) rows.
+
+        They apply from `first_symbol`, which by default follows on from the last call.
+        """
+        matrices = np.asarray(channel, VALUE)
+        dimensions = 2 if user is None else 1
+        if matrices.ndim not in (dimensions, dimensions + 1) or matrices.size == 0:
+            wanted = "(K, Nt) or (N, K, Nt)" if user is None else "(Nt,) or (N, Nt)"
+            raise ValueError(f"channel has shape {matrices.shape}; it must be {wanted}")
+        shape = checks.size(matrices.shape[-2] if user is None else 1, matrices.shape[-1])
+        if self._raw and (user, first_symbol, noise_power) != (None, None, 0):
+            raise ValueError("raw carries no user, first_symbol or noise_power; use native")
+        if first_symbol is None:
+            first_symbol = self._next_symbol.get(user, 0)
+        update = Update(
+            matrices.reshape(-1, *shape),
+            checks.whole("first_symbol", first_symbol, least=0),
+            checks.whole("symbols_per_matrix", symbols_per_matrix, most=native_format.MAX_HOLD),
+            None if user is None else checks.whole("user", user, 0, checks.MAX_SIZE - 1),
+            checks.number("noise_power", noise_power, 0, 1e38),
+        )
+        for piece in split(update):
+            self._send_update(piece)
+
+    def _send_update(self, update: Update) -> None:
+        if not self._finalizer.alive:
+            raise ValueError("this CsiPublisher is closed")
+        message = update.matrices.tobytes() if self._raw else native_format.encode(update)
+        deadline = time.monotonic() + self._timeout
+        while not self._try_send(message):
+            if time.monotonic() >= deadline:
+                peer = "SUB" if self._needs_subscriber else "PULL"
+                side = "connects to" if self._endpoint.bind else "binds"
+                raise TimeoutError(
+                    f"no precoder took CSI for {self._timeout:g} s; check that one runs, "
+                    f"has a {peer} socket, and {side} {self.address}"
+                )
+        self._next_symbol[update.user] = update.end
+
+    def _try_send(self, message: bytes) -> bool:
+        if self._needs_subscriber:
+            while self._socket.poll(0 if self._topics else self._socket.sndtimeo):
+                notice = self._socket.recv()
+                self._topics += {b"\x01": 1, b"\x00": -1}.get(notice[:1], 0)
+            if not self._topics:
+                return False
+        try:
+            self._socket.send(message, copy=False)
+        except zmq.Again:
+            return False
+        return True
+
+    def close(self, wait: bool = True) -> None:
+        """Waits, within the timeout, until all that was sent has left."""
+        if self._finalizer.detach():
+            linger = -1 if self._timeout == math.inf else round(1000 * self._timeout)
+            _release(self._socket, linger if wait else 0)
+
+    def __enter__(self) -> "CsiPublisher":
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self.close(wait=error is None)
+
+
+def _release(socket: zmq.Socket, linger_ms: int) -> None:
+    socket.close(linger_ms)
+    socket.context.term()

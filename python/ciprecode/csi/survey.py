@@ -1,0 +1,100 @@
+"""A summary of CSI: what it is, how regularly it comes, and how well it can be precoded."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..precoding.precoder import Precoder
+from .update import Update, usable
+
+_SAMPLE_VALUES = 2**19
+_MOST_SAMPLED = 2000
+_TRIALS = 4000
+
+
+class Survey:
+    def __init__(self) -> None:
+        self.matrices = self.user_rows = 0
+        self._bad = self._gaps = self._out_of_order = 0
+        self._shapes: set[tuple[int, ...]] = set()
+        self._ends: dict[int | None, int] = {}
+        self._rows: dict[int, np.ndarray] = {}
+        self._first_time: float | None = None
+        self._seconds, self._timed_matrices, self._timed_symbols = 0.0, 0, 0
+        self._sample: list[np.ndarray] = []
+        self._seen, self._stride = 0, 1
+
+    def add(self, update: Update, seconds: float = 0.0) -> None:
+        count, end = len(update.matrices), self._ends.get(update.user, update.first_symbol)
+        self._gaps += update.first_symbol > end
+        self._out_of_order += update.first_symbol < end
+        self._ends[update.user] = update.end
+        if self._first_time is None:
+            self._first_time = seconds
+        elif update.user == next(iter(self._ends)):  # one sender's pace, from its second message
+            self._seconds = seconds - self._first_time
+            self._timed_matrices += count
+            self._timed_symbols += count * update.hold
+
+        good = update.matrices[usable(update.matrices)]
+        self._bad += count - len(good)
+        if update.user is None:
+            self.matrices += count
+            self._keep(good)
+        else:
+            self.user_rows += count
+            self._add_row(update.user, good)
+
+    def _add_row(self, user: int, rows: np.ndarray) -> None:
+        if len(rows):
+            self._rows[user] = rows[-1, 0].copy()
+            if len({len(row) for row in self._rows.values()}) == 1:
+                self._keep(
+                    np.array([self._rows[k] for k in sorted(self._rows)])[None], growing=True
+                )
+
+    def _keep(self, matrices: np.ndarray, growing: bool = False) -> None:
+        """Holds an evenly spread sample of bounded size, of the newest shape."""
+        shape = matrices.shape[1:]
+        if self._sample and self._sample[0].shape != shape:
+            self._sample = []
+        self._shapes = {shape} if growing else self._shapes | {shape}
+        self._sample += list(matrices[-self._seen % self._stride :: self._stride].copy())
+        self._seen += len(matrices)
+        while len(self._sample) > max(1, min(_MOST_SAMPLED, _SAMPLE_VALUES // math.prod(shape))):
+            self._sample, self._stride = self._sample[::2], 2 * self._stride
+
+    def summary(self, order: int) -> dict[str, Any]:
+        summary: dict[str, Any] = {
+            "shape": ", ".join(f"{users} x {antennas}" for users, antennas in sorted(self._shapes)),
+            "matrices": self.matrices,
+            "user_rows": self.user_rows,
+            "bad_matrices": self._bad,
+            "gaps": self._gaps,
+            "out_of_order": self._out_of_order,
+        }
+        if self._seconds > 0:
+            summary["matrices_per_second"] = self._timed_matrices / self._seconds
+            summary["symbols_per_second"] = self._timed_symbols / self._seconds
+        if self._sample and max(self._sample[0].shape) <= checks.MAX_SIZE:
+            summary |= _quality(np.array(self._sample), order)
+        return summary
+
+
+def _quality(sample: np.ndarray, order: int) -> dict[str, float]:
+    double = sample.astype(np.complex128)
+    gains = (np.abs(double) ** 2).mean(axis=(0, 2))
+    singular = np.linalg.svd(double, compute_uv=False)
+    lengths = np.full(len(sample), -(-_TRIALS // len(sample)))
+    steps = np.random.default_rng(0).integers(order, size=(lengths.sum(), sample.shape[1]))
+    result = Precoder(order).precode(sample, np.exp(2j * np.pi * steps / order), lengths=lengths)
+    with np.errstate(divide="ignore"):
+        return {
+            "rms_magnitude": float(np.sqrt(gains.mean())),
+            "mean_gain_db": float(10 * np.log10(gains.mean())),
+            "user_spread_db": float(10 * np.log10(gains.max() / gains.min())),
+            "median_condition_number": float(np.median(singular[:, 0] / singular[:, -1])),
+            "feasible_fraction": float(result.feasible.mean()),
+        }

@@ -1,0 +1,54 @@
+"""One piece of CSI, whatever format it came in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..faults import Faults
+from ..precoding.runs import Runs, span
+
+MAX_MESSAGE_BYTES = 16 * 2**20
+VALUE = np.dtype("<c8")
+
+
+class MalformedError(ValueError):
+    """A message that is not what its format says."""
+
+
+@dataclass(frozen=True)
+class Update:
+    matrices: np.ndarray  # (N, K, Nt), or (N, 1, Nt) for one user's rows
+    first_symbol: int
+    hold: int = 1  # symbols that each matrix lasts
+    user: int | None = None
+    noise_power: float = 0.0  # at the sender, in the units of the matrices; 0 if unknown
+
+    @property
+    def end(self) -> int:
+        return self.first_symbol + len(self.matrices) * self.hold
+
+    @property
+    def rows(self) -> slice:
+        return slice(None) if self.user is None else slice(self.user, self.user + 1)
+
+    def runs(self, start: int, count: int) -> Runs:
+        first, lengths = span(start - self.first_symbol, count, self.hold)
+        return Runs(self.matrices[first : first + len(lengths)], lengths)
+
+
+def usable(matrices: np.ndarray) -> np.ndarray:
+    """Which complex64 matrices are finite and not all zero."""
+    parts = np.ascontiguousarray(matrices).view(np.float32).reshape(len(matrices), -1)
+    with np.errstate(all="ignore"):
+        energy = np.einsum("ij,ij->i", parts, parts)
+    good = (energy > 0) & (energy < np.inf)
+    if not good.all():  # the squares may only have left float32's range
+        doubtful = parts[~good]
+        good[~good] = np.isfinite(doubtful).all(axis=1) & doubtful.any(axis=1)
+    return good
+
+
+def csi_faults() -> Faults:
+    """The counters that docs/csi.md describes."""
+    kinds = "rejected bad_matrices late duplicates reordered gaps stale waits disconnects"
+    return Faults(*(f"csi_{kind}" for kind in kinds.split()))

@@ -1,0 +1,27 @@
+"""Faults that a run survives: each is counted, and logged at a limited rate."""
+
+import logging
+import time
+from collections import Counter
+
+log = logging.getLogger("ciprecode")
+
+_FIRST_PAUSE = 1.0  # seconds between two lines on one kind of fault; it doubles while they go on
+_LONGEST_PAUSE = 60.0
+
+
+class Faults:
+    def __init__(self, *kinds: str) -> None:
+        self.counts = Counter(dict.fromkeys(kinds, 0))
+        self._quiet: dict[tuple[str, str], tuple[float, float]] = {}
+
+    def note(self, kind: str, cause: str, amount: int = 1) -> None:
+        self.counts[kind] += amount
+        # A cause's first words tell it from others of its kind, so that one does not mute another.
+        key = kind, "".join(filter(str.isalpha, cause[:24]))
+        now = time.monotonic()
+        until, pause = self._quiet.get(key, (now, _FIRST_PAUSE))
+        if now >= until:
+            pause = pause if now < until + pause else _FIRST_PAUSE
+            self._quiet[key] = now + pause, min(2 * pause, _LONGEST_PAUSE)
+            log.warning("%s [%s: %d]", cause, kind, self.counts[kind])
