@@ -1,0 +1,77 @@
+"""A symbol-rate link: what the loopback flowgraph and the sweeps both simulate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..csi.spec import ChannelSpec
+from ..faults import log
+from ..precoding.methods import check_method
+from ..precoding.precoder import SOLVERS, Precoder
+from ..precoding.runs import Runs
+from ..seeded import Purpose, Sequence
+from .payload import Payload
+from .psk import bit_errors, check_order, psk_points
+
+
+def noise_power_at(snr_db: float) -> float:
+    """For unit transmit power. An infinite SNR means no noise."""
+    return 0.0 if snr_db == math.inf else 10 ** (-checks.number("snr_db", snr_db, -300, 600) / 10)
+
+
+@dataclass
+class Scenario:
+    channel: ChannelSpec
+    order: int = 4
+    method: str = "ci"
+    snr_db: float = 30.0
+    solver: str = "native"
+
+    def __post_init__(self) -> None:
+        self.order = check_order(self.order)
+        check_method(self.method, self.channel.users, self.channel.antennas)
+        checks.one_of("solver", self.solver, SOLVERS)
+        self.noise_power = noise_power_at(self.snr_db)
+
+    def warn_if_only_noise(self) -> None:
+        file = self.channel.file
+        if file and file.mean_gain * file.shape[1] / file.shape[0] < self.noise_power:
+            gain_db = 10 * math.log10(file.mean_gain) if file.mean_gain else -math.inf
+            log.warning(
+                "the mean gain of %s is %.0f dB, so a transmit SNR of %g dB leaves little but "
+                "noise; add --normalize, or raise --snr-db by %.0f",
+                *(file.path, gain_db, self.snr_db, -gain_db),
+            )
+
+
+class FlatChannel:
+    """H x plus noise. The noise of a symbol depends only on the seed and its index."""
+
+    def __init__(self, seed: int) -> None:
+        self._noise = Sequence(checks.seed(seed), Purpose.NOISE)
+
+    def receive(self, channel: Runs, x: np.ndarray, start: int, noise_power: float) -> np.ndarray:
+        received = channel.times(x).astype(np.complex64)
+        if noise_power:
+            noise = self._noise.gaussian(start, len(x), received.shape[1:])
+            received += noise * np.float32(math.sqrt(noise_power))
+        return received
+
+
+def simulate(
+    scenario: Scenario, start: int, count: int, truth: Runs | None = None
+) -> tuple[np.ndarray, int]:
+    """The (count, users) bit errors of the symbols from `start`, and how many were feasible.
+
+    `truth` takes the place of the scenario's channel.
+    """
+    spec, order = scenario.channel, scenario.order
+    truth = truth or spec.runs(spec.truth(), start, count)
+    known = truth if spec.perfect_csi else spec.runs(spec.estimate(), start, count)
+    values = Payload(range(spec.users), order, spec.seed).values(start, count)
+    precoder = Precoder(order, scenario.method, scenario.solver, noise_power=scenario.noise_power)
+    result = precoder.precode(known.matrices, psk_points(order)[values], lengths=known.lengths)
+    received = FlatChannel(spec.seed).receive(truth, result.x, start, scenario.noise_power)
+    return bit_errors(received, values, order), int(result.feasible.sum())

@@ -1,0 +1,52 @@
+"""One user's frames against the seeded payload."""
+
+from typing import Any
+
+import numpy as np
+
+from .frame import FRAME_NUMBERS, FrameFormat
+from .payload import Payload
+from .psk import bit_errors, bits_per_symbol
+from .receiver import Frame
+from .tally import Tally
+
+
+class Score:
+    """Missed frames are counted apart: their bits are in neither `bits` nor `bit_errors`."""
+
+    def __init__(self, form: FrameFormat, user: int, cluster_frames: int = 1) -> None:
+        self.frames = self.missed = self.unserved = self.restarts = 0
+        self.last: Frame | None = None
+        self._order, self._length = form.order, len(form.payload)
+        self._payload = Payload([user], form.order, form.seed)
+        self._tally = Tally(1, bits_per_symbol(form.order), cluster_frames * self._length)
+
+    def add(self, frame: Frame) -> None:
+        if self.last is not None:
+            skipped = (frame.number - self.last.number - 1) % FRAME_NUMBERS
+            if skipped < FRAME_NUMBERS // 2:
+                self.missed += skipped
+            else:
+                self.restarts += 1
+        self.frames, self.last = self.frames + 1, frame
+        if frame.symbols is None:
+            self.unserved += 1
+            return
+        start = frame.number * self._length
+        sent = self._payload.values(start, self._length)
+        self._tally.add(start, bit_errors(frame.symbols[:, None], sent, self._order))
+
+    def figures(self) -> dict[str, Any]:
+        figures = self._tally.total() | {
+            "frames": self.frames,
+            "missed_frames": self.missed,
+            "unserved_frames": self.unserved,
+            "transmitter_restarts": self.restarts,
+        }
+        if last := self.last:
+            figures["snr_db"] = float(
+                10 * np.log10(np.mean(np.abs(last.row) ** 2) / last.noise_power)
+            )
+            figures["carrier_offset"] = float(last.carrier_offset)
+            figures["clock_ppm"] = float(last.clock_ppm)
+        return figures

@@ -1,0 +1,51 @@
+"""What symbol rate this machine holds."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ..csi.models import Rayleigh
+from ..precoding.precoder import Precoder
+from .frame import FrameFormat
+from .framer import Framer
+from .payload import Payload
+from .psk import psk_points
+from .pulse import Shaper
+
+_BATCH = 8192
+_BATCH_VALUES = 2**22
+
+
+def precode_rate(
+    precoder: Precoder, users: int, antennas: int, per_symbol: bool, seconds: float
+) -> float:
+    """Vectors a second through `precode`, on fresh symbols and Rayleigh channels."""
+    channels, payload = Rayleigh(users, antennas, 0), Payload(range(users), precoder.order, 0)
+    most = min(_BATCH, _BATCH_VALUES // (users * antennas)) if per_symbol else _BATCH
+    done, spent, batch = 0, 0.0, 16
+    deadline = time.perf_counter() + seconds
+    while done == 0 or time.perf_counter() < deadline:
+        symbols = psk_points(precoder.order).take(payload.values(done, batch))
+        channel = channels.read(done, batch) if per_symbol else channels.read(done, 1)[0]
+        elapsed = _timed(precoder.precode, channel, symbols)
+        done, spent = done + batch, spent + elapsed
+        batch = min(most, 4 * batch) if elapsed < seconds / 20 else batch
+    return done / spent
+
+
+def framed_rate(form: FrameFormat, precoder: Precoder, seconds: float) -> float:
+    """Symbols a second framed, precoded and shaped, with a new Rayleigh channel each frame."""
+    framer, shaper = Framer(form, precoder), Shaper(form.antennas, form.sps, None)
+    channels, served = Rayleigh(form.users, form.antennas, 0), np.ones(form.users, bool)
+    frames, start = 0, time.perf_counter()
+    while frames == 0 or time.perf_counter() < start + seconds:
+        shaper.shape(framer.build(frames, channels.read(frames, 1)[0], served)[0])
+        frames += 1
+    return frames * form.symbols / (time.perf_counter() - start)
+
+
+def _timed(function: Callable[..., object], *arguments: object) -> float:
+    start = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - start

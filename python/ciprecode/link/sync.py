@@ -1,0 +1,172 @@
+"""Finding a frame, and fitting timing, carrier, DC and the channel to its known symbols."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .frame import PERIOD, PREAMBLE, FrameFormat
+from .resample import Resampler, phasors
+
+_LEAST_REPETITION = 0.4  # correlation between the preamble's periods
+_CANDIDATES = 4  # tried in one stretch of samples
+_LEAST_EXPLAINED = 0.3  # share of the training's energy; noise alone gives at most 1/16
+_MOST_STEPS = 8
+_SETTLED = 0.02  # symbols of timing, and radians across the training
+
+
+class Lock(NamedTuple):
+    position: float  # the sample at which the frame's first symbol peaks
+    carrier: float  # radians a sample
+    dc: complex
+
+
+class Samples:
+    """A stream's recent samples, by their absolute index. Those before its start are zero."""
+
+    def __init__(self) -> None:
+        self._values, self._start = np.empty(0, np.complex64), 0
+
+    @property
+    def end(self) -> int:
+        return self._start + len(self._values)
+
+    def append(self, values: np.ndarray) -> None:
+        self._values = np.concatenate([self._values, values])
+
+    def forget_before(self, index: int) -> None:
+        index = min(max(index, self._start), self.end)
+        self._values, self._start = self._values[index - self._start :], index
+
+    def window(self, start: int, stop: int) -> np.ndarray:
+        known = self._values[max(start - self._start, 0) : max(stop - self._start, 0)]
+        if start >= self._start:
+            return known
+        return np.concatenate([np.zeros(min(self._start, stop) - start, np.complex64), known])
+
+
+class Synchroniser:
+    def __init__(self, form: FrameFormat) -> None:
+        self._form, self._resampler = form, Resampler(form.sps)
+        self._with_slope = np.array([self._resampler.matched, self._resampler.matched_slope])
+        # The first period is left out: it bears the end of whatever came before.
+        self._fitted = slice(PERIOD, form.training_end)
+        known = form.training[self._fitted].astype(np.complex128)
+        self._to_row = np.linalg.pinv(known)
+        self._known = known
+        self._offsets = np.arange(len(known)) - (len(known) - 1) / 2
+        self._middle = (PERIOD + form.training_end - 1) / 2 * form.sps
+        self.reach = self._resampler.margin + 2 * PERIOD * form.sps
+        """How far outside its nominal samples a search or a fit may look."""
+
+    def symbols(
+        self,
+        samples: Samples,
+        lock: Lock,
+        drift: float,
+        count: int,
+        response: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The frame's first symbols from the matched filter, with DC and carrier removed."""
+        sps, margin = self._form.sps, self._resampler.margin
+        start = int(lock.position) - margin
+        window = samples.window(start, int(lock.position + count * sps * (1 + drift)) + margin)
+        first = lock.position - start
+        turn = phasors(-lock.carrier * (np.arange(len(window)) - first - self._middle))
+        response = self._resampler.matched if response is None else response
+        return self._resampler.filter(
+            (window - np.complex64(lock.dc)) * turn, response, first, sps, count, drift
+        )
+
+    def estimate(self, symbols: np.ndarray) -> tuple[np.ndarray, float]:
+        """The user's row of H, and its noise power."""
+        received = symbols[self._fitted]
+        row = self._to_row @ received
+        residual = received - self._known @ row
+        return row, float(np.vdot(residual, residual).real) / (len(received) - len(row) - 2)
+
+    def fit(self, samples: Samples, guess: Lock, drift: float) -> Lock | None:
+        """Gauss-Newton on what the channel cannot explain. None if no frame is there."""
+        form, lock = self._form, guess
+        for _ in range(_MOST_STEPS):
+            output = self.symbols(samples, lock, drift, form.training_end, self._with_slope)
+            received, slope = output[:, self._fitted].astype(np.complex128)
+            explained = self._known @ (self._to_row @ received)
+            dc = np.exp(-1j * lock.carrier * form.sps * self._offsets)
+            effects = np.column_stack(
+                [-slope, 1j * form.sps * self._offsets * explained, dc, 1j * dc]
+            )
+            effects -= self._known @ (self._to_row @ effects)
+            norms = np.linalg.norm(effects, axis=0)
+            if not np.all((norms > 0) & np.isfinite(norms)):
+                return None
+            effects /= norms
+            normal = (effects.conj().T @ effects).real + 1e-9 * np.eye(4)
+            step = np.linalg.solve(normal, (effects.conj().T @ (received - explained)).real) / norms
+            lock = Lock(
+                lock.position + step[0], lock.carrier + step[1], lock.dc + complex(*step[2:])
+            )
+            if abs(lock.position - guess.position) > form.sps:
+                return None
+            if max(abs(step[0]) / form.sps, abs(step[1]) * form.sps * len(received)) < _SETTLED:
+                break
+        share = np.vdot(explained, explained).real / np.vdot(received, received).real
+        return lock if share > _LEAST_EXPLAINED else None
+
+    def search(self, samples: Samples, start: int, length: int) -> Iterator[Lock]:
+        """Guesses, earliest first, at frames that begin in about this stretch."""
+        sps, margin = self._form.sps, self._resampler.margin
+        slack = PERIOD * sps
+        count = length + 2 * slack + self._form.training_end * sps
+        window = samples.window(start - slack - margin, start - slack + count + margin)
+        dc = window.mean(dtype=np.complex128)
+        filtered = self._resampler.filter(
+            window - np.complex64(dc), self._resampler.matched, margin, 1, count
+        )
+        correlation = _repetition(filtered[slack:], slack)[:length]
+        strength = np.abs(correlation)
+        peaks: list[int] = []
+        while len(peaks) < _CANDIDATES and strength.max() > _LEAST_REPETITION:
+            peaks.append(int(strength.argmax()))
+            strength[max(0, peaks[-1] - slack) : peaks[-1] + slack] = 0
+        for peak in sorted(peaks):
+            carrier = float(np.angle(correlation[peak])) / slack
+            shift = self._align_pilots(filtered[peak + PREAMBLE * sps :], carrier)
+            if shift is not None:
+                yield Lock(start - slack + peak + shift, carrier, complex(dc))
+
+    def _align_pilots(self, filtered: np.ndarray, carrier: float) -> int | None:
+        """The shift, up to two periods, at which the pilots explain most."""
+        form = self._form
+        span = form.pilot_count * form.sps
+        stretch = filtered[: span + 2 * PERIOD * form.sps].astype(np.complex128)
+        stretch *= phasors(-carrier * np.arange(len(stretch)))
+        shifted = np.ascontiguousarray(sliding_window_view(stretch, span)[:, :: form.sps])
+        matches = np.linalg.norm(shifted @ form.training[PREAMBLE:].conj(), axis=1) ** 2
+        best = int(matches.argmax())
+        explained = matches[best] * form.antennas / form.pilot_count
+        return (
+            best
+            if explained > _LEAST_EXPLAINED * 2 / 3 * np.linalg.norm(shifted[best]) ** 2
+            else None
+        )
+
+
+def _repetition(signal: np.ndarray, lag: int) -> np.ndarray:
+    """At each start, the correlation coefficient of two periods with the two that lag them.
+
+    It is the same whatever the channel, and its angle gives the carrier offset. Local means are
+    taken out, or DC would repeat perfectly.
+    """
+    signal, width = signal.astype(np.complex128), 2 * lag
+
+    def moving_mean(values: np.ndarray) -> np.ndarray:
+        sums = np.concatenate([[0], np.cumsum(values)])
+        return (sums[width:] - sums[:-width]) / width
+
+    mean, power = moving_mean(signal), moving_mean(np.abs(signal) ** 2)
+    variance = power - np.abs(mean) ** 2
+    covariance = moving_mean(signal[lag:] * signal[:-lag].conj()) - mean[lag:] * mean[:-lag].conj()
+    floor = 1e-6 * power.mean() + np.finfo(float).tiny
+    return covariance / ((variance[lag:] + variance[:-lag]) / 2 + floor)

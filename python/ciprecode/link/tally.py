@@ -1,0 +1,95 @@
+"""Bit error rates, with intervals that allow for errors coming in clusters."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..precoding.runs import span
+
+CONFIDENCE = 0.95
+
+
+class Tally:
+    """Counts errors for each user. A cluster is the symbols that share a channel."""
+
+    def __init__(self, users: int, bits_per_symbol: int, cluster_symbols: int) -> None:
+        self.symbols = 0
+        self._bits_per_symbol, self._cluster_symbols = bits_per_symbol, cluster_symbols
+        # The columns are the users, all users together, and the number of symbols.
+        self._totals = np.zeros(users + 2)
+        self._squares, self._times_size = np.zeros(users + 2), np.zeros(users + 2)
+        self._open, self._open_index = np.zeros(users + 2), -1
+        self.clusters = self.clusters_with_errors = 0
+
+    @property
+    def errors(self) -> int:
+        return int(self._totals[-2])
+
+    def add(self, start: int, errors: np.ndarray) -> None:
+        """(T, users) bit errors of the symbols from `start`. Calls go forward in time."""
+        first, sizes = span(start, len(errors), self._cluster_symbols)
+        if len(sizes) < len(errors):
+            errors = np.add.reduceat(errors, np.cumsum(sizes) - sizes, dtype=np.int64)
+        rows = np.column_stack([errors, errors.sum(axis=1), sizes]).astype(float)
+        self._totals += rows.sum(axis=0)
+        self.symbols += int(sizes.sum())
+        if first == self._open_index:  # take the open cluster out, and put it back longer
+            self._count(self._open[None], -1)
+            rows[0] += self._open
+        self._count(rows, 1)
+        self._open, self._open_index = rows[-1], first + len(rows) - 1
+
+    def _count(self, rows: np.ndarray, sign: int) -> None:
+        self._squares += sign * np.einsum("ij,ij->j", rows, rows)
+        self._times_size += sign * np.einsum("ij,i->j", rows, rows[:, -1])
+        self.clusters += sign * len(rows)
+        self.clusters_with_errors += sign * int(np.count_nonzero(rows[:, -2]))
+
+    def total(self) -> dict[str, Any]:
+        return self._figures(-2, len(self._totals) - 2)
+
+    def per_user(self) -> list[dict[str, Any]]:
+        return [self._figures(user, 1) for user in range(len(self._totals) - 2)]
+
+    def _figures(self, column: int, users: int) -> dict[str, Any]:
+        errors, bits = int(self._totals[column]), self.symbols * users * self._bits_per_symbol
+        if bits == 0:
+            return {"ber": None, "bit_errors": 0, "bits": 0, "ber_interval": [0.0, 1.0]}
+        rate = errors / self.symbols
+        scatter = (
+            self._squares[column]
+            - 2 * rate * self._times_size[column]
+            + rate**2 * self._squares[-1]
+        )
+        interval = clustered_interval(errors, bits, self.clusters, float(scatter))
+        return {"ber": errors / bits, "bit_errors": errors, "bits": bits, "ber_interval": interval}
+
+
+def clustered_interval(errors: int, bits: int, clusters: int, scatter: float) -> list[float]:
+    """Korn and Graubard's interval: Clopper and Pearson's, for as many independent bits as would
+    give the variance seen between clusters.
+
+    `scatter` is the sum over clusters of (errors - expected errors)^2. Without errors nothing is
+    known of it, and each cluster counts as one trial.
+    """
+    ber, tail = errors / bits, (1 - CONFIDENCE) / 2
+    trials = float(clusters)
+    if 0 < errors < bits and clusters > 1:
+        variance = max(scatter, 1e-9) * clusters / (clusters - 1) / bits**2
+        few_clusters = (special.ndtri(tail) / special.stdtrit(clusters - 1, tail)) ** 2
+        trials = min(bits, ber * (1 - ber) / variance * few_clusters)
+    hits = ber * trials
+    low = special.betaincinv(hits, trials - hits + 1, tail) if errors else 0.0
+    high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if errors < bits else 1.0
+    return [float(low), float(high)]
+
+
+def describe(figures: dict[str, Any]) -> str:
+    if figures["ber"] is None:
+        return "no bits received"
+    low, high = figures["ber_interval"]
+    return (
+        f"BER {figures['ber']:.2e}  [{low:.1e}, {high:.1e}]  "
+        f"{figures['bit_errors']:,} errors in {figures['bits']:,} bits"
+    )
