@@ -1,0 +1,173 @@
+"""What makes a Python block safe and quick. The reasons are in docs/architecture.md."""
+
+import ctypes
+import math
+import mmap
+import time
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..faults import log
+
+DONE = -1  # gr.WORK_DONE is refused by the gateway
+CALLED_PRODUCE = -2
+WAIT_SECONDS = 0.02  # the longest that work() sleeps, so that stopping stays prompt
+_REPORT_SECONDS = 0.25
+_WAKE = pmt.intern("wake")
+
+Ports = list[np.ndarray]
+_capsule_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def vector_of(length: int) -> np.dtype:
+    return np.dtype((np.complex64, (length,)))
+
+
+def _as_array(capsule: object, dtype: np.dtype, items: int) -> np.ndarray:
+    interface = {
+        "data": (_capsule_address(capsule, None), False),
+        "typestr": dtype.base.str,
+        "shape": (items, *dtype.shape),
+        "version": 3,
+    }
+    return np.asarray(SimpleNamespace(__array_interface__=interface))
+
+
+class Block(gr.basic_block):
+    """An exception would hang a flowgraph. Here it is logged, kept in `error`, and ends it."""
+
+    # GNU Radio crashes if Python frees a connected block.
+    _connected: ClassVar[set["Block"]] = set()
+
+    def __init__(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], report_port: str = ""
+    ) -> None:
+        name = f"ciprecode_{type(self).__name__}"
+        super().__init__(name=name, in_sig=list(inputs), out_sig=list(outputs))
+        self.error: Exception | None = None
+        self._input_types = [np.dtype(kind) for kind in inputs]
+        self._output_types = [np.dtype(kind) for kind in outputs]
+        self._stopped = False
+        self._report_port, self._reported_at = pmt.intern(report_port), -math.inf
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        if report_port:
+            self.message_port_register_out(self._report_port)
+        if not inputs:
+            self.listen("wake", self._ignore)
+
+    def to_basic_block(self) -> Any:
+        Block._connected -= {block for block in Block._connected if block._stopped}
+        Block._connected.add(self)
+        return self.gateway.to_basic_block()
+
+    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), handler)
+
+    def reserve(self, items: int, exactly: bool = False) -> None:
+        """Sizes the output buffers in whole pages, which spares the user GNU Radio's warning."""
+        for port, dtype in enumerate(self._output_types):
+            grain = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, dtype.itemsize)
+            size = grain * math.ceil(max(4, min(items, 2**24 // dtype.itemsize)) / grain)
+            small = size * dtype.itemsize < 2**16  # than the default
+            (self.set_max_output_buffer if exactly and small else self.set_min_output_buffer)(
+                port, size
+            )
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def handle_general_work(
+        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        """In place of the stock wrapper, which defines a class for each port in each call."""
+        if self.error is None:
+            try:
+                return self.general_work(
+                    list(map(_as_array, inputs, self._input_types, available)),
+                    list(map(_as_array, outputs, self._output_types, [room] * len(outputs))),
+                )
+            except Exception as error:
+                self._fail(error)
+        return DONE
+
+    def start(self) -> bool:
+        self._stopped = False
+        self.guarded(self.on_start)
+        return True
+
+    def stop(self) -> bool:
+        self.guarded(self.on_stop)
+        self._stopped = True
+        return True
+
+    def on_start(self) -> None:
+        """For a subclass to open what it needs."""
+
+    def on_stop(self) -> None:
+        """For a subclass to release what it holds."""
+
+    def guarded(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        if self.error is None:
+            expected = isinstance(error, ValueError | OSError)
+            log.error("%s stopped: %s", self.name(), error, exc_info=None if expected else error)
+            self.error = error
+
+    def come_back(self) -> int:
+        """For a source with nothing to give yet, which GNU Radio would leave asleep for 250 ms."""
+        self.gateway.to_basic_block()._post(_WAKE, pmt.PMT_T)
+        return 0
+
+    def _ignore(self, message: Any) -> None:
+        pass
+
+    def statistics(self) -> dict[str, Any]:
+        return {}
+
+    def report(self, now: bool = False) -> None:
+        """Publishes `statistics()` a few times a second."""
+        if now or time.monotonic() - self._reported_at >= _REPORT_SECONDS:
+            self._reported_at = time.monotonic()
+            if not pmt.is_null(self.message_subscribers(self._report_port)):
+                self.message_port_pub(self._report_port, pmt.to_pmt(self.statistics()))
+
+
+class Spool:
+    """Items that wait for room in an output buffer."""
+
+    def __init__(self) -> None:
+        self._items = np.empty(0, np.complex64)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def put(self, items: np.ndarray) -> None:
+        self._items = np.concatenate([self._items, items]) if len(self) else items
+
+    def take(self, room: int) -> np.ndarray:
+        taken, self._items = self._items[:room], self._items[room:]
+        return taken
+
+
+def stack(ports: Ports, count: int) -> np.ndarray:
+    """(count, ports)."""
+    return np.array([port[:count] for port in ports]).T
+
+
+def scatter(columns: np.ndarray, ports: Ports, start: int = 0) -> None:
+    """Writes each column to its port. Further ports are left alone."""
+    for column, port in zip(columns.T, ports, strict=False):
+        port[start : start + len(column)] = column

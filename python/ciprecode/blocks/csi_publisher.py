@@ -1,0 +1,113 @@
+"""The channel source block, which also publishes the transmitter's copy."""
+
+import queue
+import threading
+import time
+from contextlib import suppress
+
+from .. import checks
+from ..csi.channel_file import ChannelFile
+from ..csi.endpoint import DEFAULT_ADDRESS
+from ..csi.publisher import MESSAGE_BYTES, CsiPublisher
+from ..csi.spec import ChannelSpec
+from .base import WAIT_SECONDS, Block, Ports, vector_of
+
+_BUFFER_MESSAGES = 8
+
+
+class csi_publisher_c(Block):
+    """Streams the true channel, one matrix an item, and sends the estimate of it over ZMQ.
+
+    An empty address sends nothing. See docs/blocks.md.
+    """
+
+    def __init__(
+        self,
+        users: int = 10,
+        antennas: int = 8,
+        *,
+        coherence: int = 1,
+        doppler: float = 0.0,
+        channel_file: str | ChannelFile = "",
+        variable: str = "",
+        axes: str = "",
+        normalize: bool = False,
+        csi_error_db: float | None = None,
+        csi_delay: int = 0,
+        seed: int = 0,
+        csi_address: str = DEFAULT_ADDRESS,
+        csi_socket: str = "push",
+        csi_bind: bool = True,
+        csi_format: str = "native",
+        csi_keys: str = "",
+    ) -> None:
+        users, antennas = checks.size(users, antennas)
+        file = channel_file if isinstance(channel_file, ChannelFile) else None
+        if channel_file and not isinstance(channel_file, ChannelFile):
+            file = ChannelFile(channel_file, users, antennas, variable, axes, normalize)
+        self._spec = ChannelSpec(
+            users, antennas, seed, coherence, doppler, csi_error_db, csi_delay, file
+        )
+        super().__init__([], [vector_of(users * antennas)])
+        self._truth, self._estimate = self._spec.truth(), self._spec.estimate()
+        self._message_matrices = max(1, min(4096, MESSAGE_BYTES // (8 * users * antennas)))
+        self.reserve(_BUFFER_MESSAGES * self._message_matrices)
+
+        self._address, self._options = csi_address, (csi_socket, csi_bind, csi_format, csi_keys)
+        self._publisher: CsiPublisher | None = None
+        self._open()  # here, so that a port in use raises at once
+        self._outbox: queue.Queue = queue.Queue()
+        self._queued = self._sent = 0  # matrices
+        self._sender: threading.Thread | None = None
+        self._stopping = threading.Event()
+
+    def csi_address(self) -> str:
+        """The address, with the port that was chosen if it was given as `*`."""
+        return self._address
+
+    def _open(self) -> None:
+        if self._address and self._publisher is None:
+            self._publisher = CsiPublisher(self._address, *self._options, timeout=WAIT_SECONDS)
+            self._address = self._publisher.address
+
+    def on_start(self) -> None:
+        self._open()
+        if self.nitems_written(0) == 0:
+            self._outbox, self._queued, self._sent = queue.Queue(), 0, 0
+        self._stopping.clear()
+        self._sender = threading.Thread(target=self.guarded, args=(self._send_all,), daemon=True)
+        self._sender.start()
+
+    def on_stop(self) -> None:
+        self._stopping.set()
+        if self._sender:
+            self._sender.join()
+        if self._publisher:
+            self._publisher.close()
+            self._publisher = None
+
+    def _send_all(self) -> None:
+        """In its own thread: GNU Radio ends a source only when its output is full, so work() must
+        go on filling it after the precoder has stopped reading."""
+        item = None
+        while self._publisher and not self._stopping.is_set():
+            with suppress(queue.Empty, TimeoutError):
+                first, matrices = item = item or self._outbox.get(timeout=WAIT_SECONDS)
+                hold = self._spec.coherence
+                index = None if self._options[2] == "raw" else first * hold
+                self._publisher.send(matrices, first_symbol=index, symbols_per_matrix=hold)
+                self._sent, item = self._sent + len(matrices), None
+
+    def general_work(self, inputs: Ports, outputs: Ports) -> int:
+        if self._queued - self._sent > 4 * _BUFFER_MESSAGES * self._message_matrices:
+            time.sleep(WAIT_SECONDS / 10)
+            return self.come_back()
+        first, count = self.nitems_written(0), min(len(outputs[0]), self._message_matrices)
+        truth = self._truth.read(first, count)
+        outputs[0][:count] = truth.reshape(count, -1)
+        if self._publisher:
+            self._queued += count
+            self._outbox.put(
+                (first, truth if self._spec.perfect_csi else self._estimate.read(first, count))
+            )
+        return count

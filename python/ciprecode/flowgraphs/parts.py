@@ -1,0 +1,108 @@
+"""Chains of blocks that several flowgraphs use."""
+
+from typing import Any
+
+from gnuradio import digital
+
+from ..blocks.ber_meter import ber_meter_c
+from ..blocks.bit_source import bit_source_b
+from ..blocks.csi_publisher import csi_publisher_c
+from ..blocks.mimo_channel import mimo_channel_cc
+from ..blocks.precoder import precoder_cc
+from ..csi.spec import ChannelSpec
+from ..link.frame import FrameFormat
+from ..link.psk import psk_points
+from ..link.scenario import Scenario
+from .runner import Flowgraph
+
+ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
+_SYMBOL_BUFFER = 2**15
+
+
+def add_publisher(graph: Flowgraph, spec: ChannelSpec, address: str) -> csi_publisher_c:
+    publisher = csi_publisher_c(
+        spec.users,
+        spec.antennas,
+        coherence=spec.coherence,
+        doppler=spec.doppler,
+        channel_file=spec.file or "",
+        csi_error_db=spec.csi_error_db,
+        csi_delay=spec.csi_delay,
+        seed=spec.seed,
+        csi_address=address,
+    )
+    graph.watched.append(publisher)
+    return publisher
+
+
+def add_precoder(graph: Flowgraph, scenario: Scenario, symbols: int, **options: Any) -> precoder_cc:
+    """Bits, PSK and the precoder."""
+    spec, order = scenario.channel, scenario.order
+    bits = bit_source_b(spec.users, order, seed=spec.seed, symbols=symbols)
+    precoder = precoder_cc(
+        spec.users,
+        spec.antennas,
+        order,
+        scenario.method,
+        solver=scenario.solver,
+        noise_power=scenario.noise_power,
+        **options,
+    )
+    for user in range(spec.users):
+        mapper = digital.chunks_to_symbols_bc(psk_points(order))
+        mapper.set_min_output_buffer(0, _SYMBOL_BUFFER)
+        graph.connect((bits, user), mapper, (precoder, user))
+    graph.watched += [bits, precoder]
+    return precoder
+
+
+def add_channel_and_meter(
+    graph: Flowgraph, scenario: Scenario, antennas: list[Any], truth: csi_publisher_c, symbols: int
+) -> ber_meter_c:
+    spec = scenario.channel
+    channel = mimo_channel_cc(
+        spec.users,
+        spec.antennas,
+        coherence=spec.coherence,
+        noise_power=scenario.noise_power,
+        seed=spec.seed,
+    )
+    meter = ber_meter_c(
+        spec.users, scenario.order, seed=spec.seed, coherence=spec.cluster_symbols(symbols)
+    )
+    for port, source in enumerate([*antennas, truth]):
+        graph.connect(source, (channel, port))
+    graph.connect_ports(channel, meter, spec.users)
+    graph.watched += [channel, meter]
+    return meter
+
+
+def frame_options(form: FrameFormat) -> dict[str, Any]:
+    """The arguments that give a framed block this format."""
+    return {
+        "users": form.users,
+        "antennas": form.antennas,
+        "order": form.order,
+        "seed": form.seed,
+        "frame_symbols": form.symbols,
+        "samples_per_symbol": form.sps,
+    }
+
+
+def feasible_fraction(statistics: dict[str, Any]) -> float | None:
+    return 1 - statistics["infeasible"] / statistics["symbols"] if statistics["symbols"] else None
+
+
+def pool_receivers(per_user: list[dict[str, Any]]) -> dict[str, Any]:
+    """Totals. The interval is the users' mean, which holds however their errors are related."""
+    totals: dict[str, Any] = {
+        name: sum(user[name] for user in per_user)
+        for name in ("bit_errors", "bits", "frames", "missed_frames")
+    }
+    bits = totals["bits"]
+    interval = [
+        sum(u["bits"] * u["ber_interval"][end] for u in per_user) / bits if bits else float(end)
+        for end in (0, 1)
+    ]
+    ber = totals["bit_errors"] / bits if bits else None
+    return {"ber": ber, **totals, "ber_interval": interval, "per_user": per_user}

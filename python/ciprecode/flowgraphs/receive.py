@@ -1,0 +1,83 @@
+"""The receiver alone."""
+
+from pathlib import Path
+from typing import Any
+
+from ..blocks.air import air_cc
+from ..blocks.ber_meter import ber_meter_c
+from ..blocks.receiver import receiver_c
+from ..faults import log
+from ..link.air import Air, Impairments
+from ..link.frame import FrameFormat
+from ..link.scenario import Scenario
+from . import capture, parts
+from .runner import Flowgraph
+
+
+class SymbolReceive(Flowgraph):
+    _meter: ber_meter_c
+
+    def figures(self) -> dict[str, Any]:
+        return self._meter.statistics()
+
+
+class FramedReceive(Flowgraph):
+    def __init__(self) -> None:
+        super().__init__()
+        self._receivers: list[receiver_c] = []
+
+    def add_receiver(self, source: Any, form: FrameFormat, user: int, **options: Any) -> None:
+        receiver = receiver_c(user, **parts.frame_options(form), **options)
+        self.connect(source, receiver)
+        self._receivers.append(receiver)
+        self.watched.append(receiver)
+
+    def advice(self) -> str:
+        return self._receivers[0]._receiver.advice()
+
+    def figures(self) -> dict[str, Any]:
+        return parts.pool_receivers([receiver.statistics() for receiver in self._receivers])
+
+
+def _antenna_sources(graph: Flowgraph, folder: Path, antennas: int) -> tuple[list[Any], int]:
+    opened = [capture.open_source(graph, path) for path in capture.antenna_paths(folder, antennas)]
+    lengths = [length for _, length in opened]
+    if min(lengths) != max(lengths):
+        log.warning("the antennas' recordings differ in length; reading %d samples", min(lengths))
+    return [source for source, _ in opened], min(lengths)
+
+
+def symbol_capture(folder: Path, scenario: Scenario) -> SymbolReceive:
+    """All users, through the scenario's channel and noise."""
+    graph = SymbolReceive()
+    sources, symbols = _antenna_sources(graph, folder, scenario.channel.antennas)
+    truth = parts.add_publisher(graph, scenario.channel, address="")
+    graph._meter = parts.add_channel_and_meter(graph, scenario, sources, truth, symbols)
+    return graph
+
+
+def symbol_recording(path: Path, user: int, order: int, seed: int) -> SymbolReceive:
+    graph = SymbolReceive()
+    graph._meter = ber_meter_c(1, order, seed=seed, first_user=user)
+    graph.connect(capture.open_source(graph, path)[0], graph._meter)
+    graph.watched.append(graph._meter)
+    return graph
+
+
+def framed_capture(
+    folder: Path, scenario: Scenario, form: FrameFormat, amplitude: float
+) -> FramedReceive:
+    """All users, through the scenario's channel, noise and the receivers' impairments."""
+    graph, spec = FramedReceive(), scenario.channel
+    flaws = Impairments.draw(form.users, form.antennas, spec.seed)
+    flaws.chains[:] = 1  # the capture was precoded without feedback, so it cannot allow for them
+    air = air_cc(
+        form, Air(form, spec.truth(), spec.coherence, flaws, scenario.noise_power, amplitude)
+    )
+    for port, source in enumerate(_antenna_sources(graph, folder, form.antennas)[0]):
+        source.set_min_output_buffer(0, 2 ** (2 + form.samples.bit_length()))
+        graph.connect(source, (air, port))
+    graph.watched.append(air)
+    for user in range(form.users):
+        graph.add_receiver((air, user), form, user, csi_address="")
+    return graph

@@ -1,0 +1,85 @@
+"""The framed transmitter joined to a USRP sink."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gnuradio import gr, uhd
+
+from .. import checks
+from ..blocks.transmitter import frame_format, pace, transmitter_c
+from ..faults import log
+from ..link.pacing import Pacer
+from ..link.speed import framed_rate
+from .radio import DeviceClock, Radio, open_sink
+
+_START_SECONDS = 0.2  # from set-up to the first sample
+_HEADROOM = 1.25  # the sink and the CSI need time too
+_TRIAL_SECONDS = 0.3
+
+
+class usrp_transmitter(gr.hier_block2):
+    """Takes the radio's settings, and those of `transmitter_c` as further keywords.
+
+    It has no stream ports, so add it to a flowgraph with `tb.connect(block)`.
+    """
+
+    def __init__(
+        self,
+        *,
+        frequency: float,
+        sample_rate: float = 1e6,
+        device_args: str = "",
+        subdev: str = "",
+        gain: float | Sequence[float] = 0.0,
+        antenna: str = "",
+        clock_source: str = "",
+        time_source: str = "",
+        max_delay: float = 0.1,
+        **transmitter_options: Any,
+    ) -> None:
+        nothing = gr.io_signature(0, 0, 0)
+        super().__init__("ciprecode_usrp_transmitter", nothing, nothing)
+        radio = Radio(
+            frequency, sample_rate, device_args, subdev, gain, antenna, clock_source, time_source
+        )
+        self.transmitter = transmitter = transmitter_c(**transmitter_options)
+        form = frame_format(transmitter)
+        try:
+            pacer = Pacer(form.samples / sample_rate, checks.number("max_delay", max_delay, 0, 10))
+            _warn_if_too_slow(transmitter, sample_rate / form.sps)
+            self._sink = open_sink(radio, form.antennas)
+        except BaseException:
+            transmitter.stop()  # frees the CSI port
+            raise
+        clock = DeviceClock(self._sink)
+        start = clock() + _START_SECONDS + max_delay
+        self._sink.set_start_time(uhd.time_spec(start))
+        pacer.follow(clock, not_before=start)
+        pace(transmitter, pacer)
+        # Room for the whole lead, in case the device buffers little.
+        transmitter.reserve(4 * form.samples + int(max_delay * sample_rate))
+
+        for port in range(form.antennas):
+            self.connect((transmitter, port), (self._sink, port))
+        self.message_port_register_hier_in("csi")
+        self.message_port_register_hier_out("stats")
+        self.msg_connect(self, "csi", transmitter, "csi")
+        self.msg_connect(transmitter, "stats", self, "stats")
+        self.msg_connect(self._sink, "async_msgs", transmitter, "radio")
+
+    def set_method(self, method: str) -> None:
+        self.transmitter.set_method(method)
+
+    def set_noise_power(self, noise_power: float) -> None:
+        self.transmitter.set_noise_power(noise_power)
+
+
+def _warn_if_too_slow(transmitter: transmitter_c, symbol_rate: float) -> None:
+    possible = framed_rate(frame_format(transmitter), transmitter._precoder, _TRIAL_SECONDS)
+    if possible < _HEADROOM * symbol_rate:
+        log.warning(
+            "this machine precodes about %.0f ksymbol/s at this size, too few for a steady %.0f; "
+            "lower the rate or add threads",
+            possible / 1e3,
+            symbol_rate / 1e3,
+        )
