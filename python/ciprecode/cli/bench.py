@@ -1,0 +1,49 @@
+from .. import checks
+from ..link import speed
+from ..link.frame import FrameFormat
+from ..link.psk import MODULATIONS
+from ..precoding.native import instruction_set
+from ..precoding.precoder import Precoder
+from . import options, output
+from .options import Arguments, Parser
+
+_SAFE_SHARE = 0.6  # of the framed rate: the sink, the CSI and the scheduler need the rest
+
+
+def configure(parser: Parser) -> None:
+    options.add_size(parser)
+    options.add_modulation(parser)
+    options.add_precoder(parser)
+    parser.add_argument(
+        "--seconds", type=options.positive, default=1.0, help="for each measurement (default 1)"
+    )
+    options.add_json(parser)
+
+
+def run(arguments: Arguments) -> int:
+    users, antennas = checks.size(*options.size(arguments.users, arguments.antennas))
+    order, seconds = MODULATIONS[arguments.modulation], arguments.seconds
+    precoder = Precoder(order, arguments.method, arguments.solver, threads=arguments.threads)
+    rates = {
+        "block_csi": speed.precode_rate(precoder, users, antennas, False, seconds),
+        "per_symbol_csi": speed.precode_rate(precoder, users, antennas, True, seconds),
+        "framed": speed.framed_rate(FrameFormat(users, antennas, order), precoder, seconds),
+    }
+    rates["safe_on_air"] = _SAFE_SHARE * rates["framed"]
+    if arguments.json:
+        output.print_json({"instruction_set": instruction_set(), "symbols_per_second": rates})
+        return 0
+    print(
+        f"{users} users on {antennas} antennas, {arguments.modulation.upper()}, "
+        f"{arguments.method}, {arguments.solver} solver, "
+        f"{instruction_set()}, threads: {arguments.threads}\n"
+    )
+    labels = (
+        "precoding, block CSI",
+        "precoding, per-symbol CSI",
+        "framed and shaped",
+        "try on the air",
+    )
+    for label, rate in zip(labels, rates.values(), strict=True):
+        print(f"{label:<28}{rate / 1e3:>10,.1f} ksymbol/s")
+    return 0

@@ -1,0 +1,203 @@
+import argparse
+import math
+import signal
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from ..csi import keys, recording, streams
+from ..csi.decoders import Format
+from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
+from ..csi.publisher import FORMATS, SOCKETS, CsiPublisher
+from ..csi.survey import Survey
+from ..faults import log
+from ..link.psk import MODULATIONS
+from . import INTERRUPTED, options, output
+from .options import Arguments, Parser
+
+
+def configure(parser: Parser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+
+    send = actions.add_parser("send", help="send a model, a channel file or a recording")
+    send.add_argument("file", nargs="?", help="the same as --channel")
+    send.add_argument("--address", default=DEFAULT_ADDRESS)
+    send.add_argument(
+        "--bind", action=argparse.BooleanOptionalAction, default=True, help="default: bind"
+    )
+    send.add_argument("--socket", choices=SOCKETS, default="push")
+    send.add_argument("--format", choices=FORMATS, default="native")
+    send.add_argument("--keys", default="", metavar="DIR", help="CURVE keys")
+    send.add_argument(
+        "--count",
+        type=options.count,
+        help="matrices; 0 for no end (default: a file once, a model without end)",
+    )
+    send.add_argument(
+        "--rate",
+        type=options.positive,
+        metavar="HZ",
+        help="matrices a second (default: as fast as they are taken)",
+    )
+    send.add_argument("--real-time", action="store_true", help="replay a recording at its own pace")
+    send.add_argument(
+        "--timeout",
+        type=options.positive,
+        metavar="S",
+        help="give up when nothing is taken for this long",
+    )
+    options.add_size(send)
+    options.add_seed(send)
+    options.add_csi_flaws(options.add_channel(send))
+
+    record = actions.add_parser("record", help="record CSI from a socket")
+    record.add_argument("file", type=Path)
+    record.add_argument("--address", default=DEFAULT_ADDRESS)
+    _add_tap(record, seconds=math.inf)
+
+    inspect = actions.add_parser("inspect", help="describe a file, or what comes on a socket")
+    inspect.add_argument(
+        "source",
+        nargs="?",
+        default=DEFAULT_ADDRESS,
+        help=f"a file, or an address (default {DEFAULT_ADDRESS})",
+    )
+    _add_tap(inspect, seconds=3.0)
+    options.add_file(inspect)
+    options.add_modulation(inspect)
+    options.add_json(inspect)
+
+    actions.add_parser("keys", help="make CURVE keys").add_argument("folder", type=Path)
+
+
+def _add_tap(parser: Parser, seconds: float) -> None:
+    parser.add_argument("--bind", action="store_true", help="default: connect")
+    options.add_listening(parser, "")
+    options.add_size(parser)
+    parser.add_argument(
+        "--symbols-per-matrix",
+        type=options.count,
+        default=1,
+        metavar="N",
+        help="for formats that do not say",
+    )
+    parser.add_argument(
+        "--vlen", type=options.count, default=0, help="of a tagged sender, if it is unusual"
+    )
+    parser.add_argument(
+        "--seconds", type=options.positive, default=seconds, help=f"default {seconds:g}"
+    )
+    parser.add_argument(
+        "--count", type=options.count, default=0, help="stop after this many matrices"
+    )
+
+
+def run(arguments: Arguments) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    return {"send": _send, "record": _record, "inspect": _inspect, "keys": _keys}[arguments.action](
+        arguments
+    )
+
+
+def _keys(arguments: Arguments) -> int:
+    keys.make_keys(arguments.folder)
+    print(f"Made keys in {arguments.folder}.")
+    print("The transmitter needs transmitter.key_secret and sender.key;")
+    print("each sender needs sender.key_secret and transmitter.key.")
+    return 0
+
+
+def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
+    arguments.channel = arguments.file or arguments.channel
+    if arguments.channel and recording.is_recording(Path(arguments.channel)):
+        changes = "count", "coherence", "csi_error_db", "csi_delay", "normalize", "doppler"
+        if any(getattr(arguments, name) for name in changes):
+            raise ValueError("a recording replays exactly; only --rate and --real-time apply")
+        return streams.replayed(Path(arguments.channel), arguments.rate, arguments.real_time)
+    spec = options.channel_spec(arguments)
+    count = arguments.count if arguments.count is not None or not spec.file else spec.file.count
+    return streams.generated(spec, count or 2**62, arguments.rate)
+
+
+def _send(arguments: Arguments) -> int:
+    updates, progress, sent, status = _updates_to_send(arguments), output.Progress(), 0, 0
+    settings = arguments.address, arguments.socket, arguments.bind, arguments.format, arguments.keys
+    try:
+        with CsiPublisher(*settings, arguments.timeout) as publisher:
+            log.info("sending on %s, once a precoder listens", publisher.address)
+            for sent in streams.send(publisher, updates):
+                progress.show(lambda: f"{sent:,} matrices")  # noqa: B023
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    progress.clear()
+    print(f"sent {sent:,} matrices")
+    return status
+
+
+def _tap(arguments: Arguments, address: str) -> streams.Tap:
+    shape = (arguments.users, arguments.antennas)
+    form = Format(
+        arguments.format,
+        None if None in shape else shape,
+        arguments.symbols_per_matrix,
+        arguments.vlen,
+    )
+    return streams.Tap(Endpoint(address, arguments.socket, arguments.bind, arguments.keys), form)
+
+
+def _record(arguments: Arguments) -> int:
+    progress, status = output.Progress(), 0
+    with (
+        closing(_tap(arguments, arguments.address)) as tap,
+        closing(recording.Recorder(arguments.file)) as recorder,
+    ):
+        try:
+            for seconds, update in tap.listen(arguments.seconds, arguments.count):
+                recorder.add(seconds, update)
+                progress.show(lambda: f"{tap.matrices:,} matrices")
+        except KeyboardInterrupt:
+            status = INTERRUPTED
+    progress.clear()
+    print(
+        f"recorded {tap.matrices:,} matrices to {arguments.file}{output.faults(tap.faults.counts)}"
+    )
+    if not tap.matrices and not status:
+        raise ValueError(tap.diagnosis())
+    return status
+
+
+def _inspect(arguments: Arguments) -> int:
+    source, survey = arguments.channel or arguments.source, Survey()
+    facts: dict[str, Any] = {}
+    if "://" in source:
+        with closing(_tap(arguments, source)) as tap:
+            for seconds, update in tap.listen(arguments.seconds, arguments.count):
+                survey.add(update, seconds)
+        if not tap.matrices:
+            raise ValueError(tap.diagnosis())
+        facts = {
+            "format": arguments.format,
+            "messages": tap.messages,
+            "rejected": tap.faults.counts["csi_rejected"],
+        }
+    elif recording.is_recording(Path(source)):
+        facts = {"format": "recording"}
+        for seconds, update in recording.read(Path(source)):
+            survey.add(update, seconds)
+    else:
+        arguments.channel = source
+        file = options.channel_file(arguments, arguments.users, arguments.antennas)
+        assert file
+        facts = {"format": file.kind, "variable": file.variable, "axes": ",".join(file.axes)}
+        for update in streams.whole_file(file):
+            survey.add(update)
+
+    facts |= survey.summary(MODULATIONS[arguments.modulation])
+    if arguments.json:
+        output.print_json(facts)
+    else:
+        for name, value in facts.items():
+            text = format(value, ".5g" if isinstance(value, float) else "")
+            print(f"{name.replace('_', ' '):<26}{text}")
+    return 0

@@ -1,0 +1,112 @@
+"""Imports as little as it can at the top: it has to run when the rest does not."""
+
+import subprocess
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import NamedTuple
+
+_PACKAGE = __package__.rpartition(".")[0] if __package__ else ""
+_PIP = f"{sys.executable} -m pip install"
+_KEEP_NUMPY = "add numpy==VERSION, as shown above, so that pip keeps it"
+
+
+class Check(NamedTuple):
+    name: str
+    code: str  # prints what it found
+    fix: str
+    required: bool = True
+
+
+CHECKS = [
+    Check(
+        "Python",
+        "import sys; assert sys.version_info >= (3, 10)\n"
+        "print(sys.version.split()[0], sys.executable)",
+        "use Python 3.10 or later",
+    ),
+    Check(
+        "NumPy",
+        "import numpy; print(numpy.__version__, numpy.__path__[0])",
+        "apt install python3-numpy",
+    ),
+    Check(
+        "kernel",
+        f"from {_PACKAGE} import Precoder, _kernel; from {_PACKAGE}.precoding import native\n"
+        "assert abs(Precoder().precode([[2]], [[1j]]).margin[0] - 2) < 1e-5\n"
+        "print(native.instruction_set(), 'of', ', '.join(_kernel.instruction_sets()))",
+        "unset CIPRECODE_ISA, or build again with this Python: `pip install .` in the checkout",
+    ),
+    Check(
+        "GNU Radio",
+        "from gnuradio import gr; print(gr.version()); assert gr.api_version() == '10', 'not 3.10'",
+        "install GNU Radio 3.10 (apt install gnuradio), and make the venv from the Python that "
+        "owns it: /usr/bin/python3 -m venv --system-site-packages DIR",
+    ),
+    Check(
+        "GNU Radio's NumPy",
+        "import numpy; from gnuradio import gr, blocks\n"
+        "graph, sink = gr.top_block(), blocks.vector_sink_c()\n"
+        "graph.connect(blocks.vector_source_c(numpy.ones(2, numpy.complex64)), sink); graph.run()\n"
+        "assert len(sink.data()) == 2; print('they work together')",
+        f"go back to the system's NumPy: {sys.executable} -m pip uninstall numpy scipy",
+    ),
+    Check(
+        "SciPy and ZMQ",
+        "import scipy.special, zmq; print(scipy.__version__, 'and', zmq.zmq_version())",
+        "apt install python3-scipy python3-zmq",
+    ),
+    Check(
+        "GRC blocks",
+        f"from {_PACKAGE}.flowgraphs.companion import blocks_found\n"
+        "assert blocks_found(), 'only `ciprecode grc` finds them'; print(blocks_found())",
+        "ciprecode grc --register",
+        required=False,
+    ),
+    Check(
+        "GRC window",
+        "import gi; gi.require_version('Gtk', '3.0'); print('GTK 3')",
+        "apt install gir1.2-gtk-3.0",
+        required=False,
+    ),
+    Check(  # importing is all: opening UHD would search the network
+        "UHD",
+        "from gnuradio import uhd; print(uhd.get_version_string())",
+        "for a radio, install GNU Radio with gr-uhd, and uhd-host",
+        required=False,
+    ),
+    *(
+        Check(
+            f"{module} ({use})",
+            f"import {module}; print({module}.__version__)",
+            f"{_PIP} {module}; {_KEEP_NUMPY}",
+            False,
+        )
+        for module, use in [
+            ("osqp", "solver"),
+            ("sigmf", "captures"),
+            ("h5py", "HDF5"),
+            ("matplotlib", "paper"),
+            ("clarabel", "paper"),
+        ]
+    ),
+]
+
+
+def configure(parser: ArgumentParser) -> None:
+    """It takes no options."""
+
+
+def run(arguments: Namespace) -> int:
+    healthy = True
+    for check in CHECKS:
+        # Each in its own process, since a mismatched library can crash the interpreter.
+        code = f"import sys; sys.path[:] = {sys.path!r}\n{check.code}"
+        result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+        if result.returncode == 0:
+            print(f"ok       {check.name:<20}{result.stdout.strip()}")
+            continue
+        healthy &= not check.required
+        cause = (result.stderr.strip().splitlines() or [f"exit status {result.returncode}"])[-1]
+        print(f"{'FAILED' if check.required else 'missing':<9}{check.name:<20}{cause}")
+        print(f"{'':<9}fix: {check.fix}")
+    return 0 if healthy else 1

@@ -1,0 +1,40 @@
+import os
+import shutil
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from .. import resources
+from ..flowgraphs import companion
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="*", help="flowgraphs to open, or names of examples such as loopback_qt"
+    )
+    parser.add_argument(
+        "--register",
+        action="store_true",
+        help="make GRC and grcc find the blocks however they are started",
+    )
+    parser.add_argument("--unregister", action="store_true", help="undo that")
+    parser.add_argument(
+        "--examples", type=Path, metavar="DIR", help="copy the example flowgraphs here"
+    )
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.examples:
+        arguments.examples.mkdir(parents=True, exist_ok=True)
+        for example in sorted(resources.EXAMPLES.glob("*.grc")):
+            target = arguments.examples / example.name
+            print(f"kept {target}" if target.exists() else shutil.copy(example, target))
+    if arguments.register:
+        print(f"Registered the blocks in {companion.register()}")
+        print(f"The examples are in {resources.EXAMPLES}")
+        print(f"Flowgraphs must run with {sys.executable}, as they do from `ciprecode grc`.")
+    if arguments.unregister:
+        print(f"Removed {companion.unregister()}")
+    if arguments.examples or arguments.register or arguments.unregister:
+        return 0
+    return os.execve(sys.executable, companion.command(arguments.files), companion.environment())

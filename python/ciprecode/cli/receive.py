@@ -1,0 +1,98 @@
+from pathlib import Path
+from typing import Any
+
+from ..csi.endpoint import DEFAULT_ADDRESS
+from ..link.psk import MODULATIONS
+from ..link.scenario import Scenario
+from ..link.tally import describe
+from . import options, output
+from .options import Arguments, Parser
+from .output import Figures
+
+
+def configure(parser: Parser) -> None:
+    parser.add_argument("--source", choices=("file", "usrp"), default="file")
+    parser.add_argument(
+        "--input",
+        "--in",
+        type=Path,
+        metavar="PATH",
+        help="a folder from `transmit`, played to all users through a simulated channel; "
+        "or what one user received, as SigMF or raw complex64",
+    )
+    parser.add_argument("--user", type=int, default=0, help="who received it, counting from 0")
+    options.add_link(parser)
+    options.add_channel(parser)
+    reports = parser.add_argument_group("reports to the transmitter")
+    reports.add_argument(
+        "--csi-address",
+        metavar="ADDRESS",
+        help=f"default with a USRP: {DEFAULT_ADDRESS}; '' for none",
+    )
+    reports.add_argument("--csi-keys", default="", metavar="DIR", help="CURVE keys")
+    options.add_frames(parser)
+    options.add_radio(parser)
+
+
+def run(arguments: Arguments) -> int:
+    output.reserve_stdout()
+    if (arguments.source == "file") != bool(arguments.input):
+        raise ValueError("give either --input PATH or --source usrp")
+    graph = (
+        _all_users(arguments)
+        if arguments.input and arguments.input.is_dir()
+        else _one_user(arguments)
+    )
+    figures = output.execute(graph, _status, arguments.seconds)
+    if arguments.json:
+        output.print_json(figures)
+    else:
+        output.print_users(figures)
+    if figures.get("frames") == 0 and not graph.interrupted:
+        raise ValueError(graph.advice())
+    return output.exit_status(figures)
+
+
+def _status(now: Figures) -> str:
+    if "frames" not in now:
+        return describe(now)
+    first = now["per_user"][0]
+    state = (
+        f"SNR {first['snr_db']:.0f} dB" if first["locked"] and "snr_db" in first else "searching"
+    )
+    frames = f"{now['frames']:,} frames, {now['missed_frames']:,} missed"
+    return f"{state}, {frames}, BER {now['ber'] or 0:.2e}"
+
+
+def _all_users(arguments: Arguments) -> Any:
+    from ..flowgraphs import capture, receive
+
+    sent = capture.read_transmission(arguments.input)
+    file = options.channel_file(arguments, sent.users, sent.antennas)
+    spec = sent.channel_spec(file, arguments.coherence)
+    scenario = Scenario(spec, sent.order, snr_db=arguments.snr_db)
+    scenario.warn_if_only_noise()
+    if form := sent.frame_format():
+        return receive.framed_capture(arguments.input, scenario, form, sent.gain)
+    return receive.symbol_capture(arguments.input, scenario)
+
+
+def _one_user(arguments: Arguments) -> Any:
+    from ..flowgraphs import capture, receive
+
+    if arguments.input and not arguments.framed:
+        order = MODULATIONS[arguments.modulation]
+        return receive.symbol_recording(arguments.input, arguments.user, order, arguments.seed)
+    form = options.frame_format(arguments, *options.size(arguments.users, arguments.antennas))
+    graph, address = receive.FramedReceive(), arguments.csi_address
+    if arguments.input:
+        source = capture.open_source(graph, arguments.input)[0]
+    else:
+        from ..flowgraphs.radio import Radio, open_source
+
+        source = open_source(Radio(**options.radio_options(arguments)))
+        address = DEFAULT_ADDRESS if address is None else address
+    graph.add_receiver(
+        source, form, arguments.user, csi_address=address or "", csi_keys=arguments.csi_keys
+    )
+    return graph

@@ -1,0 +1,137 @@
+import argparse
+import itertools
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..csi.spec import ChannelSpec
+from ..faults import log
+from ..link.psk import MODULATIONS
+from ..link.scenario import Scenario
+from ..precoding.precoder import SOLVERS
+from ..studies.journal import Journal, Row
+from ..studies.sweep import StopRule, all_cores, sweep
+from . import INTERRUPTED, options, output
+from .options import Arguments, Parser
+
+_MOST_POINTS = 100_000
+_COLUMNS = "users", "antennas", "modulation", "method", "snr_db", "csi_error_db", "csi_delay"
+
+
+def _grid(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    def list_or_range(text: str) -> list[Any]:
+        if "," in text:
+            return [value for word in text.split(",") for value in list_or_range(word)]
+        if ":" not in text:
+            return [kind(text.strip())]
+        start, stop, step = [*map(float, text.split(":")), 1.0][:3]
+        if not (step and 0 <= (stop - start) / step < _MOST_POINTS):
+            raise argparse.ArgumentTypeError(
+                f"{text} is no range; write START:STOP or START:STOP:STEP"
+            )
+        return [
+            kind(f"{start + i * step:.12g}") for i in range(int((stop - start) / step + 1e-9) + 1)
+        ]
+
+    return list_or_range
+
+
+def configure(parser: Parser) -> None:
+    grid = parser.add_argument_group(
+        "the grid", "Each takes values, as in 10,20 or 0:40:5, which includes its end."
+    )
+
+    def axis(name: str, kind: Callable[[str], Any], default: Any, text: str) -> None:
+        grid.add_argument(
+            name, type=_grid(kind), nargs="+", default=[[default]], metavar="LIST", help=text
+        )
+
+    axis("--snr-db", float, 30.0, "default 30")
+    axis("--users", int, None, f"default: a file's, else {options.USERS}")
+    axis("--antennas", int, None, f"default: a file's, else {options.ANTENNAS}")
+    axis("--modulation", str.lower, "qpsk", "default qpsk")
+    axis("--method", str, "ci", "default ci")
+    axis(
+        "--csi-error-db",
+        lambda text: None if text == "none" else float(text),
+        None,
+        "error power over channel gain, or none",
+    )
+    axis("--csi-delay", options.count, 0, "symbols; needs --doppler or --channel")
+    options.add_channel(parser)
+    options.add_seed(parser)
+    parser.add_argument("--solver", choices=SOLVERS, default="native")
+    parser.add_argument(
+        "--errors",
+        type=options.count,
+        default=1000,
+        help="stop a point at this many bit errors (default 1000)",
+    )
+    parser.add_argument(
+        "--max-symbols",
+        type=options.count,
+        default=10**6,
+        metavar="N",
+        help="or at this many vectors (default 1e6)",
+    )
+    parser.add_argument("--workers", type=int, default=all_cores(), help="default: all cores")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE.csv", help="results; run again with it to resume"
+    )
+    options.add_json(parser)
+
+
+def _scenarios(arguments: Arguments) -> list[Scenario]:
+    names = "users", "antennas", "modulation", "method", "csi_error_db", "csi_delay", "snr_db"
+    axes = [list(itertools.chain(*getattr(arguments, name))) for name in names]
+    open_file = cache(lambda users, antennas: options.channel_file(arguments, users, antennas))
+    coherence = 1 if arguments.coherence is None else arguments.coherence
+    scenarios = []
+    for users, antennas, modulation, method, error_db, delay, snr_db in itertools.product(*axes):
+        file = open_file(users, antennas)
+        size = options.size(users, antennas, file)
+        spec = ChannelSpec(
+            *size, arguments.seed, coherence, arguments.doppler, error_db, delay, file
+        )
+        order = MODULATIONS[checks.one_of("modulation", modulation, MODULATIONS)]
+        scenarios.append(Scenario(spec, order, method, snr_db, arguments.solver))
+    return scenarios
+
+
+def run(arguments: Arguments) -> int:
+    scenarios, rule = _scenarios(arguments), StopRule(arguments.errors, arguments.max_symbols)
+    max(scenarios, key=lambda scenario: scenario.snr_db).warn_if_only_noise()
+    journal = Journal(arguments.out) if arguments.out else None
+    progress, status = output.Progress(), 0
+    rows: list[Row] = []
+
+    def on_row(row: Row) -> None:
+        rows.append(row)
+        if not arguments.json:
+            progress.clear()
+            settings = "".join(
+                f"{'-' if row[name] is None else row[name]:>{len(name) + 2}}" for name in _COLUMNS
+            )
+            interval = f"[{row['ber_low']:.1e}, {row['ber_high']:.1e}]"
+            feasible = output.percent(row["feasible_fraction"])
+            print(f"{settings}  {row['ber']:.2e} {interval} {feasible:>9}", flush=True)
+        progress.show(lambda: f"{len(rows)} of {len(scenarios)} points")
+
+    if not arguments.json:
+        print(
+            "".join(f"  {name}" for name in _COLUMNS) + f"  {'BER [95 % interval]':<27}  feasible"
+        )
+    try:
+        sweep(scenarios, rule, arguments.workers, journal, on_row)
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+        log.info(
+            "interrupted; %s",
+            "the same command resumes" if journal else "--out would allow resuming",
+        )
+    progress.clear()
+    if arguments.json:
+        output.print_json({"points": rows})
+    return status

@@ -1,0 +1,182 @@
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from ..csi.endpoint import DEFAULT_ADDRESS
+from ..faults import log
+from ..link.frame import FrameFormat
+from ..link.pulse import backoff_gain
+from ..link.scenario import Scenario
+from . import options, output
+from .options import Arguments, Parser
+from .output import Figures
+
+_SYMBOLS = 200_000
+
+
+def configure(parser: Parser) -> None:
+    parser.add_argument(
+        "--sink", choices=("null", "file", "usrp"), help="default: file with --out, else null"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="for one SigMF recording an antenna"
+    )
+    options.add_link(parser)
+    parser.add_argument(
+        "--symbols",
+        type=options.count,
+        help=f"0 for no end (default {_SYMBOLS}; none with a USRP or --seconds)",
+    )
+    options.add_precoder(parser)
+    options.add_channel(parser)
+    csi = parser.add_argument_group("CSI from a socket, in place of the channel above")
+    csi.add_argument(
+        "--csi-address", metavar="ADDRESS", help=f"default with a USRP: {DEFAULT_ADDRESS}"
+    )
+    csi.add_argument(
+        "--csi-bind",
+        action=argparse.BooleanOptionalAction,
+        help="default: bind if framed, else connect",
+    )
+    options.add_listening(csi, "csi-")
+    csi.add_argument(
+        "--csi-mode", choices=("lockstep", "latest"), help="default: lockstep; frames use latest"
+    )
+    csi.add_argument(
+        "--csi-timeout",
+        type=float,
+        default=0.0,
+        metavar="S",
+        help="in lockstep, give up after this long",
+    )
+    csi.add_argument(
+        "--csi-max-age",
+        type=float,
+        default=1.0,
+        metavar="S",
+        help="flag older CSI (default 1; 0 never)",
+    )
+    options.add_backoff(options.add_frames(parser))
+    options.add_radio(parser).add_argument(
+        "--max-delay",
+        type=options.positive,
+        default=0.1,
+        metavar="S",
+        help="longest time from CSI arriving to its use on the air (default 0.1)",
+    )
+
+
+def run(arguments: Arguments) -> int:
+    output.reserve_stdout()
+    _settle_defaults(arguments)
+    scenario = options.scenario(arguments, options.channel_spec(arguments), arguments.method)
+    graph = (_framed if arguments.framed else _symbol_rate)(arguments, scenario)
+    figures = output.execute(graph, _status, arguments.seconds)
+    if arguments.json:
+        output.print_json(figures)
+    else:
+        print(_status(figures))
+    return output.exit_status(figures)
+
+
+def _settle_defaults(arguments: Arguments) -> None:
+    arguments.sink = arguments.sink or ("file" if arguments.out else "null")
+    if (arguments.sink == "file") != bool(arguments.out):
+        raise ValueError("--sink file and --out DIR go together")
+    on_air = arguments.sink == "usrp"
+    arguments.framed |= on_air
+    if arguments.symbols is None:
+        arguments.symbols = 0 if on_air or arguments.seconds < math.inf else _SYMBOLS
+    if arguments.csi_address and arguments.channel:
+        raise ValueError("CSI comes from --channel or from --csi-address; give one")
+    if on_air and not arguments.channel:
+        arguments.csi_address = arguments.csi_address or DEFAULT_ADDRESS
+    if arguments.csi_bind is None:
+        arguments.csi_bind = arguments.framed
+    if arguments.framed and arguments.csi_mode == "lockstep":
+        raise ValueError("frames always use the latest CSI; leave out --csi-mode")
+    arguments.csi_mode = "latest" if arguments.framed else arguments.csi_mode or "lockstep"
+    if (
+        arguments.out
+        and arguments.csi_address
+        and arguments.csi_mode == "latest"
+        and not arguments.rate
+    ):
+        raise ValueError(
+            "with the latest CSI nothing waits, and files would fill at once; give --rate"
+        )
+
+
+def _status(now: Figures) -> str:
+    line = (
+        f"{now['symbols']:,} vectors, {now['symbols_per_second']:,.0f} a second, "
+        f"{output.percent(now['feasible_fraction'])} feasible"
+    )
+    if "frames" in now:
+        line += f", {now['frames']:,} frames, serving {now['served_users']} users"
+    return line + output.faults(now)
+
+
+def _csi_options(arguments: Arguments, *more: str) -> dict[str, Any]:
+    names = "csi_bind", "csi_socket", "csi_format", "csi_keys", "csi_max_age", "threads", *more
+    return {name: getattr(arguments, name) for name in names} | {
+        "csi_address": arguments.csi_address or ""
+    }
+
+
+def _sinks(
+    arguments: Arguments, scenario: Scenario, samples: int, form: FrameFormat | None
+) -> list[Any]:
+    from ..flowgraphs.transmit import null_sinks
+
+    if not arguments.out:
+        return null_sinks(scenario.channel.antennas)
+    from ..flowgraphs import capture
+
+    gain = backoff_gain(form.sps, arguments.backoff_db) if form else 1.0
+    transmission = capture.Transmission.of(
+        scenario, form, gain, channel_known=not arguments.csi_address
+    )
+    return capture.open_sinks(
+        arguments.out, transmission, arguments.rate, arguments.frequency, samples
+    )
+
+
+def _symbol_rate(arguments: Arguments, scenario: Scenario) -> Any:
+    from ..flowgraphs.transmit import SymbolTransmit
+
+    return SymbolTransmit(
+        scenario,
+        arguments.symbols,
+        lambda: _sinks(arguments, scenario, arguments.symbols, None),
+        arguments.rate,
+        symbols_per_matrix=scenario.channel.coherence,
+        **_csi_options(arguments, "csi_mode", "csi_timeout"),
+    )
+
+
+def _framed(arguments: Arguments, scenario: Scenario) -> Any:
+    from ..flowgraphs.parts import frame_options
+    from ..flowgraphs.transmit import FramedTransmit, UsrpTransmit
+
+    spec = scenario.channel
+    form = options.frame_format(arguments, spec.users, spec.antennas)
+    frames = math.ceil(arguments.symbols / len(form.payload))
+    if not arguments.csi_address and (
+        spec.doppler or arguments.coherence or (spec.file and spec.file.count > 1)
+    ):
+        log.warning("without --csi-address, all frames are precoded for the channel's first matrix")
+    settings = frame_options(form) | _csi_options(
+        arguments, "method", "solver", "backoff_db", "max_delay"
+    )
+    settings |= {
+        "frames": frames,
+        "noise_power": scenario.noise_power,
+        "channel": None if arguments.csi_address else spec.truth().read(0, 1)[0],
+    }
+    if arguments.sink == "usrp":
+        return UsrpTransmit(**settings, **options.radio_options(arguments))
+    return FramedTransmit(
+        lambda: _sinks(arguments, scenario, frames * form.samples, form), arguments.rate, **settings
+    )
