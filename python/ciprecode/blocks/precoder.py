@@ -49,16 +49,15 @@ class precoder_cc(PrecodingBlock):
         csi_timeout: float = 0.0,
         csi_max_age: float = 1.0,
         max_batch: int = 16384,
-        weights_output: bool = False,
         margin_output: bool = False,
+        weights_output: bool = False,
     ) -> None:
         users, antennas = size = checks.size(users, antennas)
         order = order.arity() if hasattr(order, "arity") else order  # a stock constellation
         precoder = Precoder(order, method, solver, power, noise_power, warm_start, threads)
         outputs: list[Any] = [np.complex64] * antennas
-        outputs += [vector_of(antennas * users)] * bool(weights_output) + [np.float32] * bool(
-            margin_output
-        )
+        outputs += [np.float32] * bool(margin_output)
+        outputs += [vector_of(antennas * users)] * bool(weights_output)
         super().__init__([np.complex64] * users, outputs, size, precoder)
         self._weights_output, self._margin_output = weights_output, margin_output
         self._max_batch = checks.whole("max_batch", max_batch, most=2**20)
@@ -140,11 +139,11 @@ class precoder_cc(PrecodingBlock):
         scatter(result.x, outputs, start)
         (users, antennas), written = self._size, slice(start, start + len(result.x))
         if self._weights_output:
-            weights = outputs[antennas][written].reshape(-1, antennas, users)
+            weights = outputs[-1][written].reshape(-1, antennas, users)
             weights[:] = 0
             weights[:, :, served] = result.weights()
         if self._margin_output:
-            outputs[-1][written] = np.clip(result.margin, -_FLOAT_MAX, _FLOAT_MAX)
+            outputs[antennas][written] = np.clip(result.margin, -_FLOAT_MAX, _FLOAT_MAX)
 
     def _check_order(self, inputs: Ports, count: int) -> None:
         """Once: with a wrong order all would run, and only the BER would show it."""

@@ -1,0 +1,89 @@
+id: ciprecode_ber_meter_c
+label: BER Meter
+category: '[CI Precoding]'
+flags: [python]
+
+parameters:
+- id: users
+  label: Users
+  dtype: int
+  default: '10'
+- id: order
+  label: PSK Order
+  dtype: int
+  default: '4'
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: coherence
+  label: Symbols per Matrix
+  dtype: int
+  default: '1'
+  hide: part
+- id: first_user
+  label: First User
+  dtype: int
+  default: '0'
+  hide: part
+- id: error_output
+  label: Error Output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: print_result
+  label: Print Result
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- label: y
+  domain: stream
+  dtype: complex
+  multiplicity: ${ users }
+
+outputs:
+- label: errors
+  domain: stream
+  dtype: float
+  hide: ${ not error_output }
+- id: stats
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= users <= 128 }
+- ${ order in (2, 4, 8, 16, 32, 64, 128, 256) }
+- ${ coherence >= 1 }
+- ${ first_user >= 0 }
+
+templates:
+  imports: from gnuradio import ciprecode
+  make: |-
+    ciprecode.ber_meter_c(
+        users=${users},
+        order=${order},
+        seed=${seed},
+        coherence=${coherence},
+        first_user=${first_user},
+        error_output=${error_output},
+        print_result=${print_result},
+    )
+
+documentation: |-
+  Decides Gray-coded PSK and counts errors against a Seeded Bit Source.
+
+  Inputs: each user's symbols, from the first one sent, with the phase of
+  ciprecode.psk_points.
+
+  Outputs: errors is the share of wrong bits in each symbol vector; average it for a live
+  BER. stats gives each user's BER with a 95 % interval, which is honest only if Symbols per
+  Matrix is the channel's.
+
+file_format: 1

@@ -1,0 +1,231 @@
+id: ciprecode_precoder_cc
+label: CI Precoder
+category: '[CI Precoding]'
+flags: [python]
+
+parameters:
+- id: users
+  label: Users
+  dtype: int
+  default: '10'
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '8'
+- id: order
+  label: PSK Order
+  dtype: int
+  default: '4'
+- id: method
+  label: Method
+  dtype: string
+  default: 'ci'
+  options: ['ci', 'ci-mmse', 'ci-strict', 'rzf', 'zf']
+  option_labels: ['CI', 'CI-MMSE', 'CI, strict phase', 'RZF', 'ZF']
+- id: power
+  label: Power
+  dtype: real
+  default: '1.0'
+  hide: part
+- id: noise_power
+  label: Noise Power
+  dtype: real
+  default: '1e-3'
+- id: extras
+  label: Extra Outputs
+  dtype: int
+  default: '0'
+  options: ['0', '1', '2']
+  option_labels: ['None', 'Margin', 'Margin and weights']
+  hide: part
+- id: csi_address
+  label: CSI Address
+  category: CSI
+  dtype: string
+  default: 'tcp://127.0.0.1:5555'
+- id: csi_socket
+  label: Socket
+  category: CSI
+  dtype: string
+  default: 'pull'
+  options: ['pull', 'sub']
+  option_labels: ['PULL', 'SUB']
+  hide: part
+- id: csi_bind
+  label: Side
+  category: CSI
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['Connect', 'Bind']
+  hide: part
+- id: csi_format
+  label: CSI Format
+  category: CSI
+  dtype: string
+  default: 'native'
+  options: ['native', 'raw', 'tagged', 'pdu']
+  option_labels: ['native', 'raw', 'tagged', 'pdu']
+- id: csi_mode
+  label: CSI Mode
+  category: CSI
+  dtype: string
+  default: 'lockstep'
+  options: ['lockstep', 'latest']
+  option_labels: ['lockstep', 'latest']
+- id: symbols_per_matrix
+  label: Symbols per Matrix
+  category: CSI
+  dtype: int
+  default: '1'
+  hide: part
+- id: csi_vlen
+  label: Sender's Vector Length (0 = infer)
+  category: CSI
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if csi_format == 'tagged' else 'all' }
+- id: csi_topic
+  label: Key Filter
+  category: CSI
+  dtype: string
+  default: ''
+  hide: ${ 'part' if csi_socket == 'sub' else 'all' }
+- id: csi_keys
+  label: CURVE Key Folder
+  category: CSI
+  dtype: string
+  default: ''
+  hide: part
+- id: csi_timeout
+  label: Time-out (s, 0 = none)
+  category: CSI
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if csi_mode == 'lockstep' else 'all' }
+- id: csi_max_age
+  label: Maximum Age (s, 0 = none)
+  category: CSI
+  dtype: real
+  default: '1.0'
+  hide: ${ 'part' if csi_mode == 'latest' else 'all' }
+- id: solver
+  label: Solver
+  category: Solver
+  dtype: string
+  default: 'native'
+  options: ['native', 'osqp']
+  option_labels: ['Native', 'OSQP']
+  hide: part
+- id: threads
+  label: Threads
+  category: Solver
+  dtype: int
+  default: '1'
+  hide: part
+- id: warm_start
+  label: Warm Start
+  category: Solver
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: max_batch
+  label: Largest Batch
+  category: Solver
+  dtype: int
+  default: '16384'
+  hide: part
+
+inputs:
+- label: s
+  domain: stream
+  dtype: complex
+  multiplicity: ${ users }
+- id: csi
+  domain: message
+  optional: true
+
+outputs:
+- label: x
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+- label: margin
+  domain: stream
+  dtype: float
+  hide: ${ extras < 1 }
+- label: W
+  domain: stream
+  dtype: complex
+  vlen: ${ users * antennas }
+  hide: ${ extras < 2 }
+- id: stats
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= users <= 128 }
+- ${ 1 <= antennas <= 128 }
+- ${ order >= 2 }
+- ${ method != 'zf' or users <= antennas }
+- ${ power > 0 }
+- ${ noise_power >= 0 }
+- ${ symbols_per_matrix >= 1 }
+- ${ threads >= 1 }
+- ${ max_batch >= 1 }
+
+templates:
+  imports: from gnuradio import ciprecode
+  make: |-
+    ciprecode.precoder_cc(
+        users=${users},
+        antennas=${antennas},
+        order=${order},
+        method=${method},
+        power=${power},
+        noise_power=${noise_power},
+        margin_output=${extras} >= 1,
+        weights_output=${extras} >= 2,
+        csi_address=${csi_address},
+        csi_socket=${csi_socket},
+        csi_bind=${csi_bind},
+        csi_format=${csi_format},
+        csi_mode=${csi_mode},
+        symbols_per_matrix=${symbols_per_matrix},
+        csi_vlen=${csi_vlen},
+        csi_topic=${csi_topic},
+        csi_keys=${csi_keys},
+        csi_timeout=${csi_timeout},
+        csi_max_age=${csi_max_age},
+        solver=${solver},
+        threads=${threads},
+        warm_start=${warm_start},
+        max_batch=${max_batch},
+    )
+  callbacks:
+  - set_method(${method})
+  - set_power(${power})
+  - set_noise_power(${noise_power})
+
+documentation: |-
+  Constructive-interference symbol-level precoding. It can serve more users than antennas.
+
+  Inputs: one stream of PSK symbols for each user, of any phase offset and modulus. The csi
+  port takes matrices as PDUs; leave the address empty to use it alone.
+
+  Outputs: one stream for each antenna, at full Power in every vector. margin is how far the
+  worst user's point lies inside its sector. W is the weights, antennas x users, row by row.
+  stats gives rate, infeasible vectors, iterations and CSI faults.
+
+  H is users x antennas, row by row, and user k receives (H x)[k]. In lockstep each matrix
+  applies to exactly its symbols and the block waits for it. In latest it uses the newest,
+  and sends zeros until it has one. For a stock ZMQ stream sink choose raw, or tagged if it
+  passes tags; for a message sink choose pdu. Symbols per Matrix applies to those three and
+  to the csi port.
+
+  Noise Power sets the loading of RZF, of CI-MMSE, and of the RZF that CI falls back on.
+  Largest Batch bounds the symbols between two looks at the CSI, and the output buffer.
+
+file_format: 1

@@ -1,0 +1,122 @@
+id: ciprecode_receiver_c
+label: CI Receiver
+category: '[CI Precoding]'
+flags: [python]
+
+parameters:
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+- id: users
+  label: Users
+  dtype: int
+  default: '10'
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '8'
+- id: order
+  label: PSK Order
+  dtype: int
+  default: '4'
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: frame_symbols
+  label: Frame Symbols (0 = auto)
+  dtype: int
+  default: '0'
+  hide: part
+- id: samples_per_symbol
+  label: Samples per Symbol
+  dtype: int
+  default: '2'
+  hide: part
+- id: symbol_output
+  label: Symbol Output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: print_result
+  label: Print Result
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: csi_address
+  label: CSI Address
+  category: CSI
+  dtype: string
+  default: 'tcp://127.0.0.1:5555'
+- id: csi_bind
+  label: Side
+  category: CSI
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['Connect', 'Bind']
+  hide: part
+- id: csi_keys
+  label: CURVE Key Folder
+  category: CSI
+  dtype: string
+  default: ''
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: symbols
+  domain: stream
+  dtype: complex
+  hide: ${ not symbol_output }
+- id: stats
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= users <= 128 }
+- ${ 1 <= antennas <= 128 }
+- ${ order in (2, 4, 8, 16, 32, 64, 128, 256) }
+- ${ samples_per_symbol >= 2 }
+- ${ 0 <= frame_symbols <= 65536 }
+- ${ 0 <= user < users }
+
+templates:
+  imports: from gnuradio import ciprecode
+  make: |-
+    ciprecode.receiver_c(
+        user=${user},
+        users=${users},
+        antennas=${antennas},
+        order=${order},
+        seed=${seed},
+        frame_symbols=${frame_symbols},
+        samples_per_symbol=${samples_per_symbol},
+        symbol_output=${symbol_output},
+        print_result=${print_result},
+        csi_address=${csi_address},
+        csi_bind=${csi_bind},
+        csi_keys=${csi_keys},
+    )
+
+documentation: |-
+  One user's receiver. It finds frames, corrects timing, clock, carrier, DC and phase,
+  counts errors against the seeded payload, and reports its row of H to the transmitter. An
+  empty address sends no reports.
+
+  Input: samples from one antenna, at the transmitter's sample rate.
+
+  Outputs: symbols is the corrected payload. stats gives BER, missed frames, SNR and the
+  offsets.
+
+file_format: 1

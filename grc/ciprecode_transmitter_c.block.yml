@@ -1,0 +1,179 @@
+id: ciprecode_transmitter_c
+label: CI Transmitter
+category: '[CI Precoding]'
+flags: [python]
+
+parameters:
+- id: users
+  label: Users
+  dtype: int
+  default: '10'
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '8'
+- id: order
+  label: PSK Order
+  dtype: int
+  default: '4'
+- id: method
+  label: Method
+  dtype: string
+  default: 'ci'
+  options: ['ci', 'ci-mmse', 'ci-strict', 'rzf', 'zf']
+  option_labels: ['CI', 'CI-MMSE', 'CI, strict phase', 'RZF', 'ZF']
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: frame_symbols
+  label: Frame Symbols (0 = auto)
+  dtype: int
+  default: '0'
+  hide: part
+- id: samples_per_symbol
+  label: Samples per Symbol
+  dtype: int
+  default: '2'
+  hide: part
+- id: backoff_db
+  label: Back-off (dB, or None)
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: frames
+  label: Frames (0 = no end)
+  dtype: int
+  default: '0'
+  hide: part
+- id: csi_address
+  label: CSI Address
+  category: CSI
+  dtype: string
+  default: 'tcp://127.0.0.1:5555'
+- id: csi_socket
+  label: Socket
+  category: CSI
+  dtype: string
+  default: 'pull'
+  options: ['pull', 'sub']
+  option_labels: ['PULL', 'SUB']
+  hide: part
+- id: csi_bind
+  label: Side
+  category: CSI
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['Connect', 'Bind']
+  hide: part
+- id: csi_format
+  label: CSI Format
+  category: CSI
+  dtype: string
+  default: 'native'
+  options: ['native', 'raw', 'tagged', 'pdu']
+  option_labels: ['native', 'raw', 'tagged', 'pdu']
+  hide: part
+- id: csi_keys
+  label: CURVE Key Folder
+  category: CSI
+  dtype: string
+  default: ''
+  hide: part
+- id: csi_max_age
+  label: Maximum Age (s, 0 = none)
+  category: CSI
+  dtype: real
+  default: '1.0'
+  hide: part
+- id: channel
+  label: First Matrix (or None)
+  category: CSI
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: noise_power
+  label: Noise Power
+  category: CSI
+  dtype: real
+  default: '1e-3'
+  hide: part
+- id: solver
+  label: Solver
+  category: Solver
+  dtype: string
+  default: 'native'
+  options: ['native', 'osqp']
+  option_labels: ['Native', 'OSQP']
+  hide: part
+- id: threads
+  label: Threads
+  category: Solver
+  dtype: int
+  default: '1'
+  hide: part
+
+inputs:
+- id: csi
+  domain: message
+  optional: true
+
+outputs:
+- label: x
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+- id: stats
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= users <= 128 }
+- ${ 1 <= antennas <= 128 }
+- ${ order in (2, 4, 8, 16, 32, 64, 128, 256) }
+- ${ samples_per_symbol >= 2 }
+- ${ 0 <= frame_symbols <= 65536 }
+- ${ method != 'zf' or users <= antennas }
+- ${ frames >= 0 }
+
+templates:
+  imports: from gnuradio import ciprecode
+  make: |-
+    ciprecode.transmitter_c(
+        users=${users},
+        antennas=${antennas},
+        order=${order},
+        method=${method},
+        seed=${seed},
+        frame_symbols=${frame_symbols},
+        samples_per_symbol=${samples_per_symbol},
+        backoff_db=${backoff_db},
+        frames=${frames},
+        csi_address=${csi_address},
+        csi_socket=${csi_socket},
+        csi_bind=${csi_bind},
+        csi_format=${csi_format},
+        csi_keys=${csi_keys},
+        csi_max_age=${csi_max_age},
+        channel=${channel},
+        noise_power=${noise_power},
+        solver=${solver},
+        threads=${threads},
+    )
+  callbacks:
+  - set_method(${method})
+  - set_noise_power(${noise_power})
+
+documentation: |-
+  Framed, pulse-shaped, precoded samples for each antenna, as fast as they are taken. For a
+  radio use CI USRP Transmitter, which also keeps time.
+
+  It sends pilots alone until users report, then precodes the seeded payload with each
+  user's newest row. A user silent for longer than Maximum Age is left out. Noise Power is
+  used only for CSI that does not carry its own. With Back-off at None no sample can clip.
+
+  Users, Antennas, PSK Order, Seed and the frame settings must match the receivers'.
+
+file_format: 1

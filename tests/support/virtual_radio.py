@@ -1,0 +1,26 @@
+"""Builds the virtual USRP, and runs commands where UHD's discovery can reach nothing."""
+
+import os
+import subprocess
+from pathlib import Path
+
+_ONLY_LOOPBACK = 'PATH=$PATH:/usr/sbin:/sbin; ip link set lo up && exec "$@"'
+
+
+def device(**arguments):
+    pairs = {"type": "soapy", "driver": "virtual_usrp", **arguments}
+    return ",".join(f"{name}={value}" for name, value in pairs.items())
+
+
+class Bench:
+    """A network namespace with nothing but loopback, in which the virtual USRP can be opened."""
+
+    def __init__(self, folder):
+        source = Path(__file__).with_name("virtual_usrp.cc")
+        flags = ["-std=c++17", "-O2", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
+        subprocess.run(["g++", *flags, source, "-lSoapySDR", "-o", folder / "virtual_usrp.so"], check=True)
+        self._folder = folder
+
+    def command(self, *words):
+        unshare = ["unshare", "-n" if os.geteuid() == 0 else "-rn", "sh", "-c", _ONLY_LOOPBACK, "sh"]
+        return [*unshare, "env", f"SOAPY_SDR_PLUGIN_PATH={self._folder}", *map(str, words)]
