@@ -34,7 +34,9 @@ def cli_json(*parts, **options):
 
 @contextmanager
 def background(command):
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         try:
             yield process
         finally:
@@ -65,7 +67,10 @@ def wait_for_flowgraph(process):
     def running():
         assert process.poll() is None, process.stderr.read()
         try:
-            return any("ciprecode_" in name.read_text() for name in Path(f"/proc/{process.pid}/task").glob("*/comm"))
+            return any(
+                "ciprecode_" in name.read_text()
+                for name in Path(f"/proc/{process.pid}/task").glob("*/comm")
+            )
         except OSError:  # a thread ended meanwhile
             return False
 

@@ -18,9 +18,18 @@ class Bench:
     def __init__(self, folder):
         source = Path(__file__).with_name("virtual_usrp.cc")
         flags = ["-std=c++17", "-O2", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
-        subprocess.run(["g++", *flags, source, "-lSoapySDR", "-o", folder / "virtual_usrp.so"], check=True)
+        subprocess.run(
+            ["g++", *flags, source, "-lSoapySDR", "-o", folder / "virtual_usrp.so"], check=True
+        )
         self._folder = folder
 
     def command(self, *words):
-        unshare = ["unshare", "-n" if os.geteuid() == 0 else "-rn", "sh", "-c", _ONLY_LOOPBACK, "sh"]
+        unshare = [
+            "unshare",
+            "-n" if os.geteuid() == 0 else "-rn",
+            "sh",
+            "-c",
+            _ONLY_LOOPBACK,
+            "sh",
+        ]
         return [*unshare, "env", f"SOAPY_SDR_PLUGIN_PATH={self._folder}", *map(str, words)]

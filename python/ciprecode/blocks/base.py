@@ -99,8 +99,8 @@ class Block(gr.basic_block):
         return DONE
 
     def start(self) -> bool:
-        self._stopped = False
         self.guarded(self.on_start)
+        self._stopped = False
         return True
 
     def stop(self) -> bool:
@@ -109,7 +109,7 @@ class Block(gr.basic_block):
         return True
 
     def on_start(self) -> None:
-        """For a subclass to open what it needs."""
+        """For a subclass to open what it needs. It is called again after `unlock()`."""
 
     def on_stop(self) -> None:
         """For a subclass to release what it holds."""

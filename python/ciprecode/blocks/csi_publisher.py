@@ -10,7 +10,7 @@ from ..csi.channel_file import ChannelFile
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..csi.publisher import MESSAGE_BYTES, CsiPublisher
 from ..csi.spec import ChannelSpec
-from .base import WAIT_SECONDS, Block, Ports, vector_of
+from .base import DONE, WAIT_SECONDS, Block, Ports, vector_of
 
 _BUFFER_MESSAGES = 8
 
@@ -60,10 +60,15 @@ class csi_publisher_c(Block):
         self._queued = self._sent = 0  # matrices
         self._sender: threading.Thread | None = None
         self._stopping = threading.Event()
+        self._reader: Block | None = None
 
     def csi_address(self) -> str:
         """The address, with the port that was chosen if it was given as `*`."""
         return self._address
+
+    def end_with(self, reader: Block) -> None:
+        """Ends when that block does, for a flowgraph in which no stream joins the two."""
+        self._reader = reader
 
     def _open(self) -> None:
         if self._address and self._publisher is None:
@@ -72,8 +77,7 @@ class csi_publisher_c(Block):
 
     def on_start(self) -> None:
         self._open()
-        if self.nitems_written(0) == 0:
-            self._outbox, self._queued, self._sent = queue.Queue(), 0, 0
+        self._outbox, self._queued, self._sent = queue.Queue(), 0, 0
         self._stopping.clear()
         self._sender = threading.Thread(target=self.guarded, args=(self._send_all,), daemon=True)
         self._sender.start()
@@ -99,6 +103,8 @@ class csi_publisher_c(Block):
                 self._sent, item = self._sent + len(matrices), None
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
+        if self._reader and self._reader._stopped:
+            return DONE
         if self._queued - self._sent > 4 * _BUFFER_MESSAGES * self._message_matrices:
             time.sleep(WAIT_SECONDS / 10)
             return self.come_back()

@@ -79,9 +79,7 @@ class precoder_cc(PrecodingBlock):
         return super().statistics() | {"idle_symbols": self._idle_symbols}
 
     def on_start(self) -> None:
-        if (
-            self._counts["symbols"] and self.nitems_read(0) == 0
-        ):  # a new run, not lock() and unlock()
+        if self._stopped:  # GNU Radio empties its buffers and counts from 0 again
             self._feed.restart()
         super().on_start()
 

@@ -107,8 +107,7 @@ class transmitter_c(PrecodingBlock):
         return super().statistics() | own
 
     def on_start(self) -> None:
-        if self.nitems_written(0) == 0:
-            self._spool, self._slot, self._flushed = Spool(), 0, False
+        self._spool, self._slot, self._flushed = Spool(), 0, False
         if self._pacer:
             self._pacer.restart()
         super().on_start()
@@ -119,7 +118,7 @@ class transmitter_c(PrecodingBlock):
                 return DONE
             if not self._wait_for_turn():
                 return self.come_back()
-            self._spool.put(self._next_samples())
+            self._spool.put(self._shape(self._next_frame()))
             self.report()
         samples = self._spool.take(len(outputs[0]))
         scatter(samples, outputs)
@@ -131,13 +130,13 @@ class transmitter_c(PrecodingBlock):
             time.sleep(min(wait, WAIT_SECONDS))
         return wait <= WAIT_SECONDS
 
-    def _next_samples(self) -> np.ndarray:
+    def _next_frame(self) -> np.ndarray:
         form = self._form
         if self._pacer:
             self._keep_time(self._pacer)
         if self._slot >= self._limit:  # a frame of silence carries the last one through all filters
             self._flushed = True
-            return self._shaper.shape(np.zeros((form.symbols, form.antennas), np.complex64))
+            return np.zeros((form.symbols, form.antennas), np.complex64)
 
         csi, number = self._feed.refresh(), self._slot % FRAME_NUMBERS
         served = self._served(csi)
@@ -147,7 +146,9 @@ class transmitter_c(PrecodingBlock):
             self._count(result)
         self._slot, self._served_now = self._slot + 1, int(served.sum())
         self._frames.update(frames=1, pilot_only_frames=int(result is None))
+        return frame
 
+    def _shape(self, frame: np.ndarray) -> np.ndarray:
         samples = self._shaper.shape(frame)
         if clipped := self._shaper.clipped - self._faults.counts["clipped_samples"]:
             self._faults.note("clipped_samples", "samples clip; raise the back-off", clipped)

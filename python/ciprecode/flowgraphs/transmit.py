@@ -36,7 +36,7 @@ class SymbolTransmit(Transmit):
         self, scenario: Scenario, symbols: int, sinks: MakeSinks, rate: float | None, **options: Any
     ) -> None:
         super().__init__()
-        spec = scenario.channel
+        spec, publisher = scenario.channel, None
         if not options.get("csi_address"):
             publisher = parts.add_publisher(self, spec, parts.ANY_LOCAL_PORT)
             self.connect(
@@ -44,6 +44,8 @@ class SymbolTransmit(Transmit):
             )
             options = {"csi_address": publisher.csi_address(), "threads": options["threads"]}
         self.block = parts.add_precoder(self, scenario, symbols, **options)
+        if publisher:
+            publisher.end_with(self.block)
         for port, sink in enumerate(sinks()):
             throttle = [blocks.throttle(gr.sizeof_gr_complex, rate)] if rate else []
             self.connect((self.block, port), *throttle, sink)

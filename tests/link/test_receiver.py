@@ -1,0 +1,153 @@
+"""The receiver on signals that our own simulated air has no part in."""
+
+import numpy as np
+import pytest
+from gnuradio import blocks, channels, gr
+from gnuradio.ciprecode import Precoder
+from gnuradio.ciprecode.csi.models import Rayleigh
+from gnuradio.ciprecode.link.air import Air, Impairments
+from gnuradio.ciprecode.link.frame import FRAME_NUMBERS, FrameFormat
+from gnuradio.ciprecode.link.framer import Framer
+from gnuradio.ciprecode.link.pulse import Shaper
+from gnuradio.ciprecode.link.receiver import FrameReceiver
+from gnuradio.ciprecode.link.score import Score
+
+from support.arrays import rayleigh
+
+FORM = FrameFormat(4, 4)
+
+
+def transmit(form, numbers, served=None):
+    """User 0's row, and what arrives there."""
+    square = rayleigh(np.random.default_rng(1), form.antennas, form.antennas)
+    channel = np.linalg.qr(square)[0][: form.users] * form.antennas**0.5  # noise causes no errors
+    framer, shaper = Framer(form, Precoder(form.order)), Shaper(form.antennas, form.sps, 20)
+    served = np.ones(form.users, bool) if served is None else served
+    frames = [framer.build(number, channel, served)[0] for number in numbers]
+    return channel[0], 10 * shaper.shape(np.vstack([*frames, np.zeros_like(frames[0])])) @ channel[
+        0
+    ]
+
+
+def through_stock_channel(samples, noise_power=1e-3, carrier=0.0, ppm=0.0, sps=2):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    model = channels.channel_model(
+        (noise_power * sps) ** 0.5, carrier / sps, 1 - ppm * 1e-6, [1.0], 1
+    )
+    graph.connect(blocks.vector_source_c(samples), model, sink)
+    graph.run()
+    return np.array(sink.data(), np.complex64)
+
+
+def receive(samples, form=FORM, step=10_000):
+    receiver, score, frames = FrameReceiver(form, 0), Score(form, 0), []
+    for start in range(0, len(samples), step):
+        for frame in receiver.push(samples[start : start + step].astype(np.complex64)):
+            frames.append(frame)
+            score.add(frame)
+    return frames, score.figures()
+
+
+def test_default_overhead():
+    assert FrameFormat(10, 8).overhead <= 0.15
+    pilots = FrameFormat(10, 7).training[48:]
+    np.testing.assert_allclose(pilots.conj().T @ pilots, np.eye(7) * 19, atol=1e-4)
+
+
+@pytest.mark.parametrize(("carrier", "ppm"), [(0, 0), (0.01, 20), (-0.02, -50)])
+@pytest.mark.parametrize(
+    "form", [FORM, FrameFormat(1, 1), FrameFormat(3, 5, 8, 7, 1000, 4), FrameFormat(20, 24)]
+)
+def test_it_measures_what_the_channel_did(form, carrier, ppm):
+    row, samples = transmit(form, range(12))
+    samples = through_stock_channel(samples, 1e-3, carrier, ppm, form.sps)
+    frames, score = receive(30 * np.exp(2j) * (samples + 0.5 - 1j), form)
+    assert [frame.number for frame in frames] == list(range(12))
+    assert (score["bit_errors"], score["bits"]) == (0, 12 * len(form.payload) * np.log2(form.order))
+    last = frames[-1]
+    assert last.carrier_offset == pytest.approx(carrier, abs=1e-4)
+    assert last.clock_ppm == pytest.approx(ppm, abs=2)
+    assert last.noise_power == pytest.approx(900 * 1e-3, rel=0.2)
+    turned = last.row / 30 * np.exp(-1j * np.angle(np.vdot(row, last.row)))
+    assert np.linalg.norm(turned - row) < 0.02 * np.linalg.norm(row)
+
+
+def test_it_starts_at_any_moment(rng):
+    samples = through_stock_channel(transmit(FORM, range(4))[1], carrier=0.005)
+    for start in rng.integers(100, FORM.samples, 40):
+        frames, score = receive(samples[start:])
+        assert ([frame.number for frame in frames], score["bit_errors"]) == ([1, 2, 3], 0)
+
+
+def test_cuts_do_not_matter():
+    samples = through_stock_channel(transmit(FORM, range(4))[1], ppm=20)
+    for ours, other in zip(receive(samples)[0], receive(samples, step=77)[0], strict=True):
+        assert np.array_equal(ours.symbols, other.symbols)
+
+
+@pytest.mark.parametrize("lost", [37, 1001, 9000])
+@pytest.mark.parametrize("dropped", [True, False])
+def test_it_locks_again_after_a_gap(lost, dropped):
+    samples = transmit(FORM, range(12))[1]
+    gap = slice(4 * FORM.samples + 1500, 4 * FORM.samples + 1500 + lost)
+    samples[gap] = 0
+    frames, score = receive(through_stock_channel(np.delete(samples, gap) if dropped else samples))
+    assert [frame.number for frame in frames][-5:] == [7, 8, 9, 10, 11]
+    assert score["frames"] + score["missed_frames"] == 12
+    if dropped or lost > 1000:  # a short fade between references is bit errors, and rightly so
+        assert score["missed_frames"] == (3 if lost == 9000 else 1)
+        assert score["bit_errors"] == 0
+
+
+def test_frame_numbers_wrap_and_restart():
+    _, score = receive(transmit(FORM, [FRAME_NUMBERS - 1, 0, 3, 0, 1])[1])
+    assert [
+        score[key] for key in ("frames", "missed_frames", "transmitter_restarts", "bit_errors")
+    ] == [5, 2, 1, 0]
+
+
+def test_an_unserved_user_counts_no_bits():
+    _, score = receive(transmit(FORM, range(3), np.array([False, True, True, True]))[1])
+    assert (score["unserved_frames"], score["bits"]) == (3, 0)
+
+
+def test_it_holds_at_low_snr():
+    row, samples = transmit(FORM, range(100))
+    noise_power = np.mean(abs(row) ** 2) / 10 ** (8 / 10)
+    assert receive(through_stock_channel(samples, noise_power, 0.01, 20))[1]["frames"] >= 97
+
+
+@pytest.mark.parametrize(
+    ("noise", "dc", "tone"), [(1, 0, 0), (0, 1, 0), (0, 0, 0), (1e-3, 1, 0), (0.01, 0, 1)]
+)
+def test_noise_dc_or_a_tone_give_no_frames(rng, noise, dc, tone):
+    count = 50 * FORM.samples
+    samples = noise * rayleigh(rng, count) + dc * (1 + 1j) + tone * np.exp(0.01j * np.arange(count))
+    assert receive(samples)[0] == []
+
+
+def test_other_settings_give_advice_and_no_frames():
+    receiver = FrameReceiver(FrameFormat(4, 4, seed=1), 0)
+    assert list(receiver.push(transmit(FORM, range(4))[1])) == []
+    assert "seed" in receiver.advice()
+
+
+def test_the_simulated_air_applies_its_impairments():
+    """A slow tone has a closed form after any delay, clock and carrier offset."""
+    flaws, source = Impairments.draw(4, 4, seed=3), Rayleigh(4, 4, 0)
+    air, count = Air(FORM, source, 10**9, flaws, 0.0, 1.0), 20 * FORM.samples
+    tone = np.exp(1.9j * np.arange(count))[:, None] * np.ones(4)
+    pieces = [air.carry(part) for part in np.split(tone.astype(np.complex64), 20)]
+    assert abs(flaws.clock).max() > 5e-6
+    for user in range(4):
+        got = np.concatenate([piece[user] for piece in pieces])
+        n = np.arange(len(got))
+        phase = (
+            1.9 * (n / (1 + flaws.clock[user]) - 2 * flaws.delay[user])
+            + np.pi * flaws.carrier[user] * n
+        )
+        level = source.read(0, 1)[0, user] @ flaws.chains
+        expected = flaws.gain[user] * (level * np.exp(1j * phase) + flaws.dc[user])
+        np.testing.assert_allclose(
+            got[100:], expected[100:], atol=5e-3 * abs(flaws.gain[user] * level)
+        )

@@ -1,0 +1,124 @@
+"""The real UHD sink and source on the virtual device, in a namespace with only loopback."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from gnuradio.ciprecode import Precoder
+
+from support.arrays import ROOT, psk, rayleigh
+from support.closed_loop import CHANNEL
+from support.commands import CIPRECODE, cli, cli_json, run, words
+from support.virtual_radio import device
+
+UNHURRIED = "--frequency 2.4e9 --rate 2e5 --max-delay 1"  # so that a busy machine loses nothing
+
+
+@pytest.fixture
+def on_air(bench):
+    return lambda *parts, status=0: run(bench.command(*CIPRECODE, *words(*parts)), status)
+
+
+@pytest.fixture
+def channel_file(tmp_path, rng):
+    def save(users, antennas):
+        np.save(tmp_path / "h.npy", rayleigh(rng, users, antennas))
+        return tmp_path / "h.npy"
+
+    return save
+
+
+def test_the_namespace_has_only_loopback(bench):
+    links = json.loads(run(bench.command("ip", "-json", "link", "show", "up")).stdout)
+    assert [link["ifname"] for link in links] == ["lo"]
+
+
+@pytest.mark.parametrize("antennas", [2, 4, 8])
+def test_the_radio_sends_what_the_files_hold(on_air, tmp_path, channel_file, antennas):
+    common = "transmit --framed --symbols 30000 --channel", channel_file(antennas + 1, antennas)
+    cli(*common, "--out", tmp_path / "files")
+    radio = device(tx=tmp_path / "air", log=tmp_path / "log")
+    gains = ",".join(str(10 + n) for n in range(antennas))
+    sources = "--clock-source external --time-source external --antenna-port TX/RX"
+    on_air(*common, "--sink usrp", UNHURRIED, sources, "--gain", gains, "--device-args", radio)
+
+    files = [
+        np.fromfile(tmp_path / f"files/antenna{n}.sigmf-data", np.complex64)
+        for n in range(antennas)
+    ]
+    assert np.array_equal(
+        np.fromfile(tmp_path / "air", np.complex64).reshape(-1, antennas).T, files
+    )
+
+    log = [line.split() for line in (tmp_path / "log").read_text().splitlines()]
+    assert log[:3] == [
+        ["clock_source", "external"],
+        ["time_source", "external"],
+        ["set_time", "PPS"],
+    ]
+    tunings = [line[1:] for line in log if line[0] == "tune"]
+    assert tunings == [[str(n), "2.4e+09", tunings[0][2]] for n in range(antennas)]
+    assert int(tunings[0][2]) > 0  # all under one command time
+    assert [line[2] for line in log if line[0] == "gain"] == gains.split(",")
+    assert ["late"] not in log
+
+
+def test_it_survives_a_stall(on_air, tmp_path, channel_file):
+    path, radio = channel_file(2, 2), device(tx=tmp_path / "air", stall=0.5)
+    arguments = "--frequency 1e9 --rate 2e5 --max-delay 0.3 --symbols 3e5 --json"
+    result = on_air("transmit --sink usrp", arguments, "--channel", path, "--device-args", radio)
+    sent = json.loads(result.stdout)
+    assert min(sent["underflows"], sent["late_packets"]) >= 1
+    assert "dropped late samples" in result.stderr
+
+    air = np.fromfile(tmp_path / "air", np.complex64).reshape(-1, 2)
+    (air @ np.load(path)[0]).tofile(tmp_path / "heard")
+    heard = cli_json("receive --framed --users 2 --antennas 2 --input", tmp_path / "heard")
+    assert heard["frames"] + heard["missed_frames"] >= 160  # so it came back, and ran to the end
+    assert heard["missed_frames"] >= 25
+    assert heard["bit_errors"] == 0
+
+
+def test_the_loop_closes_across_processes(bench, tmp_path, rng):
+    command = bench.command(sys.executable, "-m", "support.closed_loop", tmp_path)
+    sent, *receivers = json.loads(run(command, cwd=ROOT / "tests").stdout)
+    assert 0 < sent["pilot_only_frames"] < sent["frames"] / 4
+    assert sent["served_users"] == 3  # user 0 went silent, and the others were served on
+
+    symbols = psk(rng, 4, 4000, 4, offset=np.pi / 4)
+    linear = Precoder(method="rzf").precode(CHANNEL, symbols).x @ CHANNEL.T
+    linear_ber = np.mean(np.sign(linear.view(float)) != np.sign(symbols.view(np.float32)))
+    for receiver in receivers:
+        assert receiver["bits"] > 2e5
+    assert np.mean([receiver["ber"] for receiver in receivers]) < linear_ber / 2
+    assert receivers[1]["bits"] > receivers[0]["bits"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (f"--device-args {device()} --rate 3e5", "chose 299065.42"),
+        (f"--device-args {device(channels=2)}", "fewer than 8 channels"),
+        ("--device-args type=soapy,driver=absent", "no USRP opens"),
+        (f"--device-args {device(pps=0)} --time-source external", "no PPS was seen"),
+        (f"--device-args {device(ref=0)} --clock-source external", "check the 10 MHz cable"),
+        (f"--device-args {device()} --clock-source atomic", "internal, external"),
+        (f"--device-args {device()} --frequency 1e6", "cannot tune"),
+        (f"--device-args {device()} --gain 1,2", "2 gains for 8 channels"),
+        (f"--device-args {device()} --max-delay 0.001", "less than two frames"),
+    ],
+    ids=lambda value: "" if value.startswith("-") else value,
+)
+def test_a_rig_that_cannot_work_says_why(on_air, arguments, message):
+    assert (
+        message
+        in on_air("transmit --sink usrp --frequency 1e9 --seconds 1", arguments, status=1).stderr
+    )
+
+
+def test_it_warns_when_the_machine_is_too_slow(on_air):
+    arguments = "--frequency 1e9 --rate 32e6 --solver osqp --seconds 0.1 --device-args"
+    assert (
+        "too few for a steady 16000" in on_air("transmit --sink usrp", arguments, device()).stderr
+    )

@@ -1,0 +1,64 @@
+"""transmitter -> virtual USRP -> channel -> virtual USRPs -> receivers -> ZMQ -> transmitter.
+
+Run it inside the namespace. Each radio is its own process; this one is the air between their FIFOs.
+User 0 leaves early. It prints what each process reported.
+"""
+
+import json
+import os
+import sys
+import threading
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from queue import Queue
+
+import numpy as np
+
+from .commands import cli_background, finish
+from .virtual_radio import device
+
+CHANNEL = np.array([[1, 0.2j, -0.3], [0.3, -1j, 0.4], [0.2j, 0.4, 1], [0.7, 0.6j, -0.6j]])
+SETTINGS = "--users 4 --antennas 3 --frequency 1e9 --rate 2e5 --json"
+CHUNK = 2000
+
+
+def carry(source, queues):
+    rng, start = np.random.default_rng(0), 0
+    with source.open("rb") as air:
+        while data := air.read(CHUNK * 24):
+            received = CHANNEL @ np.frombuffer(data, np.complex64).reshape(-1, 3).T
+            index, start = start + np.arange(received.shape[1]), start + received.shape[1]
+            for user, queue in enumerate(queues):
+                noise = rng.normal(scale=0.005, size=(len(index), 2)) @ [1, 1j]
+                turned = received[user] * np.exp(0.007j * (user - 1.5) * index)
+                queue.put((0.3 * (user + 1) * (turned + noise + 0.02)).astype(np.complex64))
+    for queue in queues:
+        queue.put(None)
+
+
+def deliver(queue, antenna):
+    with suppress(BrokenPipeError), antenna:
+        while (samples := queue.get()) is not None:
+            antenna.write(samples.tobytes())
+
+
+def main(folder):
+    paths = [folder / name for name in ("air", "0", "1", "2", "3")]
+    for path in paths:
+        os.mkfifo(path)
+    with ExitStack() as stack:
+        receivers, queues = [], [Queue() for _ in CHANNEL]
+        for user, path in enumerate(paths[1:]):
+            seconds = 12 if user == 0 else 20
+            radio = f"receive --source usrp --user {user} --seconds {seconds} --device-args"
+            receivers.append(stack.enter_context(cli_background(radio, device(rx=path), SETTINGS)))
+        for path, queue in zip(paths[1:], queues, strict=True):
+            threading.Thread(target=deliver, args=(queue, path.open("wb")), daemon=True).start()
+        threading.Thread(target=carry, args=(paths[0], queues), daemon=True).start()
+        radio = "transmit --sink usrp --method ci-mmse --seconds 13 --max-delay 0.3 --device-args"
+        transmitter = stack.enter_context(cli_background(radio, device(tx=paths[0]), SETTINGS))
+        print(json.dumps([json.loads(finish(process)) for process in (transmitter, *receivers)]))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
