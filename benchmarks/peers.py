@@ -1,15 +1,15 @@
 """Precoder.precode beside DAQP, OSQP and SciPy's NNLS, on the same problems in the same run.
 
-Each round draws a channel and fresh symbols. We are timed from Python, over the whole call: set-up,
-hard vectors and RZF fallback included. The peers get an evenly spread sample of those vectors, with
-the constraint matrix ready made. DAQP counts only the time that it reports itself, on the
-least-distance form with no Hessian, which is its fastest.
+Each round draws five channels with fresh symbols, and the solvers take turns on them. The first
+round warms up and is not counted. We are timed from Python, over the whole call: set-up, hard
+vectors and RZF fallback included. The peers get an evenly spread sample of those vectors. DAQP and
+NNLS get the constraint matrix ready made, and DAQP counts only the time that it reports itself, on
+the least-distance form with no Hessian, which is its fastest. OSQP runs through our own interface.
 """
 
 import argparse
 import os
 import time
-from collections import Counter
 from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -22,6 +22,7 @@ from gnuradio.ciprecode.precoding.native import instruction_set
 from scipy.optimize import nnls
 
 NOISE_POWER = 1e-3
+CHANNELS_A_ROUND = 5
 
 
 class Case(NamedTuple):
@@ -83,41 +84,62 @@ def slack(case):
     return (case.users * NOISE_POWER) ** 0.5 * np.eye(case.users, columns)
 
 
-def run_case(case, rounds, vectors, rng):
-    ours = Precoder(case.order, case.method, noise_power=NOISE_POWER)
-    osqp = Precoder(case.order, case.method, "osqp", noise_power=NOISE_POWER)
+def draw(case, vectors, rng):
+    shape = (vectors,) * case.per_symbol + (case.users, case.antennas, 2)
+    channel = (rng.standard_normal(shape, np.float32) * 0.5**0.5).view(np.complex64)[..., 0]
+    return channel, psk_points(case.order)[rng.integers(case.order, size=(vectors, case.users))]
+
+
+def run_ours(case, problems, sample):
+    """Seconds a vector, passes and the exact solver's share; and the sampled answers."""
+    precoder = Precoder(case.order, case.method, noise_power=NOISE_POWER)
+    figures, answers = [], []
+    for channel, symbols in problems:
+        result, seconds = timed(precoder.precode, channel, symbols)
+        passes = result.iterations[~result.exact].mean()
+        figures.append([seconds / len(symbols), passes, result.exact.mean()])
+        answers.append(result.x[sample])
+        del result
+    return np.mean(figures, axis=0), answers
+
+
+def run_peers(case, channels, symbols, answers):
+    """Seconds a vector of DAQP, OSQP and NNLS; and the share of its allowance that we used."""
     factors, _ = faces(case.order, strict=False)
+    loaded, units = [np.hstack([h, slack(case)]) for h in channels], unit(symbols)
+    matrices = [constraints(h, s, factors) for h, s in zip(loaded, units, strict=True)]
+    daqp_time = np.mean([daqp_seconds(a) for a in matrices])
+    optima, nnls_times = np.transpose([nnls_margin(a) for a in matrices])
+    osqp = Precoder(case.order, case.method, "osqp", noise_power=NOISE_POWER)
+    osqp_time = timed(osqp.precode, channels, symbols)[1] / len(symbols)
+
+    worst = 0.0
+    for i, best in enumerate(optima):
+        allowance = 1e-3 * best + 2e-6 * np.linalg.norm(loaded[i], axis=1).max()
+        if best > allowance:
+            achieved = achieved_margin(case, channels[i], units[i], answers[i])
+            worst = max(worst, (best - achieved) / allowance)
+    return [daqp_time, osqp_time, nnls_times.mean()], worst
+
+
+def run_case(case, rounds, vectors, rng):
     sample = np.linspace(0, vectors - 1, 200 if case.users < 32 else 10).astype(int)
-    total, worst = Counter(), 0.0
-    for _ in range(rounds):
-        shape = (vectors,) * case.per_symbol + (case.users, case.antennas, 2)
-        channel = (rng.standard_normal(shape, np.float32) * 0.5**0.5).view(np.complex64)[..., 0]
-        symbols = psk_points(case.order)[rng.integers(case.order, size=(vectors, case.users))]
-        result, seconds = timed(ours.precode, channel, symbols)
-        total["native"] += seconds / vectors
-        total["passes"] += result.iterations[~result.exact].mean()
-        total["exact"] += result.exact.mean()
-
-        channels = np.broadcast_to(channel, (vectors, *shape[-3:-1]))[sample].astype(complex)
-        loaded = [np.hstack([h, slack(case)]) for h in channels]
-        units = unit(symbols[sample])
-        matrices = [constraints(h, s, factors) for h, s in zip(loaded, units, strict=True)]
-        total["daqp"] += np.mean([daqp_seconds(a) for a in matrices])
-        optima, seconds = np.transpose([nnls_margin(a) for a in matrices])
-        total["nnls"] += seconds.mean()
-        total["osqp"] += timed(osqp.precode, channels, symbols[sample])[1] / len(sample)
-
-        for i, best in enumerate(optima):
-            allowance = 1e-3 * best + 2e-6 * np.linalg.norm(loaded[i], axis=1).max()
-            if best > allowance:
-                achieved = achieved_margin(case, channels[i], units[i], result.x[sample[i]])
-                worst = max(worst, (best - achieved) / allowance)
-    return {name: value / rounds for name, value in total.items()}, worst
+    ours, peers, worst = [], [], 0.0
+    for _ in range(1 + rounds):
+        problems = [draw(case, vectors, rng) for _ in range(CHANNELS_A_ROUND)]
+        figures, answers = run_ours(case, problems, sample)
+        ours.append(figures)
+        for (channel, symbols), x in zip(problems, answers, strict=True):
+            channels = np.broadcast_to(channel, (vectors, *channel.shape[-2:]))[sample]
+            seconds, error = run_peers(case, channels.astype(complex), symbols[sample], x)
+            peers.append(seconds)
+            worst = max(worst, error)
+    return np.mean(ours[1:], axis=0), np.mean(peers[CHANNELS_A_ROUND:], axis=0), worst
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=30, help="channels for each case")
+    parser.add_argument("--rounds", type=int, default=8)
     parser.add_argument("--vectors", type=int, default=20_000, help="for each channel")
     parser.add_argument("--first", type=int, help="run only this many of the cases")
     arguments = parser.parse_args()
@@ -127,17 +149,20 @@ def main():
     print("|---" * 10 + "|")
     accurate = True
     for case in CASES[: arguments.first]:
-        mean, worst = run_case(case, arguments.rounds, arguments.vectors, np.random.default_rng(0))
+        rng = np.random.default_rng(0)
+        (seconds, passes, exact), peers, worst = run_case(
+            case, arguments.rounds, arguments.vectors, rng
+        )
         accurate &= worst <= 1
         name = f"{case.users} x {case.antennas}" + ", per symbol" * case.per_symbol
         name += f", {case.order}PSK" * (case.order != 4) + f", {case.method}" * (
             case.method != "ci"
         )
-        rates = [1e-3 / mean[solver] for solver in ("native", "daqp", "osqp", "nnls")]
+        rates = 1e-3 / np.array([seconds, *peers])
         cells = " | ".join(f"{rate:,.{0 if rate >= 20 else 1}f}" for rate in rates)
         print(
             f"| {name} | {cells} | {rates[0] / rates[1]:.1f} | {case.target} "
-            f"| {mean['passes']:.2f} | {mean['exact']:.2%} | {worst:.2f} |",
+            f"| {passes:.2f} | {exact:.2%} | {worst:.2f} |",
             flush=True,
         )
     return 0 if accurate else "the accuracy bound was broken"

@@ -5,7 +5,6 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <atomic>
 #include <future>
 #include <limits>
 
@@ -16,7 +15,7 @@ using namespace ciprecode;
 
 namespace {
 
-constexpr std::int64_t least_share = 512; // fewer vectors do not pay for a thread
+constexpr std::int64_t vectors_worth_a_thread = 512;
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style>;
@@ -52,28 +51,14 @@ Solve* kernel_named(const std::string& name)
     throw py::value_error("this CPU cannot run the instruction set " + name);
 }
 
-// Shares shrink as the work runs out, so that a slow thread holds up the others little.
 void solve_on_threads(Solve* solve, const Job& job, std::int64_t vectors, int threads)
 {
-    threads = int(std::min<std::int64_t>(threads, vectors / least_share));
-    if (threads <= 1)
-        return solve(job, 0, vectors);
-
-    std::atomic<std::int64_t> next{0};
-    const auto work = [&] {
-        for (std::int64_t begin = next; begin < vectors;) {
-            const std::int64_t share = std::max(least_share, (vectors - begin) / (2 * threads));
-            const std::int64_t end = std::min(vectors, begin + share);
-            if (next.compare_exchange_weak(begin, end)) {
-                solve(job, begin, end);
-                begin = next;
-            }
-        }
-    };
+    threads = int(std::clamp<std::int64_t>(vectors / vectors_worth_a_thread, 1, threads));
+    Shares shares(vectors, threads);
     std::vector<std::future<void>> helpers;
     for (int i = 1; i < threads; ++i)
-        helpers.push_back(std::async(std::launch::async, work));
-    work();
+        helpers.push_back(std::async(std::launch::async, [&] { solve(job, shares); }));
+    solve(job, shares);
     for (auto& helper : helpers)
         helper.get();
 }
@@ -89,7 +74,8 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
                 double power, bool strict, bool warm_start, bool exact_only, int threads,
                 const std::string& instruction_set)
 {
-    require(channels.ndim() == 3 && symbols.ndim() == 2 && order >= 2, "malformed problem");
+    require(channels.ndim() == 3 && symbols.ndim() == 2 && order >= 2 && threads >= 1,
+            "malformed problem");
     const py::ssize_t count = channels.shape(0), users = channels.shape(1);
     const py::ssize_t antennas = channels.shape(2), vectors = symbols.shape(0);
     require(std::min(users, antennas) >= 1 && std::max(users, antennas) <= max_size, "bad size");

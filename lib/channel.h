@@ -129,9 +129,10 @@ inline void invert_loaded_gram(Channel<Real>& channel)
                 continue;
             const Complex factor = column[k] * pivot;
             for (int l = 0; l <= k; ++l) {
-                const Complex other = column[l], old = at(k, l);
-                at(k, l) = {mul_sub(factor.im, other.im, mul_sub(factor.re, other.re, old.re)),
-                            mul_add(factor.re, other.im, mul_sub(factor.im, other.re, old.im))};
+                const Real re = in_register(column[l].re), im = in_register(column[l].im);
+                Complex& entry = at(k, l);
+                entry.re = mul_sub(factor.im, im, mul_sub(factor.re, re, entry.re));
+                entry.im = mul_add(factor.re, im, mul_sub(factor.im, re, entry.im));
             }
             (k < p ? at(p, k) : at(k, p)) = k < p ? conj(factor) : factor;
         }

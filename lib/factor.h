@@ -85,10 +85,14 @@ private:
     // total -= a b'
     static void subtract_product(Block& total, const Block& a, const Block& b)
     {
-        for (int inner = 0; inner < 2; ++inner)
-            for (int f = 0; f < 2; ++f)
+        for (int inner = 0; inner < 2; ++inner) {
+            const Real right[2] = {in_register(b[0][inner]), in_register(b[1][inner])};
+            for (int f = 0; f < 2; ++f) {
+                const Real left = in_register(a[f][inner]);
                 for (int g = 0; g < 2; ++g)
-                    total[f][g] = mul_sub(a[f][inner], b[g][inner], total[f][g]);
+                    total[f][g] = mul_sub(left, right[g], total[f][g]);
+            }
+        }
     }
 
     // A zero in place of a pivot's inverse takes that face out of the system.

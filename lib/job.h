@@ -2,6 +2,8 @@
 // What the binding hands to the kernel, which is compiled once for each instruction set.
 #pragma once
 
+#include <algorithm>
+#include <atomic>
 #include <complex>
 #include <cstdint>
 
@@ -33,8 +35,30 @@ struct Job {
     std::uint8_t* outcome;
 };
 
-// Each solves vectors [begin, end). A vector's answer never depends on the others.
-using Solve = void(const Job& job, std::int64_t begin, std::int64_t end);
+// Hands out the vectors. Shares shrink as the work runs out, so that threads end together.
+class Shares {
+public:
+    static constexpr std::int64_t least = 256;
+
+    Shares(std::int64_t vectors, int threads) : vectors_(vectors), parts_(2 * threads - 1) {}
+
+    bool take(std::int64_t& begin, std::int64_t& end)
+    {
+        begin = next_;
+        do
+            end = begin + std::max(least, (vectors_ - begin) / parts_);
+        while (!next_.compare_exchange_weak(begin, end));
+        end = std::min(end, vectors_);
+        return begin < end;
+    }
+
+private:
+    const std::int64_t vectors_, parts_;
+    std::atomic<std::int64_t> next_{0};
+};
+
+// Each solves shares until none is left. A vector's answer never depends on the others.
+using Solve = void(const Job& job, Shares& shares);
 namespace portable {
 Solve solve;
 }

@@ -59,6 +59,15 @@ inline LaneSet lanes_of(Mask m)
 }
 #endif
 
+// Without this the compiler loads a value anew for each multiply-add, and loads are the limit.
+inline Real in_register(Real value)
+{
+#if defined(__SSE2__)
+    asm("" : "+v"(value));
+#endif
+    return value;
+}
+
 inline int pop_lane(LaneSet& set)
 {
     const int lane = __builtin_ctz(set);
@@ -96,12 +105,14 @@ inline Real cross(Complex a, Complex b) { return mul_sub(a.im, b.re, a.re * b.im
 struct ProductSum {
     Real rr{}, ii{}, ri{}, ir{};
 
-    void add(Complex a, Complex b)
+    void add(const Complex& a, const Complex& b)
     {
-        rr = mul_add(a.re, b.re, rr);
-        ii = mul_add(a.im, b.im, ii);
-        ri = mul_add(a.re, b.im, ri);
-        ir = mul_add(a.im, b.re, ir);
+        const Real a_re = in_register(a.re), a_im = in_register(a.im);
+        const Real b_re = in_register(b.re), b_im = in_register(b.im);
+        rr = mul_add(a_re, b_re, rr);
+        ii = mul_add(a_im, b_im, ii);
+        ri = mul_add(a_re, b_im, ri);
+        ir = mul_add(a_im, b_re, ir);
     }
     Complex plain() const { return {rr - ii, ri + ir}; }      // sum of a b
     Complex conjugated() const { return {rr + ii, ri - ir}; } // sum of conj(a) b

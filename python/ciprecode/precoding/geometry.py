@@ -22,8 +22,9 @@ def margins(received: np.ndarray, unit_symbols: np.ndarray, order: int) -> np.nd
 
 def to_power(x: np.ndarray, power: float) -> np.ndarray:
     """Each row scaled to ||x||^2 = power, as complex64. A zero row stays zero."""
-    norms = np.linalg.norm(x, axis=-1, keepdims=True)
-    return (x * (math.sqrt(power) / np.where(norms > 0, norms, np.inf))).astype(np.complex64)
+    norms = np.sqrt((x.real**2 + x.imag**2).sum(axis=-1, keepdims=True))
+    norms[norms == 0] = np.inf
+    return (x * (math.sqrt(power) / norms)).astype(np.complex64)
 
 
 def faces(order: int, strict: bool) -> tuple[np.ndarray, np.ndarray]:

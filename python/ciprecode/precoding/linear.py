@@ -17,11 +17,11 @@ def rzf_matrices(channels: np.ndarray, loading: np.ndarray) -> np.ndarray:
     adjoint = h.conj().transpose(0, 2, 1)
     # For K > Nt, (H^H H + a I)^-1 H^H is the same matrix, and stays well posed as a vanishes.
     gram = h @ adjoint if users <= antennas else adjoint @ h
-    index = np.arange(gram.shape[1])
-    energy = gram[:, index, index].real
+    diagonal = gram.reshape(len(gram), -1)[:, :: gram.shape[1] + 1]
+    energy = diagonal.real
     ceiling = energy.max(axis=1, keepdims=True) / _LEAST_LOADING  # beyond it, a matched filter
-    added = np.clip(loading[:, None] ** 2, _LEAST_LOADING * energy, ceiling)
-    gram[:, index, index] += np.where(energy > 0, added, 1.0)
+    added = np.maximum(np.minimum(loading[:, None] ** 2, ceiling), _LEAST_LOADING * energy)
+    diagonal += added + (energy == 0)  # a dead user or antenna takes no part
     if users <= antennas:
         return np.linalg.solve(gram, h).conj().transpose(0, 2, 1)
     return np.linalg.solve(gram, adjoint)

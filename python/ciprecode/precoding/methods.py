@@ -1,9 +1,6 @@
 """The precoding methods. Each maps a problem, loaded for its noise power, to a solution."""
 
 from collections.abc import Callable
-from dataclasses import replace
-
-import numpy as np
 
 from .. import checks
 from .linear import rzf
@@ -11,7 +8,7 @@ from .problem import Problem, Solution, Solver
 
 
 def _with_rzf_fallback(problem: Problem, solution: Solution) -> Solution:
-    vectors = np.flatnonzero(solution.fallback)
+    vectors = solution.fallback.nonzero()[0]
     if len(vectors):
         solution.overwrite(vectors, rzf(problem.select(vectors)))
     return solution
@@ -22,7 +19,7 @@ def _ci(problem: Problem, solver: Solver) -> Solution:
 
 
 def _ci_strict(problem: Problem, solver: Solver) -> Solution:
-    return _ci(replace(problem, strict=True), solver)
+    return _ci(problem._replace(strict=True), solver)
 
 
 def _ci_mmse(problem: Problem, solver: Solver) -> Solution:

@@ -2,8 +2,6 @@
 
 import os
 
-import numpy as np
-
 from .. import _kernel, checks
 from .problem import Problem, Solution
 
@@ -21,7 +19,7 @@ class NativeSolver:
     def solve(self, problem: Problem) -> Solution:
         x, margin, iterations, outcome = _kernel.solve(
             problem.channel.matrices,
-            np.cumsum(problem.channel.lengths),
+            problem.channel.lengths.cumsum(),
             problem.loading,
             problem.symbols,
             problem.order,

@@ -39,7 +39,10 @@ class Result:
         return self.margin > 0
 
     def weights(self) -> np.ndarray:
-        """(T, Nt, K) complex64: outer(x, conj(s)) / K for unit symbols, and always W @ s = x."""
+        """(T, Nt, K) complex64: outer(x, conj(s)) / K for unit symbols, and always W @ s = x.
+
+        The symbols are not copied, so call this before you overwrite them.
+        """
         return self.x[:, :, None] / (self._symbols.shape[1] * self._symbols[:, None, :])
 
 
@@ -109,7 +112,7 @@ class Precoder:
         runs = _as_runs(_numbers("channel", channel), given.shape, lengths)
         users, antennas = checks.size(*runs.matrices.shape[1:])
         method, power = check_method(self.method, users, antennas), self.power
-        vectors = np.array(given, np.complex64, order="C")  # a copy, since weights() comes later
+        vectors = np.ascontiguousarray(given, np.complex64)
         if len(vectors) == 0:
             x, flags = np.empty((0, antennas), np.complex64), np.empty(0, bool)
             return Result(x, np.empty(0), np.empty(0, np.int32), flags, flags, vectors)

@@ -1,6 +1,5 @@
 """What every method and solver takes, and what it gives back."""
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from .runs import Runs
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     channel: Runs  # complex64
     symbols: np.ndarray  # (T, K) complex64
     order: int
@@ -19,12 +17,12 @@ class Problem:
 
     def select(self, vectors: np.ndarray) -> "Problem":
         """These vectors alone, which are given in rising order."""
-        loading = Runs(self.loading, self.channel.lengths).select(vectors).matrices
-        channel = self.channel.select(vectors)
-        return replace(self, channel=channel, symbols=self.symbols[vectors], loading=loading)
+        used, lengths = self.channel.used_by(vectors)
+        channel, loading = Runs(self.channel.matrices[used], lengths), self.loading[used]
+        return self._replace(channel=channel, symbols=self.symbols[vectors], loading=loading)
 
     def unloaded(self) -> "Problem":
-        return replace(self, loading=np.zeros_like(self.loading))
+        return self._replace(loading=np.zeros(len(self.loading)))
 
     def require_finite(self) -> None:
         if not np.isfinite(self.channel.matrices).all():

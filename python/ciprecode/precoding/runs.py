@@ -24,22 +24,22 @@ class Runs(NamedTuple):
         """The index of each vector's matrix."""
         return np.repeat(np.arange(len(self.lengths)), self.lengths)
 
-    def select(self, vectors: np.ndarray) -> "Runs":
-        """The runs of these vectors alone, which are given in rising order."""
+    def used_by(self, vectors: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
+        """The matrices of these vectors, which are given in rising order, and how many each has."""
         if len(self.lengths) == 1:
-            return Runs.held(self.matrices[0], len(vectors))
-        owners = np.searchsorted(np.cumsum(self.lengths), vectors, side="right")
-        used, lengths = np.unique(owners, return_counts=True)
-        return Runs(self.matrices[used], lengths)
+            return slice(None), np.array([len(vectors)])
+        return np.unique(self.lengths.cumsum().searchsorted(vectors, "right"), return_counts=True)
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
         """Each (T, n) row times its (m, n) matrix, as (T, m) complex128.
 
         Double precision keeps the choice of route from showing in complex64 results.
         """
-        out = np.empty((len(vectors), self.matrices.shape[1]), np.complex128)
         vectors = vectors.astype(np.complex128, copy=False)
-        if len(self.lengths) == 1 or len(vectors) >= _LONG_RUN * len(self.lengths):
+        if len(self.lengths) == 1:
+            return vectors @ self.matrices[0].T
+        out = np.empty((len(vectors), self.matrices.shape[1]), np.complex128)
+        if len(vectors) >= _LONG_RUN * len(self.lengths):
             ends = np.cumsum(self.lengths)
             for matrix, start, end in zip(self.matrices, ends - self.lengths, ends, strict=True):
                 out[start:end] = vectors[start:end] @ matrix.T
