@@ -31,7 +31,5 @@ def peak_megabytes(command, symbols):
 if __name__ == "__main__":
     for command, symbols in RUNS:
         short, long = peak_megabytes(command, symbols), peak_megabytes(command, 10 * symbols)
-        print(
-            f"| `{command}` | {symbols:,} | {short:.0f} MB | {long:.0f} MB | {long / short - 1:+.0%} |",
-            flush=True,
-        )
+        peaks = f"{short:.0f} MB | {long:.0f} MB | {long / short - 1:+.0%}"
+        print(f"| `{command}` | {symbols:,} | {peaks} |", flush=True)

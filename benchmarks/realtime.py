@@ -48,6 +48,11 @@ def report_forever(address, interval):
             )
 
 
+def stolen_seconds():
+    """Time in which a hypervisor ran something else on this machine's cores."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def run(graph, block, seconds, symbol_rate, buffer_delay):
     """Returns each report's wait until symbols were precoded with it, and each batch's buffering.
 
@@ -105,14 +110,16 @@ def on_air(symbol_rate, seconds, max_delay=0.1, frame_symbols=0):
     )
     graph.connect(radio)
     block, cpu = radio.transmitter, time.process_time()
-    pacer = block._pacer
+    pacer, stolen = block._pacer, stolen_seconds()
     delays = run(
         graph, block, seconds, symbol_rate, lambda _: pacer.air_time - pacer._frame - pacer._clock()
     )
     counts = block.statistics()
-    name = f"{symbol_rate / 1e3:.0f} ksymbol/s, limit {1e3 * max_delay:g} ms, frames of {frame_symbols or FORM.symbols}"
+    name = f"{symbol_rate / 1e3:.0f} ksymbol/s, limit {1e3 * max_delay:g} ms"
+    name += f", frames of {frame_symbols or FORM.symbols}"
     faults = {key: counts[key] for key in ("underflows", "late_packets", "skipped_frames")}
-    print(f"{name}, {seconds} s: {faults}, {(time.process_time() - cpu) / seconds:.2f} cores")
+    load, stolen = (time.process_time() - cpu) / seconds, (stolen_seconds() - stolen) / seconds
+    print(f"{name}, {seconds} s: {faults}, {load:.2f} cores used, {stolen:.2f} stolen")
     print_delays(name, *delays)
     return not any(faults.values())
 

@@ -29,7 +29,7 @@ using Names = std::vector<std::string>;
 using SoapySDR::Kwargs;
 
 constexpr double master_clock = 32e6;
-constexpr double buffer_seconds = 0.016;
+constexpr double buffer_samples = 32768; // for each channel
 constexpr size_t packet_samples = 2000;
 
 double host_time()
@@ -171,7 +171,7 @@ public:
             return int(count);
         }
         on_air_ = true;
-        sleep_for(start - buffer_seconds - now());
+        sleep_for(start - buffer_samples / rate_ - now());
         radiate(buffers, count, start);
         return int(count);
     }

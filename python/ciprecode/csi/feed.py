@@ -79,10 +79,10 @@ class Feed:
         self.messages += 1
         for update in updates:
             good = usable(update.matrices)
-            if not good.all():
+            if bad := len(good) - np.count_nonzero(good):
                 symbol = update.first_symbol + int(np.argmin(good)) * update.hold
                 cause = f"NaN, infinite or all-zero CSI for symbol {symbol}"
-                self.faults.note("csi_bad_matrices", cause, int((~good).sum()))
+                self.faults.note("csi_bad_matrices", cause, int(bad))
             self.schedule.add(update, good, time.monotonic())
 
     def _read_one(self) -> bool:

@@ -21,9 +21,10 @@ class Latest:
         self._ignored: dict[int | None, int] = {}
 
     def add(self, update: Update, good: np.ndarray, now: float) -> None:
-        if not self._admit(update) or not good.any():
+        candidates = good.nonzero()[0]
+        if not self._admit(update) or not len(candidates):
             return
-        newest, rows = int(np.flatnonzero(good)[-1]), update.rows
+        newest, rows = int(candidates[-1]), update.rows
         self.matrix[rows] = update.matrices[newest]
         self.known[rows], self.reported[rows] = True, update.user is not None
         self.arrived[rows], self.noise_power[rows] = now, update.noise_power

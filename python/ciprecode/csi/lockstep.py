@@ -3,7 +3,6 @@
 import heapq
 import itertools
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +46,7 @@ class Lockstep:
     def add(self, update: Update, good: np.ndarray, now: float) -> None:
         if self._admit(update):
             if not good.all():  # a zero channel gets zeros sent
-                update = replace(update, matrices=np.where(good[:, None, None], update.matrices, 0))
+                update = update._replace(matrices=np.where(good[:, None, None], update.matrices, 0))
             heapq.heappush(
                 self._future, _Entry(update.first_symbol, next(self._serials), now, update)
             )

@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from .update import VALUE, MalformedError, Update
+from .update import VALUE, MalformedError, Update, parse_values
 
 MAGIC = b"CIPC"
 VERSION = 1
@@ -50,6 +50,5 @@ def decode(message: bytes | memoryview) -> Update:
         raise MalformedError(
             f"length {len(message)}, but {count} matrices of {rows} x {antennas} make {expected}"
         )
-    values = np.require(np.frombuffer(message, VALUE, offset=_HEADER.size), requirements="A")
-    matrices = values.reshape(count, rows, antennas)
+    matrices = parse_values(message, _HEADER.size).reshape(count, rows, antennas)
     return Update(matrices, first, hold, None if user == _ALL_USERS else user, noise_power)

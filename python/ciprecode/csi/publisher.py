@@ -4,7 +4,6 @@ import math
 import time
 import weakref
 from collections.abc import Iterator
-from dataclasses import replace
 from types import TracebackType
 
 import numpy as np
@@ -29,8 +28,8 @@ def split(update: Update) -> Iterator[Update]:
     step = max(1, MESSAGE_BYTES // update.matrices[0].nbytes)
     for start in range(0, len(update.matrices), step):
         first_symbol = update.first_symbol + start * update.hold
-        yield replace(
-            update, matrices=update.matrices[start : start + step], first_symbol=first_symbol
+        yield update._replace(
+            matrices=update.matrices[start : start + step], first_symbol=first_symbol
         )
 
 
@@ -124,7 +123,7 @@ class CsiPublisher:
             if not self._topics:
                 return False
         try:
-            self._socket.send(message, copy=False)
+            self._socket.send(message, copy=len(message) < zmq.COPY_THRESHOLD)
         except zmq.Again:
             return False
         return True

@@ -7,7 +7,7 @@ import struct
 
 import numpy as np
 
-from .update import VALUE, MalformedError
+from .update import VALUE, MalformedError, parse_values
 
 MAX_DEPTH = 32
 MAX_OBJECTS = 20_000  # in one message's tags or metadata
@@ -79,7 +79,7 @@ class _Reader:
 def parse_raw(message: bytes | memoryview) -> np.ndarray:
     if len(message) == 0 or len(message) % VALUE.itemsize:
         raise MalformedError(f"{len(message)} bytes are not a whole number of complex64 values")
-    return np.require(np.frombuffer(message, VALUE), requirements="A")
+    return parse_values(message)
 
 
 def parse_tagged(message: bytes | memoryview) -> tuple[int, np.ndarray]:

@@ -4,7 +4,6 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from . import recording
@@ -89,7 +88,7 @@ class Tap:
             for update in updates:
                 if kept := min(len(update.matrices), limit - self.matrices):
                     self.matrices += kept
-                    yield now - start, replace(update, matrices=update.matrices[:kept])
+                    yield now - start, update._replace(matrices=update.matrices[:kept])
 
     def diagnosis(self) -> str:
         """Why no matrices came."""

@@ -1,6 +1,6 @@
 """One piece of CSI, whatever format it came in."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ class MalformedError(ValueError):
     """A message that is not what its format says."""
 
 
-@dataclass(frozen=True)
-class Update:
+class Update(NamedTuple):
     matrices: np.ndarray  # (N, K, Nt), or (N, 1, Nt) for one user's rows
     first_symbol: int
     hold: int = 1  # symbols that each matrix lasts
@@ -36,8 +35,16 @@ class Update:
         return Runs(self.matrices[first : first + len(lengths)], lengths)
 
 
+def parse_values(message: bytes | memoryview, offset: int = 0) -> np.ndarray:
+    """Without a copy, unless the bytes are misaligned."""
+    values = np.frombuffer(message, VALUE, offset=offset)
+    return values if values.flags.aligned else values.copy()
+
+
 def usable(matrices: np.ndarray) -> np.ndarray:
     """Which complex64 matrices are finite and not all zero."""
+    if len(matrices) == 1 and 0 < np.vdot(matrices, matrices).real < np.inf:
+        return np.ones(1, bool)  # reports come singly, thousands a second
     parts = np.ascontiguousarray(matrices).view(np.float32).reshape(len(matrices), -1)
     with np.errstate(all="ignore"):
         energy = np.einsum("ij,ij->i", parts, parts)

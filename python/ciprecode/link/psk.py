@@ -44,8 +44,8 @@ def psk_points(order: int) -> np.ndarray:
 def decide(received: np.ndarray, order: int) -> np.ndarray:
     """The value of the nearest point, as uint8."""
     values, offset = _layout(order)
-    steps = np.nan_to_num(np.angle(received) - offset) * (order / (2 * np.pi))
-    return values[np.rint(steps).astype(np.intp) & (order - 1)]
+    steps = np.fmax(np.angle(received) - offset, -2 * np.pi) * (order / (2 * np.pi))  # no NaN
+    return values.take(np.rint(steps).astype(np.intp) & (order - 1))
 
 
 _ONES = np.array([value.bit_count() for value in range(256)], np.uint8)
@@ -53,4 +53,4 @@ _ONES = np.array([value.bit_count() for value in range(256)], np.uint8)
 
 def bit_errors(received: np.ndarray, sent_values: np.ndarray, order: int) -> np.ndarray:
     """The number of wrong bits in each symbol."""
-    return _ONES[decide(received, order) ^ sent_values]
+    return _ONES.take(decide(received, order) ^ sent_values)

@@ -1,7 +1,6 @@
 """Filtering at any fractional position, for a sample clock that drifts."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .pulse import root_raised_cosine
@@ -51,7 +50,7 @@ class Resampler:
         lead = max(0, self.margin - whole[0])
         line = np.zeros(lead + max(len(samples), whole[-1] + self._length), np.complex64)
         line[lead : lead + len(samples)] = samples
-        segments = sliding_window_view(line, self._length)[whole - self.margin + lead]
+        segments = np.array([line[at : at + self._length] for at in whole - self.margin + lead])
         spectra = fft.fft(segments) * phasors(np.outer(starts - whole, self._radians))
         output = fft.ifft(spectra * response[..., None, :])
         kept = output[..., self.margin : self.margin + each * step : step]
