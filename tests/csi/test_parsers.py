@@ -110,6 +110,12 @@ def test_our_encoder_follows_the_page(first, hold, user):
     )
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_signalling_nan_is_unusable_without_a_warning():
+    matrix = np.frombuffer(struct.pack("<4I", 0, 0, 0xFFA5A5A5, 0), "<c8").reshape(1, 2, 1)
+    assert list(usable(matrix)) == [False]
+
+
 def test_tiny_and_huge_matrices_are_usable():
     scales = np.array([1e-35, 1e35, 0, np.nan], np.float32)[:, None, None]
     assert list(usable(MATRICES * scales)) == [True, True, False, False]

@@ -15,7 +15,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_COMMENT = re.compile(r"""^\s*["']?(#|%|//).*|\s#.*""")
+_HASH = r"#(?!N/A|[A-Z]+[/0]*[!?])"  # a spreadsheet's #DIV/0! is a spoilt cell, not a comment
+_COMMENT = re.compile(rf"""^\s*["']?({_HASH}|%|//).*|\s{_HASH}.*""")
 _UNSIGNED = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?:[+-]{_UNSIGNED}?j)?|[+-]?{_UNSIGNED}j")
 _PART = re.compile(r"(?<![a-z])(?:(re|real)|(im|imag|imaginary))(?![a-z])")
@@ -32,15 +33,14 @@ def read_csv(data: bytes) -> dict[str, np.ndarray]:
     header, rows = _split_header(_split_cells(_decode(data)))
     if not rows:
         raise ValueError("it holds no rows of numbers")
-    if all(_parse(row.cells[0]) is None for row in rows):  # labels such as "ue1"
-        rows = [_Row(row.line, row.cells[1:]) for row in rows]
+    names, rows = _drop_other_columns(header, rows)
     table = _parse_table(rows)
     has_literals = any("j" in _tidy(cell) for row in rows for cell in row.cells)
     if _starts_with_index(table, has_literals):
         table = table[:, 1:]
     if has_literals:
         return {"table": table}
-    return _plain_readings(table.real, [name.lower() for name in header[-table.shape[1] :]])
+    return _plain_readings(table.real, names[-table.shape[1] :])
 
 
 def _decode(data: bytes) -> str:
@@ -83,6 +83,25 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
     return rows[start - 1].cells if start else [], rows[start:]
 
 
+def _drop_other_columns(header: list[str], rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """Labels and remarks go; and where names mark re and im, so do the columns that they do not."""
+    width = max(len(row.cells) for row in rows)
+    names = [name.lower() for name in header]
+    marked = [i for i, name in enumerate(names) if _PART.search(name)]
+    if len(names) == width and len(marked) >= 2 and width - len(marked) < len(marked):
+        kept = sorted(marked, key=lambda i: [int(n) for n in re.findall(r"\d+", names[i])])
+    else:
+        columns = [[row.cells[i] for row in rows if i < len(row.cells)] for i in range(width)]
+        kept = [
+            i
+            for i, cells in enumerate(columns)
+            if not any(cells) or any(_parse(c) is not None for c in cells)
+        ]
+    if len(names) == width:
+        names = [names[i] for i in kept]
+    return names, [_Row(line, [cells[i] for i in kept if i < len(cells)]) for line, cells in rows]
+
+
 def _numbers_columns(cells: list[str], below: list[str]) -> bool:
     """pandas heads a table with 0, 1, 2..."""
     names = cells if cells[0].isdigit() else cells[1:]
@@ -98,6 +117,8 @@ def _tidy(cell: str) -> str:
 
 def _parse(cell: str) -> complex | None:
     text = _tidy(cell)
+    if cell.startswith("(") and "j" not in text:  # a spreadsheet's way to write a negative number
+        return None
     return complex(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 

@@ -46,12 +46,12 @@ def usable(matrices: np.ndarray) -> np.ndarray:
     if len(matrices) == 1 and 0 < np.vdot(matrices, matrices).real < np.inf:
         return np.ones(1, bool)  # reports come singly, thousands a second
     parts = np.ascontiguousarray(matrices).view(np.float32).reshape(len(matrices), -1)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):  # a signalling NaN warns even in a comparison
         energy = np.einsum("ij,ij->i", parts, parts)
-    good = (energy > 0) & (energy < np.inf)
-    if not good.all():  # the squares may only have left float32's range
-        doubtful = parts[~good]
-        good[~good] = np.isfinite(doubtful).all(axis=1) & doubtful.any(axis=1)
+        good = (energy > 0) & (energy < np.inf)
+        if not good.all():  # the squares may only have left float32's range
+            doubtful = parts[~good]
+            good[~good] = np.isfinite(doubtful).all(axis=1) & doubtful.any(axis=1)
     return good
 
 

@@ -71,7 +71,7 @@ class Journal:
         unfinished = not data.endswith((b"\n", b"\r"))
         cut_off = unfinished and not (len(lines[-1]) == len(_HEADER) and lines[-1][-1])
         for number, cells in enumerate(lines[1 : len(lines) - cut_off], 2):
-            if any(cells):
+            if "".join(cells).strip():
                 row = self._parse(number, cells)
                 self._rows[_key(row)] = row
         if unfinished:  # by a kill in the middle of a row, or by an editor
@@ -83,6 +83,8 @@ class Journal:
 
     def _parse(self, number: int, cells: list[str]) -> Row:
         try:
+            if len(cells) != len(_HEADER):
+                raise ValueError(f"{len(cells)} values in place of {len(_HEADER)}")
             *values, version = (cell.strip() for cell in cells)
             row = {
                 name: read(value)

@@ -25,6 +25,7 @@ _CONE_STYLE: dict[str, Any] = {
     "linestyle": "",
 }
 _LEAST_ERRORS = 10  # a point with fewer says too little to be drawn
+_LEAST_MARKER_ERRORS = 100  # markers have no band to show their uncertainty
 
 
 def _where(rows: list[Row], **wanted: Any) -> list[Row]:
@@ -107,7 +108,7 @@ def ber_against_snr(rows: list[Row], cone: list[Row], path: Path) -> None:
     for panel, users in zip(panels, loads, strict=True):
         panel.set_title(f"$K$ = {users}, $N_t$ = {rows[0]['antennas']}")
         _ber_curves(panel, _where(rows, users=users), "snr_db")
-        markers = [row for row in _where(cone, users=users) if row["bit_errors"] >= _LEAST_ERRORS]
+        markers = [r for r in _where(cone, users=users) if r["bit_errors"] >= _LEAST_MARKER_ERRORS]
         panel.plot(*_columns(markers, "snr_db", "ber"), **_CONE_STYLE)
     _ber_legend(figure, Line2D([], [], label="CI by cone\nprogram", **_CONE_STYLE))
     figure.savefig(path)

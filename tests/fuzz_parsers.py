@@ -1,0 +1,51 @@
+"""Coverage-guided fuzzing of all that reads a socket's bytes. It is run by hand, not by pytest:
+
+.venv/bin/pip install atheris && .venv/bin/python tests/fuzz_parsers.py -max_total_time=120
+"""
+
+import logging
+import struct
+import sys
+
+import atheris
+import numpy as np
+
+with atheris.instrument_imports(include=["gnuradio.ciprecode"]):
+    from gnuradio.ciprecode.csi.decoders import FORMATS, Format
+    from gnuradio.ciprecode.csi.endpoint import Endpoint
+    from gnuradio.ciprecode.csi.feed import LatestFeed, LockstepFeed
+    from gnuradio.ciprecode.precoding.precoder import Precoder
+
+SEPARATOR = b"\xee\xee"
+# Starts that are valid, so that the fuzzer gets past each format's magic and length checks.
+OPENINGS = [
+    b"",
+    struct.pack("<4sHHHhI", b"CIPC", 1, 2, 1, -1, 1),
+    struct.pack("<4sHHHhI", b"CIPC", 1, 1, 1, 0, 2),
+    struct.pack("<4sHHHhI", b"CIPC", 1, 1, 1, 1, 1),
+    b"\xf0\x5f\x01",
+    b"\x07",
+]
+
+
+def feed_messages(data):
+    if not data:
+        return
+    form, nowhere = Format(FORMATS[data[0] % 4], (2, 1)), Endpoint("", "pull", False)
+    lockstep, latest, precoder = LockstepFeed(nowhere, form), LatestFeed(nowhere, form), Precoder()
+    decoder = form.decoder(lockstep.faults)
+    for piece in filter(None, data[1:].split(SEPARATOR)):
+        updates = decoder.decode(OPENINGS[piece[0] % len(OPENINGS)] + piece[1:])
+        lockstep.add(updates)
+        latest.add(updates)
+        assert np.isfinite(latest.refresh().matrix).all()
+        lockstep.schedule.skip_gap(now=1e12)
+        if runs := lockstep.take(3):
+            x = precoder.precode(runs.matrices, np.ones((runs.vectors, 2)), lengths=runs.lengths).x
+            assert np.all(np.linalg.norm(x, axis=1) <= 1 + 1e-5)
+
+
+if __name__ == "__main__":
+    logging.disable()
+    atheris.Setup(sys.argv, feed_messages)
+    atheris.Fuzz()
