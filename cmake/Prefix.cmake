@@ -23,8 +23,9 @@ add_custom_target(uninstall ${CMAKE_COMMAND} -DMANIFEST=${PROJECT_BINARY_DIR}/in
 # ctest runs the build from a private prefix, so it needs no installation and no pytest.
 enable_testing()
 set(stage ${PROJECT_BINARY_DIR}/stage)
-add_test(NAME stage COMMAND ${CMAKE_COMMAND} -DCMAKE_INSTALL_PREFIX=${stage}
-    -DCMAKE_INSTALL_COMPONENT=Unspecified -P ${PROJECT_BINARY_DIR}/cmake_install.cmake)
+# Naming the component keeps the real installation's manifest from being overwritten.
+add_test(NAME stage COMMAND ${CMAKE_COMMAND} --install ${PROJECT_BINARY_DIR} --prefix ${stage}
+    --component Unspecified)
 add_test(NAME loopback COMMAND ${stage}/bin/ciprecode loopback
     --users 4 --antennas 4 --method ci --snr-db inf --symbols 20000 --json)
 set_tests_properties(stage PROPERTIES FIXTURES_SETUP staged)

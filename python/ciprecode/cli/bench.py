@@ -7,7 +7,7 @@ from ..precoding.precoder import Precoder
 from . import options, output
 from .options import Arguments, Parser
 
-_SAFE_SHARE = 0.6  # of the framed rate: the sink, the CSI and the scheduler need the rest
+_SAFE_SHARE = 0.4  # of the framed rate: the sink, the CSI and the scheduler need the rest
 
 
 def configure(parser: Parser) -> None:

@@ -1,0 +1,12 @@
+import re
+
+from support.arrays import ROOT
+
+LAYERS = ["precoding", "csi", "link", "blocks", "flowgraphs", "studies", "cli"]
+
+
+def test_imports_point_only_up():
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "python/ciprecode" / layer).glob("*.py"):
+            imported = set(re.findall(r"from \.\.(\w+)", path.read_text()))
+            assert not imported & set(LAYERS[rank + 1 :]), path
