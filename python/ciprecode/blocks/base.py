@@ -149,7 +149,7 @@ class Spool:
     """Items that wait for room in an output buffer."""
 
     def __init__(self) -> None:
-        self._items = np.empty(0, np.complex64)
+        self._items: np.ndarray = np.empty(0, np.complex64)
 
     def __len__(self) -> int:
         return len(self._items)

@@ -7,8 +7,6 @@ from ..precoding.precoder import Precoder
 from . import options, output
 from .options import Arguments, Parser
 
-_SAFE_SHARE = 0.4  # of the framed rate: the sink, the CSI and the scheduler need the rest
-
 
 def configure(parser: Parser) -> None:
     options.add_size(parser)
@@ -29,7 +27,7 @@ def run(arguments: Arguments) -> int:
         "per_symbol_csi": speed.precode_rate(precoder, users, antennas, True, seconds),
         "framed": speed.framed_rate(FrameFormat(users, antennas, order), precoder, seconds),
     }
-    rates["safe_on_air"] = _SAFE_SHARE * rates["framed"]
+    rates["safe_on_air"] = speed.SAFE_SHARE * rates["framed"]
     if arguments.json:
         output.print_json({"instruction_set": instruction_set(), "symbols_per_second": rates})
         return 0

@@ -52,7 +52,7 @@ class Decoder:
         self._shape = form.shape or (0, 0)
         self._size = self._shape[0] * self._shape[1]
         self._position = 0  # values so far, for the formats that count them
-        self._partial = np.empty(0, VALUE)
+        self._partial: np.ndarray = np.empty(0, VALUE)
 
     def decode(self, message: Message) -> list[Update]:
         """Never raises: a bad message is counted and yields nothing."""

@@ -59,7 +59,7 @@ class CsiPublisher:
         # A program that just ends still gets its last messages out.
         self._finalizer = weakref.finalize(self, _release, self._socket, _FORGOTTEN_LINGER_MS)
         self._socket.sndhwm, self._socket.immediate = QUEUED_MESSAGES, True
-        self._socket.sndtimeo = round(min(_POLL_MS, 1000 * self._timeout))
+        self._socket.sndtimeo = self._poll_ms = round(min(_POLL_MS, 1000 * self._timeout))
         if self._needs_subscriber:
             self._socket.xpub_nodrop = True
         if keys:
@@ -117,7 +117,7 @@ class CsiPublisher:
 
     def _try_send(self, message: bytes) -> bool:
         if self._needs_subscriber:
-            while self._socket.poll(0 if self._topics else self._socket.sndtimeo):
+            while self._socket.poll(0 if self._topics else self._poll_ms):
                 notice = self._socket.recv()
                 self._topics += {b"\x01": 1, b"\x00": -1}.get(notice[:1], 0)
             if not self._topics:

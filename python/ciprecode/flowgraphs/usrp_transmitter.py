@@ -9,11 +9,10 @@ from .. import checks
 from ..blocks.transmitter import frame_format, pace, transmitter_c
 from ..faults import log
 from ..link.pacing import Pacer
-from ..link.speed import framed_rate
+from ..link.speed import SAFE_SHARE, framed_rate
 from .radio import DeviceClock, Radio, open_sink
 
 _START_SECONDS = 0.2  # from set-up to the first sample
-_HEADROOM = 1.25  # the sink and the CSI need time too
 _TRIAL_SECONDS = 0.3
 
 
@@ -76,7 +75,7 @@ class usrp_transmitter(gr.hier_block2):
 
 def _warn_if_too_slow(transmitter: transmitter_c, symbol_rate: float) -> None:
     possible = framed_rate(frame_format(transmitter), transmitter._precoder, _TRIAL_SECONDS)
-    if possible < _HEADROOM * symbol_rate:
+    if SAFE_SHARE * possible < symbol_rate:
         log.warning(
             "this machine precodes about %.0f ksymbol/s at this size, too few for a steady %.0f; "
             "lower the rate or add threads",

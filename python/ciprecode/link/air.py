@@ -81,9 +81,7 @@ class Air:
         first, lengths = span(start + early, max(len(samples) - early, 1), self._hold)
         lengths[0] += len(samples) - lengths.sum()
         mixed = Runs(self.effective_channels(first, len(lengths)), lengths).times(samples)
-        return [
-            self._sample(user, column) for user, column in enumerate(mixed.T.astype(np.complex64))
-        ]
+        return [self._sample(k, mixed[:, k].astype(np.complex64)) for k in range(self._form.users)]
 
     def _sample(self, user: int, arriving: np.ndarray) -> np.ndarray:
         flaws, sps, margin = self._flaws, self._form.sps, self._resampler.margin

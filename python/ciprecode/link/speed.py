@@ -13,6 +13,8 @@ from .payload import Payload
 from .psk import psk_points
 from .pulse import Shaper
 
+SAFE_SHARE = 0.5
+"""Of the framed rate, on the air: reports, the sink and the scheduler need the rest."""
 _BATCH = 8192
 _BATCH_VALUES = 2**22
 

@@ -26,7 +26,8 @@ class Samples:
     """A stream's recent samples, by their absolute index. Those before its start are zero."""
 
     def __init__(self) -> None:
-        self._values, self._start = np.empty(0, np.complex64), 0
+        self._values: np.ndarray = np.empty(0, np.complex64)
+        self._start = 0
 
     @property
     def end(self) -> int:

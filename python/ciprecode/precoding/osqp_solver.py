@@ -97,7 +97,7 @@ class OsqpSolver:
                 real, imaginary = direction.reshape(2, -1)[:, :antennas]
                 x[vector] = real + 1j * imaginary
 
-        hard = ~x.any(axis=1)
+        hard = np.count_nonzero(x, axis=1) == 0
         sent = to_power(x, problem.power)
         margin = margins(problem.channel.times(sent), symbols, problem.order)
         solution = Solution(sent, margin, iterations, hard, np.zeros(count, bool))

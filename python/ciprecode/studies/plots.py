@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from .journal import Row
 
-_MODULATIONS = {"qpsk": "-", "8psk": "--"}
+_MODULATIONS: dict[str, Any] = {"qpsk": "-", "8psk": "--"}
 _METHODS = {
     "rzf": ("RZF", "#555555", "s"),
     "ci": ("CI", "#0072b2", "."),
