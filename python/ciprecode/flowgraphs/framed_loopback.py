@@ -52,6 +52,8 @@ class _SteppedReceiver(receiver_c):
     transmitter: transmitter_c
 
     def _feed_back(self, frame: Frame) -> None:
+        if frame.number + FEEDBACK_FRAMES >= self.transmitter._limit:
+            return  # it could shape no frame, and would race the transmitter's end
         while not self._try_to_send(frame) and not self.transmitter._stopped:
             time.sleep(0.001)
 
