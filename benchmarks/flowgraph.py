@@ -16,8 +16,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from gnuradio import blocks, ciprecode, gr
 from gnuradio.ciprecode.csi.models import Rayleigh
+from machine import stolen_seconds
 
-USERS, ANTENNAS, BATCH, ROUNDS = 10, 8, 20_000, 7
+USERS, ANTENNAS, BATCH, ROUNDS = 10, 8, 20_000, 11
 SYMBOLS = ciprecode.psk_points(4)[np.random.default_rng(0).integers(4, size=(10 * BATCH, USERS))]
 CHANNELS = Rayleigh(USERS, ANTENNAS, 0).read(0, BATCH)
 SENDER = """
@@ -60,12 +61,14 @@ def block_rate(path, per_symbol):
 
 
 def compare(name, measure, per_symbol):
+    start, stolen = time.monotonic(), stolen_seconds()
     pairs = np.array([(measure(), precode_rate(per_symbol)) for _ in range(ROUNDS)])
+    stolen = (stolen_seconds() - stolen) / (time.monotonic() - start)
     ratios = pairs[:, 0] / pairs[:, 1]
     ours, base = np.median(pairs, axis=0) / 1e3
     print(
         f"{name:<26}{ours:7,.0f} k/s against {base:6,.0f} k/s: {np.median(ratios):.2f} "
-        f"({ratios.min():.2f} to {ratios.max():.2f})",
+        f"({ratios.min():.2f} to {ratios.max():.2f}); {stolen:.2f} cores stolen",
         flush=True,
     )
 

@@ -21,6 +21,7 @@ from gnuradio import blocks, ciprecode, gr
 from gnuradio.ciprecode.csi.models import Rayleigh
 from gnuradio.ciprecode.flowgraphs.radio import Radio, open_source
 from gnuradio.ciprecode.link.frame import FrameFormat
+from machine import stolen_seconds
 
 from support.virtual_radio import Bench, device
 
@@ -46,11 +47,6 @@ def report_forever(address, interval):
                 symbols_per_matrix=10**6,
                 noise_power=1e-3,
             )
-
-
-def stolen_seconds():
-    """Time in which a hypervisor ran something else on this machine's cores."""
-    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def run(graph, block, seconds, symbol_rate, buffer_delay):

@@ -64,6 +64,8 @@ class precoder_cc(PrecodingBlock):
         self._batch = min(self._max_batch, 16)
         self._idle_symbols, self._order_checked = 0, False
         self.reserve(2 * self._max_batch, exactly=True)
+        # Posing as a decimator is a block's only way to get input buffers that hold whole batches.
+        self.set_relative_rate(1, self._max_batch)
 
         endpoint = Endpoint(csi_address, csi_socket, bool(csi_bind), csi_keys)
         form = Format(csi_format, size, symbols_per_matrix, csi_vlen)

@@ -17,7 +17,7 @@ from .update import Update, csi_faults, usable
 
 SILENCE_SECONDS = 2.0
 _READ_SECONDS = 0.002  # for one call, so that a flood of messages cannot starve the solver
-_WORTH_A_CALL_BYTES = 2**18  # more CSI than this is precoded where it lies, not joined
+_WORTH_A_CALL_BYTES = 2**22  # messages are joined up to this, since each call has a fixed cost
 
 
 class Feed:

@@ -16,7 +16,6 @@ from ..link.scenario import Scenario
 from .runner import Flowgraph
 
 ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
-_SYMBOL_BUFFER = 2**15
 
 
 def add_publisher(graph: Flowgraph, spec: ChannelSpec, address: str) -> csi_publisher_c:
@@ -50,7 +49,6 @@ def add_precoder(graph: Flowgraph, scenario: Scenario, symbols: int, **options: 
     )
     for user in range(spec.users):
         mapper = digital.chunks_to_symbols_bc(psk_points(order))
-        mapper.set_min_output_buffer(0, _SYMBOL_BUFFER)
         graph.connect((bits, user), mapper, (precoder, user))
     graph.watched += [bits, precoder]
     return precoder
