@@ -98,6 +98,8 @@ def test_a_tiny_channel_gets_a_warning_and_a_remedy(tmp_path, rng):
     arguments = "loopback --symbols 5000 --channel", tmp_path / "h.npy"
     assert "little but noise; add --normalize" in cli(*arguments).stderr
     assert cli_json(*arguments, "--normalize")["bit_errors"] == 0
+    framed = cli_json(*arguments, "--framed --snr-db 170")
+    assert (framed["bit_errors"], framed["missed_frames"]) == (0, 0)
 
 
 def test_an_error_inside_a_block_ends_the_run(tmp_path, rng):

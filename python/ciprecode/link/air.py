@@ -23,7 +23,7 @@ class Impairments:
     delay: np.ndarray  # symbols
     carrier: np.ndarray  # of the symbol rate
     clock: np.ndarray  # how much faster it samples
-    dc: np.ndarray  # relative to the transmitter's amplitude
+    dc: np.ndarray  # relative to the mean received amplitude
 
     @classmethod
     def draw(cls, users: int, antennas: int, seed: int, strength: float = 1.0) -> "Impairments":
@@ -49,7 +49,7 @@ class Impairments:
 
 
 class Air:
-    """`amplitude` is the transmitter's back-off gain, which SNR and DC are relative to."""
+    """`amplitude` is the transmitter's back-off gain, which the SNR is relative to."""
 
     def __init__(
         self,
@@ -62,10 +62,8 @@ class Air:
     ) -> None:
         self._form, self._channel, self._flaws = form, channel, impairments
         self._hold = coherence * form.sps
-        self._amplitude, self._noise_level = (
-            amplitude,
-            amplitude * math.sqrt(noise_power * form.sps),
-        )
+        self._signal_level = amplitude * math.sqrt(channel.mean_gain)
+        self._noise_level = amplitude * math.sqrt(noise_power * form.sps)
         self._resampler = Resampler(form.sps)
         self._noise = [Sequence(form.seed, Purpose.NOISE, 1 + user) for user in range(form.users)]
         self._arriving = [Samples() for _ in range(form.users)]
@@ -107,6 +105,6 @@ class Air:
         signal *= phasors(2 * np.pi * flaws.carrier[user] / sps * np.arange(done, done + count))
         if self._noise_level:
             signal += np.float32(self._noise_level) * self._noise[user].gaussian(done, count)
-        return (signal + np.complex64(flaws.dc[user] * self._amplitude)) * np.complex64(
+        return (signal + np.complex64(flaws.dc[user] * self._signal_level)) * np.complex64(
             flaws.gain[user]
         )
