@@ -4,6 +4,7 @@ import queue
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 
 from .. import checks
 from ..csi.channel_file import ChannelFile
@@ -13,6 +14,7 @@ from ..csi.spec import ChannelSpec
 from .base import DONE, WAIT_SECONDS, Block, Ports, vector_of
 
 _BUFFER_MESSAGES = 8
+_UNSENT_MESSAGES = 3 * _BUFFER_MESSAGES  # more than can pile up while the output fills
 
 
 class csi_publisher_c(Block):
@@ -53,7 +55,10 @@ class csi_publisher_c(Block):
         self._message_matrices = max(1, min(4096, MESSAGE_BYTES // (8 * users * antennas)))
         self.reserve(_BUFFER_MESSAGES * self._message_matrices)
 
-        self._address, self._options = csi_address, (csi_socket, csi_bind, csi_format, csi_keys)
+        self._address, self._indexed = csi_address, csi_format == "native"
+        self._make_publisher = partial(
+            CsiPublisher, socket=csi_socket, bind=csi_bind, format=csi_format, keys=csi_keys
+        )
         self._publisher: CsiPublisher | None = None
         self._open()  # here, so that a port in use raises at once
         self._outbox: queue.Queue = queue.Queue()
@@ -72,7 +77,7 @@ class csi_publisher_c(Block):
 
     def _open(self) -> None:
         if self._address and self._publisher is None:
-            self._publisher = CsiPublisher(self._address, *self._options, timeout=WAIT_SECONDS)
+            self._publisher = self._make_publisher(self._address, timeout=WAIT_SECONDS)
             self._address = self._publisher.address
 
     def on_start(self) -> None:
@@ -98,14 +103,14 @@ class csi_publisher_c(Block):
             with suppress(queue.Empty, TimeoutError):
                 first, matrices = item = item or self._outbox.get(timeout=WAIT_SECONDS)
                 hold = self._spec.coherence
-                index = None if self._options[2] == "raw" else first * hold
+                index = first * hold if self._indexed else None
                 self._publisher.send(matrices, first_symbol=index, symbols_per_matrix=hold)
                 self._sent, item = self._sent + len(matrices), None
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         if self._reader and self._reader._stopped:
             return DONE
-        if self._queued - self._sent > 4 * _BUFFER_MESSAGES * self._message_matrices:
+        if self._queued - self._sent > _UNSENT_MESSAGES * self._message_matrices:
             time.sleep(WAIT_SECONDS / 10)
             return self.come_back()
         first, count = self.nitems_written(0), min(len(outputs[0]), self._message_matrices)

@@ -72,10 +72,8 @@ class transmitter_c(PrecodingBlock):
         precoder = Precoder(order, method, solver, threads=threads)
         super().__init__([], [np.complex64] * form.antennas, size, precoder)
         self.set_noise_power(noise_power)
-        self._framer, self._shaper = (
-            Framer(form, precoder),
-            Shaper(form.antennas, form.sps, backoff_db),
-        )
+        self._framer = Framer(form, precoder)
+        self._shaper = Shaper(form.antennas, form.sps, backoff_db)
         self._limit = checks.whole("frames", frames, least=0) or 2**63
         self._pacer: Pacer | None = None
         self._spool, self._slot, self._flushed = Spool(), 0, False

@@ -4,7 +4,7 @@ from ..link.frame import FrameFormat
 from ..link.psk import MODULATIONS
 from ..precoding.native import instruction_set
 from ..precoding.precoder import Precoder
-from . import options, output
+from . import options, output, settings
 from .options import Arguments, Parser
 
 
@@ -19,7 +19,7 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Arguments) -> int:
-    users, antennas = checks.size(*options.size(arguments.users, arguments.antennas))
+    users, antennas = checks.size(*settings.size(arguments.users, arguments.antennas))
     order, seconds = MODULATIONS[arguments.modulation], arguments.seconds
     precoder = Precoder(order, arguments.method, arguments.solver, threads=arguments.threads)
     rates = {

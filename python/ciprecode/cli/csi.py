@@ -13,7 +13,7 @@ from ..csi.publisher import FORMATS, SOCKETS, CsiPublisher
 from ..csi.survey import Survey
 from ..faults import log
 from ..link.psk import MODULATIONS
-from . import INTERRUPTED, options, output
+from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
 
 
@@ -115,16 +115,16 @@ def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
         if any(getattr(arguments, name) for name in changes):
             raise ValueError("a recording replays exactly; only --rate and --real-time apply")
         return streams.replayed(Path(arguments.channel), arguments.rate, arguments.real_time)
-    spec = options.channel_spec(arguments)
+    spec = settings.channel_spec(arguments)
     count = arguments.count if arguments.count is not None or not spec.file else spec.file.count
     return streams.generated(spec, count or 2**62, arguments.rate)
 
 
 def _send(arguments: Arguments) -> int:
     updates, progress, sent, status = _updates_to_send(arguments), output.Progress(), 0, 0
-    settings = arguments.address, arguments.socket, arguments.bind, arguments.format, arguments.keys
+    endpoint = arguments.address, arguments.socket, arguments.bind, arguments.format, arguments.keys
     try:
-        with CsiPublisher(*settings, arguments.timeout) as publisher:
+        with CsiPublisher(*endpoint, arguments.timeout) as publisher:
             log.info("sending on %s, once a precoder listens", publisher.address)
             for sent in streams.send(publisher, updates):
                 progress.show(lambda: f"{sent:,} matrices")  # noqa: B023
@@ -187,7 +187,7 @@ def _inspect(arguments: Arguments) -> int:
             survey.add(update, seconds)
     else:
         arguments.channel = source
-        file = options.channel_file(arguments, arguments.users, arguments.antennas)
+        file = settings.channel_file(arguments, arguments.users, arguments.antennas)
         assert file
         facts = {"format": file.kind, "variable": file.variable, "axes": ",".join(file.axes)}
         for update in streams.whole_file(file):

@@ -1,7 +1,7 @@
 from typing import Any
 
 from ..link.scenario import Scenario
-from . import options, output
+from . import options, output, settings
 from .options import Arguments, Parser
 from .output import Figures
 
@@ -24,9 +24,9 @@ def configure(parser: Parser) -> None:
 
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
-    spec = options.channel_spec(arguments)
+    spec = settings.channel_spec(arguments)
     methods = [arguments.method or "ci"] + ["rzf"] * (not arguments.method and not arguments.json)
-    scenarios = [options.scenario(arguments, spec, method) for method in methods]
+    scenarios = [settings.scenario(arguments, spec, method) for method in methods]
     scenarios[0].warn_if_only_noise()
     results: list[Figures] = []
     for scenario in scenarios:
@@ -47,7 +47,7 @@ def _build(arguments: Arguments, scenario: Scenario) -> Any:
     if not arguments.framed:
         return Loopback(scenario, arguments.symbols, arguments.threads)
     spec = scenario.channel
-    form = options.frame_format(arguments, spec.users, spec.antennas)
+    form = settings.frame_format(arguments, spec.users, spec.antennas)
     if arguments.coherence is None:
         spec.coherence = form.symbols * (1 if spec.doppler else DEFAULT_COHERENCE_FRAMES)
     impaired = not arguments.no_impairments

@@ -5,7 +5,7 @@ from ..csi.endpoint import DEFAULT_ADDRESS
 from ..link.psk import MODULATIONS
 from ..link.scenario import Scenario
 from ..link.tally import describe
-from . import options, output
+from . import options, output, settings
 from .options import Arguments, Parser
 from .output import Figures
 
@@ -68,7 +68,7 @@ def _all_users(arguments: Arguments) -> Any:
     from ..flowgraphs import capture, receive
 
     sent = capture.read_transmission(arguments.input)
-    file = options.channel_file(arguments, sent.users, sent.antennas)
+    file = settings.channel_file(arguments, sent.users, sent.antennas)
     spec = sent.channel_spec(file, arguments.coherence)
     scenario = Scenario(spec, sent.order, snr_db=arguments.snr_db)
     scenario.warn_if_only_noise()
@@ -83,14 +83,14 @@ def _one_user(arguments: Arguments) -> Any:
     if arguments.input and not arguments.framed:
         order = MODULATIONS[arguments.modulation]
         return receive.symbol_recording(arguments.input, arguments.user, order, arguments.seed)
-    form = options.frame_format(arguments, *options.size(arguments.users, arguments.antennas))
+    form = settings.frame_format(arguments, *settings.size(arguments.users, arguments.antennas))
     graph, address = receive.FramedReceive(), arguments.csi_address
     if arguments.input:
         source = capture.open_source(graph, arguments.input)[0]
     else:
         from ..flowgraphs.radio import Radio, open_source
 
-        source = open_source(Radio(**options.radio_options(arguments)))
+        source = open_source(Radio(**settings.radio_options(arguments)))
         address = DEFAULT_ADDRESS if address is None else address
     graph.add_receiver(
         source, form, arguments.user, csi_address=address or "", csi_keys=arguments.csi_keys

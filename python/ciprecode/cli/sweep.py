@@ -13,7 +13,7 @@ from ..link.scenario import Scenario
 from ..precoding.precoder import SOLVERS
 from ..studies.journal import Journal, Row
 from ..studies.sweep import StopRule, all_cores, sweep
-from . import INTERRUPTED, options, output
+from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
 
 _MOST_POINTS = 100_000
@@ -86,12 +86,12 @@ def configure(parser: Parser) -> None:
 def _scenarios(arguments: Arguments) -> list[Scenario]:
     names = "users", "antennas", "modulation", "method", "csi_error_db", "csi_delay", "snr_db"
     axes = [list(itertools.chain(*getattr(arguments, name))) for name in names]
-    open_file = cache(lambda users, antennas: options.channel_file(arguments, users, antennas))
+    open_file = cache(lambda users, antennas: settings.channel_file(arguments, users, antennas))
     coherence = 1 if arguments.coherence is None else arguments.coherence
     scenarios = []
     for users, antennas, modulation, method, error_db, delay, snr_db in itertools.product(*axes):
         file = open_file(users, antennas)
-        size = options.size(users, antennas, file)
+        size = settings.size(users, antennas, file)
         spec = ChannelSpec(
             *size, arguments.seed, coherence, arguments.doppler, error_db, delay, file
         )
@@ -111,12 +111,12 @@ def run(arguments: Arguments) -> int:
         rows.append(row)
         if not arguments.json:
             progress.clear()
-            settings = "".join(
+            point = "".join(
                 f"{'-' if row[name] is None else row[name]:>{len(name) + 2}}" for name in _COLUMNS
             )
             interval = f"[{row['ber_low']:.1e}, {row['ber_high']:.1e}]"
             feasible = output.percent(row["feasible_fraction"])
-            print(f"{settings}  {row['ber']:.2e} {interval} {feasible:>9}", flush=True)
+            print(f"{point}  {row['ber']:.2e} {interval} {feasible:>9}", flush=True)
         progress.show(lambda: f"{len(rows)} of {len(scenarios)} points")
 
     if not arguments.json:

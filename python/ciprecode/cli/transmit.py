@@ -8,7 +8,7 @@ from ..faults import log
 from ..link.frame import FrameFormat
 from ..link.pulse import backoff_gain
 from ..link.scenario import Scenario
-from . import options, output
+from . import options, output, settings
 from .options import Arguments, Parser
 from .output import Figures
 
@@ -70,7 +70,7 @@ def configure(parser: Parser) -> None:
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     _settle_defaults(arguments)
-    scenario = options.scenario(arguments, options.channel_spec(arguments), arguments.method)
+    scenario = settings.scenario(arguments, settings.channel_spec(arguments), arguments.method)
     graph = (_framed if arguments.framed else _symbol_rate)(arguments, scenario)
     figures = output.execute(graph, _status, arguments.seconds)
     if arguments.json:
@@ -161,22 +161,22 @@ def _framed(arguments: Arguments, scenario: Scenario) -> Any:
     from ..flowgraphs.transmit import FramedTransmit, UsrpTransmit
 
     spec = scenario.channel
-    form = options.frame_format(arguments, spec.users, spec.antennas)
+    form = settings.frame_format(arguments, spec.users, spec.antennas)
     frames = math.ceil(arguments.symbols / len(form.payload))
     if not arguments.csi_address and (
         spec.doppler or arguments.coherence or (spec.file and spec.file.count > 1)
     ):
         log.warning("without --csi-address, all frames are precoded for the channel's first matrix")
-    settings = frame_options(form) | _csi_options(
+    chosen = frame_options(form) | _csi_options(
         arguments, "method", "solver", "backoff_db", "max_delay"
     )
-    settings |= {
+    chosen |= {
         "frames": frames,
         "noise_power": scenario.noise_power,
         "channel": None if arguments.csi_address else spec.truth().read(0, 1)[0],
     }
     if arguments.sink == "usrp":
-        return UsrpTransmit(**settings, **options.radio_options(arguments))
+        return UsrpTransmit(**chosen, **settings.radio_options(arguments))
     return FramedTransmit(
-        lambda: _sinks(arguments, scenario, frames * form.samples, form), arguments.rate, **settings
+        lambda: _sinks(arguments, scenario, frames * form.samples, form), arguments.rate, **chosen
     )
