@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from gnuradio.ciprecode import Precoder, _kernel
+from gnuradio.ciprecode import Precoder, _kernel, blas
 from gnuradio.ciprecode.precoding.methods import METHODS
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
 
 from support.arrays import achieved_margin, psk, rayleigh
 
@@ -158,3 +159,15 @@ def test_bad_arrays(settings, channel, symbols, message):
 def test_zf_says_what_to_use_when_overloaded():
     with pytest.raises(ValueError, match="use ci, ci-mmse or rzf"):
         Precoder(method="zf").precode(np.ones((3, 2)), np.ones((1, 3)))
+
+
+def test_rzf_solves_on_one_blas_thread_and_restores_the_callers(monkeypatch):
+    def counts():
+        return {library.get_num_threads() for library in blas._libraries()}
+
+    during, solve = [], np.linalg.solve
+    monkeypatch.setattr(np.linalg, "solve", lambda *a: during.append(counts()) or solve(*a))
+    with threadpool_limits(2):
+        before = counts()
+        Precoder(method="rzf").precode(np.eye(2), [[1, 1]])
+        assert (during, counts()) == ([{1}], before)

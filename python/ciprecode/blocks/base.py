@@ -12,6 +12,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import blas
 from ..faults import log
 
 DONE = -1  # gr.WORK_DONE is refused by the gateway
@@ -51,6 +52,7 @@ class Block(gr.basic_block):
     ) -> None:
         name = f"ciprecode_{type(self).__name__}"
         super().__init__(name=name, in_sig=list(inputs), out_sig=list(outputs))
+        blas.use_one_thread()
         self.error: Exception | None = None
         self._input_types = [np.dtype(kind) for kind in inputs]
         self._output_types = [np.dtype(kind) for kind in outputs]

@@ -82,6 +82,7 @@ CHECKS = [
             False,
         )
         for module, use in [
+            ("threadpoolctl", "speed"),
             ("osqp", "solver"),
             ("sigmf", "captures"),
             ("h5py", "HDF5"),
@@ -103,10 +104,10 @@ def run(arguments: Namespace) -> int:
         code = f"import sys; sys.path[:] = {sys.path!r}\n{check.code}"
         result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
         if result.returncode == 0:
-            print(f"ok       {check.name:<20}{result.stdout.strip()}")
+            print(f"ok       {check.name:<23}{result.stdout.strip()}")
             continue
         healthy &= not check.required
         cause = (result.stderr.strip().splitlines() or [f"exit status {result.returncode}"])[-1]
-        print(f"{'FAILED' if check.required else 'missing':<9}{check.name:<20}{cause}")
+        print(f"{'FAILED' if check.required else 'missing':<9}{check.name:<23}{cause}")
         print(f"{'':<9}fix: {check.fix}")
     return 0 if healthy else 1

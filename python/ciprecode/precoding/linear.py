@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import blas
 from .geometry import margins, to_power, unit
 from .problem import Problem, Solution
 from .runs import Runs
@@ -22,9 +23,10 @@ def rzf_matrices(channels: np.ndarray, loading: np.ndarray) -> np.ndarray:
     ceiling = energy.max(axis=1, keepdims=True) / _LEAST_LOADING  # beyond it, a matched filter
     added = np.maximum(np.minimum(loading[:, None] ** 2, ceiling), _LEAST_LOADING * energy)
     diagonal += added + (energy == 0)  # a dead user or antenna takes no part
-    if users <= antennas:
-        return np.linalg.solve(gram, h).conj().transpose(0, 2, 1)
-    return np.linalg.solve(gram, adjoint)
+    with blas.one_thread():
+        if users <= antennas:
+            return np.linalg.solve(gram, h).conj().transpose(0, 2, 1)
+        return np.linalg.solve(gram, adjoint)
 
 
 def rzf(problem: Problem) -> Solution:
