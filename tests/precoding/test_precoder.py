@@ -170,4 +170,5 @@ def test_rzf_solves_on_one_blas_thread_and_restores_the_callers(monkeypatch):
     with threadpool_limits(2):
         before = counts()
         Precoder(method="rzf").precode(np.eye(2), [[1, 1]])
-        assert (during, counts()) == ([{1}], before)
+        assert during == [{1} if before else set()]  # the reference BLAS has no threads
+        assert counts() == before
