@@ -9,7 +9,7 @@ from functools import partial
 from .. import checks
 from ..csi.channel_file import ChannelFile
 from ..csi.endpoint import DEFAULT_ADDRESS
-from ..csi.publisher import MESSAGE_BYTES, CsiPublisher
+from ..csi.publisher import CsiPublisher, matrices_per_message
 from ..csi.spec import ChannelSpec
 from .base import DONE, WAIT_SECONDS, Block, Ports, vector_of
 
@@ -52,7 +52,7 @@ class csi_publisher_c(Block):
         )
         super().__init__([], [vector_of(users * antennas)])
         self._truth, self._estimate = self._spec.truth(), self._spec.estimate()
-        self._message_matrices = max(1, min(4096, MESSAGE_BYTES // (8 * users * antennas)))
+        self._message_matrices = min(4096, matrices_per_message(users, antennas))
         self.reserve(_BUFFER_MESSAGES * self._message_matrices)
 
         self._address, self._indexed = csi_address, csi_format == "native"

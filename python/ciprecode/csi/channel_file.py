@@ -97,10 +97,8 @@ class ChannelFile:
         for start in starts[:: math.ceil(len(starts) / _SCALE_SLABS)]:
             with np.errstate(all="ignore"):
                 gains = np.abs(self._read_stored(start, min(self.slab, self.count - start))) ** 2
-            total, values = (
-                total + gains[np.isfinite(gains)].sum(),
-                values + np.isfinite(gains).sum(),
-            )
+            finite = gains[np.isfinite(gains)]
+            total, values = total + finite.sum(), values + finite.size
         return float(total / max(values, 1))
 
 

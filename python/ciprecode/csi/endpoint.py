@@ -22,6 +22,11 @@ class Endpoint:
     def exposed(self) -> bool:
         return self.bind and not self.keys and not _LOCAL.match(self.address)
 
+    @property
+    def peer_action(self) -> str:
+        """What the other end must do with the address, for advice to the user."""
+        return "connects to" if self.bind else "binds"
+
     def attach(self, socket: zmq.Socket) -> str:
         """Binds or connects, and returns the address with any wildcard port filled in."""
         advice = f"write it like {DEFAULT_ADDRESS} or ipc:///tmp/csi"

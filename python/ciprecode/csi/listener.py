@@ -62,9 +62,8 @@ class Listener:
 
     def checklist(self) -> str:
         """What to look at when nothing arrives."""
-        side = "connects to" if self.endpoint.bind else "binds"
         keys = ", with the sender's key" if self.endpoint.keys else ""
-        peer = _PEERS[self.endpoint.kind]
+        peer, side = _PEERS[self.endpoint.kind], self.endpoint.peer_action
         return f"check that the sender runs, has a {peer} socket, and {side} {self.address}{keys}"
 
     def wait(self, seconds: float) -> None:

@@ -18,14 +18,18 @@ from .update import VALUE, Update
 
 SOCKETS = {"push": zmq.PUSH, "pub": zmq.XPUB}
 FORMATS = ("native", "raw")
-MESSAGE_BYTES = 2**20
+_MESSAGE_BYTES = 2**20
 _POLL_MS = 100  # short waits keep Ctrl-C working
 _FORGOTTEN_LINGER_MS = 2000
 
 
+def matrices_per_message(rows: int, antennas: int) -> int:
+    return max(1, _MESSAGE_BYTES // (rows * antennas * VALUE.itemsize))
+
+
 def split(update: Update) -> Iterator[Update]:
     """Pieces that each make a message of a handy size."""
-    step = max(1, MESSAGE_BYTES // update.matrices[0].nbytes)
+    step = matrices_per_message(*update.matrices.shape[1:])
     for start in range(0, len(update.matrices), step):
         first_symbol = update.first_symbol + start * update.hold
         yield update._replace(
@@ -108,10 +112,9 @@ class CsiPublisher:
         while not self._try_send(message):
             if time.monotonic() >= deadline:
                 peer = "SUB" if self._needs_subscriber else "PULL"
-                side = "connects to" if self._endpoint.bind else "binds"
                 raise TimeoutError(
                     f"no precoder took CSI for {self._timeout:g} s; check that one runs, "
-                    f"has a {peer} socket, and {side} {self.address}"
+                    f"has a {peer} socket, and {self._endpoint.peer_action} {self.address}"
                 )
         self._next_symbol[update.user] = update.end
 

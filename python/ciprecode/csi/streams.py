@@ -12,7 +12,7 @@ from .decoders import Format, likely_format
 from .endpoint import Endpoint
 from .feed import SILENCE_SECONDS
 from .listener import Listener
-from .publisher import MESSAGE_BYTES, CsiPublisher
+from .publisher import CsiPublisher, matrices_per_message
 from .spec import ChannelSpec
 from .update import Update, csi_faults
 
@@ -22,7 +22,7 @@ _PACED_MESSAGES_A_SECOND = 1000
 
 def generated(spec: ChannelSpec, count: int, rate: float | None) -> Iterator[Timed]:
     source = spec.estimate()
-    step = max(1, MESSAGE_BYTES // (8 * spec.users * spec.antennas))
+    step = matrices_per_message(spec.users, spec.antennas)
     if rate:
         step = min(step, math.ceil(rate / _PACED_MESSAGES_A_SECOND))
     for start in range(0, count, step):

@@ -1,7 +1,6 @@
 """What symbol rate this machine holds."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -30,7 +29,9 @@ def precode_rate(
     while done == 0 or time.perf_counter() < deadline:
         symbols = psk_points(precoder.order).take(payload.values(done, batch))
         channel = channels.read(done, batch) if per_symbol else channels.read(done, 1)[0]
-        elapsed = _timed(precoder.precode, channel, symbols)
+        start = time.perf_counter()
+        precoder.precode(channel, symbols)
+        elapsed = time.perf_counter() - start
         done, spent = done + batch, spent + elapsed
         batch = min(most, 4 * batch) if elapsed < seconds / 20 else batch
     return done / spent
@@ -45,9 +46,3 @@ def framed_rate(form: FrameFormat, precoder: Precoder, seconds: float) -> float:
         shaper.shape(framer.build(frames, channels.read(frames, 1)[0], served)[0])
         frames += 1
     return frames * form.symbols / (time.perf_counter() - start)
-
-
-def _timed(function: Callable[..., object], *arguments: object) -> float:
-    start = time.perf_counter()
-    function(*arguments)
-    return time.perf_counter() - start
