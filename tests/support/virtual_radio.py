@@ -12,6 +12,10 @@ def device(**arguments):
     return ",".join(f"{name}={value}" for name, value in pairs.items())
 
 
+def read_log(path):
+    return [line.split() for line in path.read_text().splitlines()]
+
+
 class Bench:
     """A network namespace with nothing but loopback, in which the virtual USRP can be opened."""
 

@@ -2,33 +2,37 @@
 // A USRP for tests: a SoapySDR device that UHD opens as type=soapy,driver=virtual_usrp.
 //
 // It sends in real time from a small buffer and, as the FPGA does, drops packets whose time has
-// passed. Device arguments:
-//   channels=N   default 8          pps=0, ref=0   no PPS, or no 10 MHz
+// passed. Besides master_clock_rate, clock_source and time_source, its arguments are:
+//   model=NAME   b210, x310, n310 or x410; by default four X310s, which make eight channels
+//   addrN=...    one more device for each; UHD sees them as one motherboard
+//   pps=0, ref=0 no PPS, or no 10 MHz
+//   dsp=0        no digital mixer, so no LO offset
 //   tx=PATH      what goes on the air, channels interleaved, with zeros for gaps; may be a FIFO
-//   rx=PATH      samples to receive, then zeros; may be a FIFO
+//   rx=PATH      samples to receive, channels interleaved, then zeros; may be a FIFO
 //   log=PATH     a line for each setting and event
 //   stall=S      blocks the stream once, for 0.6 s, after S seconds of samples
+//   lose=S       loses one packet, after S seconds of samples
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 
 #include <algorithm>
 #include <atomic>
 #include <chrono>
-#include <cmath>
 #include <complex>
 #include <condition_variable>
 #include <deque>
 #include <fstream>
 #include <mutex>
+#include <set>
 #include <thread>
+
+#include "usrp_models.h"
 
 namespace {
 
 using Sample = std::complex<float>;
-using Names = std::vector<std::string>;
 using SoapySDR::Kwargs;
 
-constexpr double master_clock = 32e6;
 constexpr double buffer_samples = 32768; // for each channel
 constexpr size_t packet_samples = 2000;
 
@@ -43,17 +47,62 @@ void sleep_for(double seconds)
     std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
 }
 
+template <class Value>
+const Value& one_of(const std::vector<Value>& choices, const Value& value)
+{
+    if (!std::count(choices.begin(), choices.end(), value))
+        throw std::runtime_error("this device has no such setting");
+    return value;
+}
+
 class VirtualUsrp : public SoapySDR::Device {
 public:
-    explicit VirtualUsrp(const Kwargs& args) : args_(args), log_(argument("log", "/dev/null")) {}
+    explicit VirtualUsrp(const Kwargs& args)
+        : args_(args), model_(model_named(argument("model", "x310"))),
+          log_(argument("log", "/dev/null")), clock_(model_.clocks[0])
+    {
+        log_.precision(12);
+        size_t devices = args.count("model") ? 1 : 4;
+        while (model_.rfnoc && args.count("addr" + std::to_string(devices)))
+            ++devices;
+        chains_.resize(devices * model_.channels);
+        if (args.count("master_clock_rate"))
+            setMasterClockRate(std::stod(args.at("master_clock_rate")));
+        if (model_.rfnoc && args.count("clock_source"))
+            setClockSource(args.at("clock_source"));
+        if (model_.rfnoc && args.count("time_source"))
+            setTimeSource(args.at("time_source"));
+    }
 
-    size_t getNumChannels(int) const override { return std::stoul(argument("channels", "8")); }
-    double getMasterClockRate() const override { return master_clock; }
+    std::string getHardwareKey() const override { return model_.name; }
+    size_t getNumChannels(int) const override { return chains_.size(); }
 
-    Names listClockSources() const override { return {"internal", "external"}; }
-    Names listTimeSources() const override { return listClockSources(); }
-    void setClockSource(const std::string& name) override { note("clock_source", name); }
-    void setTimeSource(const std::string& name) override { note("time_source", name); }
+    double getMasterClockRate() const override { return clock_; }
+    void setMasterClockRate(double clock) override
+    {
+        if (clock > b210_fastest_clock && !model_.rfnoc)
+            throw std::runtime_error("the master clock is too fast");
+        clock_is_fixed_ = true;
+        change_clock(model_.rfnoc ? one_of(model_.clocks, clock) : clock);
+    }
+
+    Names listClockSources() const override { return model_.clock_sources; }
+    Names listTimeSources() const override { return model_.time_sources; }
+    std::string getClockSource() const override { return clock_source_; }
+    std::string getTimeSource() const override { return time_source_; }
+    void setClockSource(const std::string& name) override
+    {
+        note("clock_source", clock_source_ = one_of(model_.clock_sources, name));
+        if (model_.pps_needs_reference && name == "internal")
+            time_source_ = name;
+    }
+    void setTimeSource(const std::string& name) override
+    {
+        note("time_source", time_source_ = one_of(model_.time_sources, name));
+        if (model_.pps_needs_reference && name == "external")
+            clock_source_ = name;
+    }
+
     Names listSensors() const override { return {"ref_locked"}; }
     Names listSensors(int, size_t) const override { return {"lo_locked"}; }
     SoapySDR::ArgInfo getSensorInfo(const std::string&) const override
@@ -90,54 +139,81 @@ public:
 
     void setSampleRate(int, size_t, double rate) override
     {
-        rate_ = master_clock / std::max(1.0, std::round(master_clock / rate));
+        if (!model_.rfnoc && !clock_is_fixed_)
+            change_clock(b210_automatic_clock(rate, 1));
+        take_nearest_rate(rate);
     }
     double getSampleRate(int, size_t) const override { return rate_; }
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override
     {
-        return {{1e3, master_clock}};
+        SoapySDR::RangeList rates;
+        for (const int ratio : model_.ratios())
+            rates.emplace_back(clock_ / ratio, clock_ / ratio);
+        return rates;
     }
 
-    Names listFrequencies(int, size_t) const override { return {"RF"}; }
-    void setFrequency(int, size_t channel, const std::string&, double hertz, const Kwargs&) override
+    Names listFrequencies(int, size_t) const override
     {
-        frequency_ = std::clamp(hertz, 70e6, 6e9);
-        note("tune", channel, frequency_, command_time_);
+        return argument("dsp", "1") == "1" ? Names{"RF", "BB"} : Names{"RF"};
     }
-    double getFrequency(int, size_t, const std::string&) const override { return frequency_; }
-    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string&) const override
+    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string& part) const override
     {
-        return {{70e6, 6e9}};
+        if (part == "RF")
+            return {{model_.lowest, model_.highest}};
+        return {{-clock_ / 2, clock_ / 2}};
     }
-    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, 56e6}}; }
+    void setFrequency(int direction, size_t channel, const std::string& part, double hertz,
+                      const Kwargs&) override
+    {
+        const auto range = getFrequencyRange(direction, channel, part)[0];
+        hertz = std::clamp(hertz, range.minimum(), range.maximum());
+        (part == "RF" ? chains_.at(channel).lo : chains_.at(channel).mixer) = hertz;
+        note(part == "RF" ? "tune" : "mixer", channel, hertz, command_time_);
+    }
+    double getFrequency(int, size_t channel, const std::string& part) const override
+    {
+        return part == "RF" ? chains_.at(channel).lo : chains_.at(channel).mixer;
+    }
+    double getBandwidth(int, size_t) const override { return model_.bandwidth; }
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override
+    {
+        return {{2e5, model_.bandwidth}};
+    }
 
     Names listGains(int, size_t) const override { return {"PGA"}; }
-    SoapySDR::Range getGainRange(int, size_t, const std::string&) const override
+    SoapySDR::Range getGainRange(int direction, size_t, const std::string&) const override
     {
-        return {0, 60, 1};
+        return {0, model_.most_gain[direction], 0.25};
     }
     void setGain(int, size_t channel, const std::string&, double gain) override
     {
-        note("gain", channel, gains_[channel] = gain);
+        note("gain", channel, chains_.at(channel).gain = gain);
     }
     double getGain(int, size_t channel, const std::string&) const override
     {
-        return gains_[channel];
+        return chains_.at(channel).gain;
     }
-    Names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
-    void setAntenna(int, size_t channel, const std::string& name) override
+    Names listAntennas(int direction, size_t) const override { return model_.antennas[direction]; }
+    void setAntenna(int direction, size_t channel, const std::string& name) override
     {
-        note("antenna", channel, name);
+        const auto& aliases = model_.antenna_aliases;
+        note("antenna", channel,
+             one_of(model_.antennas[direction], aliases.count(name) ? aliases.at(name) : name));
     }
 
     SoapySDR::Stream* setupStream(int direction, const std::string&,
                                   const std::vector<size_t>& channels, const Kwargs&) override
     {
         streamed_ = channels.size();
+        if (!model_.rfnoc && !clock_is_fixed_) // b200_io_impl.cpp
+            change_clock(b210_automatic_clock(rate_, streamed_));
+        if (!model_.rfnoc && clock_ * streamed_ > b210_fastest_clock)
+            throw std::runtime_error("the master clock is too fast for two channels");
         if (direction == SOAPY_SDR_RX)
             received_.open(argument("rx", "/dev/null"), std::ios::binary);
         else if (args_.count("tx"))
             air_.open(args_.at("tx"), std::ios::binary);
+        note("stream", streamed_);
         return reinterpret_cast<SoapySDR::Stream*>(this);
     }
     size_t getStreamMTU(SoapySDR::Stream*) const override { return packet_samples; }
@@ -146,33 +222,46 @@ public:
         streaming_ = true;
         return 0;
     }
+    // Also how an end of burst without samples arrives.
     int deactivateStream(SoapySDR::Stream*, int, long long) override
     {
-        streaming_ = false;
+        streaming_ = in_burst_ = on_air_ = false;
         air_.flush();
         return 0;
     }
 
-    int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int& flags,
+    int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t offered, int& flags,
                     long long nanoseconds, long) override
     {
-        count = std::min(count, packet_samples);
-        if (args_.count("stall") && samples_ >= std::stod(args_.at("stall")) * rate_ && !stalled_) {
-            stalled_ = true;
+        const size_t count = std::min(offered, packet_samples);
+        if (is_due("stall"))
             sleep_for(0.6);
-        }
-        const double start = flags & SOAPY_SDR_HAS_TIME ? nanoseconds * 1e-9 : next_packet_;
-        next_packet_ = start + count / rate_;
-        if (start < now()) {
-            if (on_air_)
-                report(SOAPY_SDR_UNDERFLOW, "underflow");
-            report(SOAPY_SDR_TIME_ERROR, "late");
-            on_air_ = false;
+        if (is_due("lose")) {
+            report(SOAPY_SDR_STREAM_ERROR, "lost");
             return int(count);
         }
-        on_air_ = true;
-        sleep_for(start - buffer_samples / rate_ - now());
-        radiate(buffers, count, start);
+        if (on_air_ && next_packet_ < now()) {
+            report(SOAPY_SDR_UNDERFLOW, "underflow");
+            on_air_ = false;
+        }
+        // The B210 reads a stamp whenever it is idle (new_tx_control.v).
+        const bool heeds_stamp = model_.rfnoc ? !in_burst_ : !on_air_;
+        if (heeds_stamp && flags & SOAPY_SDR_HAS_TIME)
+            next_packet_ = nanoseconds * 1e-9;
+        const double start = next_packet_;
+        next_packet_ += count / rate_;
+        in_burst_ = true;
+        on_air_ = on_air_ || start >= now();
+        if (on_air_) {
+            sleep_for(start - buffer_samples / rate_ - now());
+            radiate(buffers, count, start);
+        } else {
+            report(SOAPY_SDR_TIME_ERROR, "late");
+        }
+        if (flags & SOAPY_SDR_END_BURST && count == offered) {
+            note("end_of_burst");
+            in_burst_ = on_air_ = false;
+        }
         return int(count);
     }
 
@@ -197,21 +286,51 @@ public:
         count = std::min(count, packet_samples);
         if (samples_ == 0)
             first_sample_ = now();
-        std::fill_n(static_cast<Sample*>(buffers[0]), count, Sample{});
-        received_.read(static_cast<char*>(buffers[0]), count * sizeof(Sample));
+        std::vector<Sample> samples(count * streamed_);
+        received_.read(reinterpret_cast<char*>(samples.data()), samples.size() * sizeof(Sample));
+        for (size_t channel = 0; channel < streamed_; ++channel)
+            for (size_t i = 0; i < count; ++i)
+                static_cast<Sample*>(buffers[channel])[i] = samples[i * streamed_ + channel];
         flags = SOAPY_SDR_HAS_TIME;
         nanoseconds = std::llround((first_sample_ + samples_ / rate_) * 1e9);
         samples_ += count;
         sleep_for(first_sample_ + samples_ / rate_ - now());
-        return int(count);
+        return is_due("lose") ? SOAPY_SDR_OVERFLOW : int(count);
     }
 
 private:
+    struct Chain {
+        double lo = 1e9, mixer = 0, gain = 0;
+    };
+
     std::string argument(const std::string& name, const std::string& otherwise) const
     {
         return args_.count(name) ? args_.at(name) : otherwise;
     }
     double now() const { return host_time() - epoch_; }
+
+    bool is_due(const std::string& mishap)
+    {
+        return args_.count(mishap) && samples_ >= std::stod(args_.at(mishap)) * rate_ &&
+               happened_.insert(mishap).second;
+    }
+
+    // The time is a count of ticks, so another clock reads it as another time.
+    void change_clock(double clock)
+    {
+        if (clock == clock_)
+            return;
+        epoch_ = host_time() - now() * clock_ / clock;
+        note("clock", clock_ = clock);
+        take_nearest_rate(rate_);
+    }
+    void take_nearest_rate(double rate)
+    {
+        const auto ratios = model_.ratios();
+        rate_ = clock_ / *std::min_element(ratios.begin(), ratios.end(), [&](int a, int b) {
+            return std::abs(a - clock_ / rate) < std::abs(b - clock_ / rate);
+        });
+    }
 
     template <class... Values>
     void note(const Values&... values)
@@ -245,16 +364,20 @@ private:
     }
 
     const Kwargs args_;
+    const Model model_;
     std::ofstream log_, air_;
     std::ifstream received_;
     std::mutex mutex_;
     std::condition_variable reported_;
     std::deque<int> events_;
+    std::set<std::string> happened_;
+    std::vector<Chain> chains_;
+    std::string clock_source_ = "internal", time_source_ = "internal";
     std::atomic<double> epoch_{host_time()};
-    double rate_ = 1e6, frequency_ = 1e9, gains_[128] = {}, first_sample_ = 0, next_packet_ = 0;
+    double clock_, rate_ = 1e6, first_sample_ = 0, next_packet_ = 0;
     long long command_time_ = 0, samples_ = 0;
     size_t streamed_ = 0;
-    bool streaming_ = false, on_air_ = false, stalled_ = false;
+    bool clock_is_fixed_ = false, streaming_ = false, in_burst_ = false, on_air_ = false;
 };
 
 const SoapySDR::Registry registration(
