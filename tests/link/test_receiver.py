@@ -45,7 +45,7 @@ def receive(samples, form=FORM, step=10_000):
         for frame in receiver.push(samples[start : start + step].astype(np.complex64)):
             frames.append(frame)
             score.add(frame)
-    return frames, score.figures()
+    return frames, score.figures(len(samples))
 
 
 def test_default_overhead():
@@ -54,7 +54,7 @@ def test_default_overhead():
     np.testing.assert_allclose(pilots.conj().T @ pilots, np.eye(7) * 19, atol=1e-4)
 
 
-@pytest.mark.parametrize(("carrier", "ppm"), [(0, 0), (0.01, 20), (-0.02, -50)])
+@pytest.mark.parametrize(("carrier", "ppm"), [(0, 0), (0.125, 20), (-0.17, -50)])
 @pytest.mark.parametrize(
     "form", [FORM, FrameFormat(1, 1), FrameFormat(3, 5, 8, 7, 1000, 4), FrameFormat(20, 24)]
 )
@@ -77,6 +77,49 @@ def test_it_starts_at_any_moment(rng):
     for start in rng.integers(100, FORM.samples, 40):
         frames, score = receive(samples[start:])
         assert ([frame.number for frame in frames], score["bit_errors"]) == ([1, 2, 3], 0)
+
+
+@pytest.mark.parametrize("antennas", [2, 8, 16])
+def test_it_captures_any_carrier_offset(antennas):
+    form = FrameFormat(2, antennas)
+    samples = transmit(form, range(3))[1]
+    for carrier in np.linspace(-0.1875, 0.1875, 25):  # among them, all that alias to zero
+        frames, score = receive(through_stock_channel(samples, 0.01, carrier), form)
+        assert (score["frames"], score["missed_frames"], score["bit_errors"]) == (3, 0, 0)
+        assert frames[0].carrier_offset == pytest.approx(carrier, abs=2e-4)
+
+
+@pytest.mark.parametrize("form", [FORM, FrameFormat(10, 16)], ids=["4", "16"])
+@pytest.mark.parametrize("below_db", [10, 15, 40])
+@pytest.mark.parametrize("served", [False, True])
+def test_it_locks_beside_a_tone(rng, form, below_db, served):
+    row, samples = transmit(form, range(5), np.full(form.users, served))
+    level = (np.mean(abs(row) ** 2) / 10 ** (below_db / 10)) ** 0.5
+    samples = through_stock_channel(samples, 1e-5, 0.03)
+    for cycles in [0, 1e-4, 0.015, 1 / 32, *rng.uniform(-0.34, 0.34, 8)]:  # a sample
+        tone = level * np.exp(2j * np.pi * cycles * np.arange(len(samples)))
+        frames, score = receive(samples + tone, form)
+        assert (score["frames"], score["bit_errors"]) == (5, 0)
+        got = frames[-1].row
+        error = 1 - abs(np.vdot(row, got)) ** 2 / (np.vdot(row, row) * np.vdot(got, got)).real
+        assert error < 3e-3
+
+
+@pytest.mark.parametrize(
+    ("dead", "missed"), [([0, 1, 2], 3), ([9, 10, 11], 3), ([0, 5, 11], 3), (range(12), 12)]
+)
+def test_frames_lost_at_either_end_are_counted(dead, missed):
+    samples = transmit(FORM, range(12))[1]
+    for frame in dead:
+        samples[frame * FORM.samples + 20 :][: FORM.samples - 40] = 0
+    score = receive(through_stock_channel(samples))[1]
+    assert (score["frames"], score["missed_frames"]) == (12 - missed, missed)
+    assert (score["ber"] is None) == (missed == 12)
+
+
+def test_waiting_for_the_transmitter_misses_no_frames():
+    samples = np.append(np.zeros(10 * FORM.samples), transmit(FORM, range(3))[1])
+    assert receive(through_stock_channel(samples))[1]["missed_frames"] == 0
 
 
 def test_cuts_do_not_matter():

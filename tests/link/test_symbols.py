@@ -3,9 +3,9 @@ import pytest
 from gnuradio import digital, filter
 from gnuradio.ciprecode import psk_points
 from gnuradio.ciprecode.link import pulse
-from gnuradio.ciprecode.link.pacing import Pacer
 from gnuradio.ciprecode.link.psk import decide
 from gnuradio.ciprecode.link.tally import Tally
+from gnuradio.ciprecode.radio.pacing import Pacer
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats

@@ -12,6 +12,7 @@ from .frame import FrameFormat
 from .phase import intact, track_phase
 from .resample import phasors
 from .sync import Lock, Samples, Synchroniser
+from .tones import without_tone
 
 _MOST_DRIFT = 300e-6
 _DRIFT_MEMORY = 16  # frames
@@ -26,6 +27,7 @@ class Frame(NamedTuple):
     symbols: np.ndarray | None  # the payload, scaled as for a unit-variance row; None if unserved
     carrier_offset: float  # of the symbol rate
     clock_ppm: float  # how much faster this receiver samples than the transmitter
+    position: float  # its first sample, counted by this receiver
 
 
 class _Average:
@@ -109,6 +111,7 @@ class FrameReceiver:
     def _demodulate(self, lock: Lock, previous: header.Header | None) -> Frame | None:
         form = self._form
         symbols = self._sync.symbols(self._samples, lock, self._drift.value, form.symbols)
+        symbols = without_tone(symbols, -lock.carrier * form.sps)
         row, noise_now = self._sync.estimate(symbols)
         found = self._last_header = header.demodulate(form, symbols[form.header], row, previous)
         if found is None:
@@ -129,4 +132,5 @@ class FrameReceiver:
             phase = track_phase(references, at, form.payload, self._noise.value)
             payload = symbols[form.payload] * phasors(-phase) * np.float32(gain**-0.5)
         offset = lock.carrier * form.sps / (2 * math.pi)
-        return Frame(found.number, row, self._noise.value, payload, offset, 1e6 * self._drift.value)
+        ppm = 1e6 * self._drift.value
+        return Frame(found.number, row, self._noise.value, payload, offset, ppm, lock.position)

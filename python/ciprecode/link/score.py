@@ -10,23 +10,34 @@ from .psk import bit_errors, bits_per_symbol
 from .receiver import Frame
 from .tally import Tally
 
+_SLACK = 0.01  # frames, for a drifting clock
+_PATIENCE = 0.75  # frames: a receiver looks past a frame's end before it gives the frame out
+
 
 class Score:
-    """Missed frames are counted apart: their bits are in neither `bits` nor `bit_errors`."""
+    """Missed frames are counted apart: their bits are in neither `bits` nor `bit_errors`.
+
+    Between two frames their numbers tell how many were missed. Before the first, after the last and
+    across a restart of the transmitter, it is as many as the samples had room for.
+    """
 
     def __init__(self, form: FrameFormat, user: int, cluster_frames: int = 1) -> None:
         self.frames = self.missed = self.unserved = self.restarts = 0
         self.last: Frame | None = None
         self._order, self._length = form.order, len(form.payload)
+        self._frame_samples = form.samples
         self._payload = Payload([user], form.order, form.seed)
         self._tally = Tally(1, bits_per_symbol(form.order), cluster_frames * self._length)
 
     def add(self, frame: Frame) -> None:
-        if self.last is not None:
+        if self.last is None:
+            self.missed = min(frame.number, self._room_before(frame.position))
+        else:
             skipped = (frame.number - self.last.number - 1) % FRAME_NUMBERS
             if skipped < FRAME_NUMBERS // 2:
                 self.missed += skipped
             else:
+                self.missed += self._room_before(frame.position)
                 self.restarts += 1
         self.frames, self.last = self.frames + 1, frame
         if frame.symbols is None:
@@ -36,10 +47,17 @@ class Score:
         sent = self._payload.values(start, self._length)
         self._tally.add(start, bit_errors(frame.symbols[:, None], sent, self._order))
 
-    def figures(self) -> dict[str, Any]:
+    def _room_before(self, sample: float) -> int:
+        """Whole frames from the end of the last one heard."""
+        start = self.last.position + self._frame_samples if self.last else 0
+        return max(0, int((sample - start) / self._frame_samples + _SLACK))
+
+    def figures(self, samples: int) -> dict[str, Any]:
+        """After this many samples have been taken in."""
+        overdue = self._room_before(samples - _PATIENCE * self._frame_samples)
         figures = self._tally.total() | {
             "frames": self.frames,
-            "missed_frames": self.missed,
+            "missed_frames": self.missed + overdue,
             "unserved_frames": self.unserved,
             "transmitter_restarts": self.restarts,
         }

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from .frame import PERIOD, PREAMBLE, FrameFormat
 from .resample import Resampler, phasors
 
+MOST_CARRIER = 0.2  # of the symbol rate
+_BINS_A_PILOT = 4
+_TINY = 1e-30
 _LEAST_REPETITION = 0.4  # correlation between the preamble's periods
 _CANDIDATES = 4  # tried in one stretch of samples
 _LEAST_EXPLAINED = 0.3  # share of the training's energy; noise alone gives at most 1/16
@@ -125,40 +129,57 @@ class Synchroniser:
         filtered = self._resampler.filter(
             window - np.complex64(dc), self._resampler.matched, margin, 1, count
         )
-        correlation = _repetition(filtered[slack:], slack)[:length]
-        strength = np.abs(correlation)
+        repetition = _repetition(filtered[slack:], slack)
+        # A tone goes on repeating where a frame would have its pilots.
+        strength, later = repetition[:length], repetition[PREAMBLE * sps :][:length]
+        strength = np.where(strength > 2 * later, strength, 0)
         peaks: list[int] = []
-        while len(peaks) < _CANDIDATES and strength.max() > _LEAST_REPETITION:
+        while len(peaks) < _CANDIDATES and strength.max() > 0:
             peaks.append(int(strength.argmax()))
             strength[max(0, peaks[-1] - slack) : peaks[-1] + slack] = 0
         for peak in sorted(peaks):
-            carrier = float(np.angle(correlation[peak])) / slack
-            shift = self._align_pilots(filtered[peak + PREAMBLE * sps :], carrier)
-            if shift is not None:
-                yield Lock(start - slack + peak + shift, carrier, complex(dc))
+            if found := self._align_training(filtered[peak:]):
+                shift, cycles = found
+                yield Lock(start - slack + peak + shift, 2 * np.pi * cycles / sps, complex(dc))
 
-    def _align_pilots(self, filtered: np.ndarray, carrier: float) -> int | None:
-        """The shift, up to two periods, at which the pilots explain most."""
-        form = self._form
-        span = form.pilot_count * form.sps
-        stretch = filtered[: span + 2 * PERIOD * form.sps].astype(np.complex128)
-        stretch *= phasors(-carrier * np.arange(len(stretch)))
-        shifted = np.ascontiguousarray(sliding_window_view(stretch, span)[:, :: form.sps])
-        matches = np.linalg.norm(shifted @ form.training[PREAMBLE:].conj(), axis=1) ** 2
-        best = int(matches.argmax())
-        explained = matches[best] * form.antennas / form.pilot_count
-        return (
-            best
-            if explained > _LEAST_EXPLAINED * 2 / 3 * np.linalg.norm(shifted[best]) ** 2
-            else None
-        )
+    def _align_training(self, filtered: np.ndarray) -> tuple[int, float] | None:
+        """The shift, up to two periods, and the cycles a symbol at which the pilots explain most.
+
+        Without their scrambler the pilots are Nt tones, so one FFT tries every carrier offset.
+        """
+        form, span = self._form, self._form.training_end * self._form.sps
+        stretch = filtered[: span + 2 * PERIOD * form.sps]
+        stretch = stretch / max(np.abs(stretch).max(), _TINY)  # keeps squares in range
+        shifted = sliding_window_view(stretch, span)[:, :: form.sps]
+        bins = _BINS_A_PILOT * form.pilot_count
+        spectra = fft.fft(shifted[:, PREAMBLE:] * form.training[PREAMBLE:, 0].conj(), bins)
+        power = (spectra.real**2 + spectra.imag**2).reshape(len(shifted), form.antennas, -1)
+        matches = power.sum(axis=1)
+        shift, place = map(int, np.unravel_index(matches.argmax(), matches.shape))
+        explained = matches[shift, place] * form.antennas / form.pilot_count
+        if not explained > _LEAST_EXPLAINED * np.linalg.norm(shifted[shift, PREAMBLE:]) ** 2:
+            return None
+        cycles = self._choose_carrier(shifted[shift, self._fitted], place / bins)
+        return None if cycles is None else (shift, cycles)
+
+    def _choose_carrier(self, received: np.ndarray, cycles: float) -> float | None:
+        """To the pilots, 1 / Nt cycles more only renumber the antennas. The preamble decides."""
+        antennas = self._form.antennas
+        choices = cycles + np.arange(-antennas, antennas) / antennas
+        choices = choices[np.abs(choices) <= MOST_CARRIER]
+        if not len(choices):
+            return None
+        turned = received[:, None] * phasors(-2 * np.pi * np.outer(self._offsets, choices))
+        explained = np.linalg.norm(self._known @ (self._to_row @ turned), axis=0)
+        return float(choices[explained.argmax()])
 
 
 def _repetition(signal: np.ndarray, lag: int) -> np.ndarray:
-    """At each start, the correlation coefficient of two periods with the two that lag them.
+    """At each start, how strongly two periods repeat in the two that lag them; 0 if hardly.
 
-    It is the same whatever the channel, and its angle gives the carrier offset. Local means are
-    taken out, or DC would repeat perfectly.
+    It is the same whatever the channel and the carrier offset. It grows with the power, so that a
+    weak tone in the silence between frames ranks below a preamble. Local means are taken out, or DC
+    would repeat perfectly.
     """
     signal, width = signal.astype(np.complex128), 2 * lag
 
@@ -170,4 +191,5 @@ def _repetition(signal: np.ndarray, lag: int) -> np.ndarray:
     variance = power - np.abs(mean) ** 2
     covariance = moving_mean(signal[lag:] * signal[:-lag].conj()) - mean[lag:] * mean[:-lag].conj()
     floor = 1e-6 * power.mean() + np.finfo(float).tiny
-    return covariance / ((variance[lag:] + variance[:-lag]) / 2 + floor)
+    coefficient = np.abs(covariance) / ((variance[lag:] + variance[:-lag]) / 2 + floor)
+    return np.where(coefficient > _LEAST_REPETITION, coefficient * np.abs(covariance), 0)

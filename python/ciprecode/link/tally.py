@@ -86,10 +86,23 @@ def clustered_interval(errors: int, bits: int, clusters: int, scatter: float) ->
 
 
 def describe(figures: dict[str, Any]) -> str:
-    if figures["ber"] is None:
-        return "no bits received"
-    low, high = figures["ber_interval"]
-    return (
-        f"BER {figures['ber']:.2e}  [{low:.1e}, {high:.1e}]  "
-        f"{figures['bit_errors']:,} errors in {figures['bits']:,} bits"
-    )
+    """The BER, and with it the frames that it leaves out."""
+    text = "no bits received"
+    if figures["ber"] is not None:
+        low, high = figures["ber_interval"]
+        text = (
+            f"BER {figures['ber']:.2e}  [{low:.1e}, {high:.1e}]  "
+            f"{figures['bit_errors']:,} errors in {figures['bits']:,} bits"
+        )
+    if "missed_frames" in figures:
+        text += f"; {figures['frames']:,} frames, {figures['missed_frames']:,} missed"
+        text += f", {figures['unserved_frames']:,} unserved" * bool(figures["unserved_frames"])
+    return text
+
+
+def brief(figures: dict[str, Any]) -> str:
+    """The same for a line of progress."""
+    text = "no bits yet" if figures["ber"] is None else f"BER {figures['ber']:.2e}"
+    if "missed_frames" in figures:
+        text += f", {figures['frames']:,} frames, {figures['missed_frames']:,} missed"
+    return text
