@@ -31,7 +31,7 @@ OPENINGS = [
 def feed_messages(data):
     if not data:
         return
-    form, nowhere = Format(FORMATS[data[0] % 4], (2, 1)), Endpoint("", "pull", False)
+    form, nowhere = Format(FORMATS[data[0] % len(FORMATS)], (2, 1)), Endpoint("", "pull", False)
     lockstep, latest, precoder = LockstepFeed(nowhere, form), LatestFeed(nowhere, form), Precoder()
     decoder = form.decoder(lockstep.faults)
     for piece in filter(None, data[1:].split(SEPARATOR)):

@@ -1,17 +1,17 @@
-import gc
+import sys
 import time
 from itertools import pairwise
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, ciprecode, digital, gr
+from gnuradio import blocks, ciprecode, digital, gr, zeromq
 from gnuradio.ciprecode.csi.spec import ChannelSpec
 from gnuradio.ciprecode.flowgraphs.loopback import Loopback
 from gnuradio.ciprecode.link.scenario import Scenario
 
 from support.arrays import achieved_margin, psk, rayleigh
-from support.commands import wait_until
+from support.commands import run, wait_until
 from support.graphs import ANTENNAS, USERS, Rig, native, problem, sender, wait_for_end
 
 
@@ -182,12 +182,66 @@ def test_a_bad_symbol_ends_the_run_with_its_cause(caplog):
     assert len(rig.so_far()) <= 50
 
 
-def test_blocks_outlive_their_last_reference():
-    graph, sink = gr.top_block(), blocks.vector_sink_b()
-    graph.connect(ciprecode.bit_source_b(1, symbols=10), sink)
-    gc.collect()
-    graph.run()
-    assert len(sink.data()) == 10
+LIFETIME = """
+import gc, weakref
+from gnuradio import blocks, ciprecode, gr
+
+def make():
+    none = gr.io_signature(0, 0, 0)
+    graph, inner = gr.top_block(), gr.hier_block2("inner", none, none)
+    source, sink = ciprecode.bit_source_b(1, symbols=10), blocks.vector_sink_b()
+    inner.connect(source, sink)
+    graph.connect(inner)
+    return graph, sink, weakref.ref(source)
+
+graph, sink, source = make()
+gc.collect()
+graph.run()
+other = make()
+gc.collect()
+graph.run()
+assert len(sink.data()) == 20
+del graph
+gc.collect()
+assert source() is None and other[2]() is not None
+
+address = ciprecode.precoder_cc(csi_address="tcp://127.0.0.1:*", csi_bind=True).csi_address()
+gc.collect()
+ciprecode.precoder_cc(csi_address=address, csi_bind=True)  # the freed block gave up its port
+"""
+
+
+def test_blocks_live_as_long_as_their_flowgraph_and_no_longer():
+    run([sys.executable, "-c", LIFETIME])
+
+
+def test_an_input_that_ends_early_is_named(caplog):
+    channels, symbols, _ = problem(300)
+    for lengths, named in [((300, 300, 300), False), ((300, 120, 300), True)]:
+        with sender() as socket:
+            rig = Rig(symbols, socket.address)
+            for source, column, length in zip(rig.sources, symbols.T, lengths, strict=True):
+                source.set_data(column[:length])
+            with rig:
+                socket.send(native(channels, 0))
+                assert len(rig.output()) == min(lengths)
+        assert ("precoder_cc: input 1 ended after 120 items" in caplog.text) == named
+        assert named or not caplog.text
+
+
+def test_an_input_that_starves_is_named(caplog):
+    channels, symbols, expected = problem(300)
+    with sender() as csi, sender() as late:
+        rig = Rig(symbols, csi.address)
+        rig.graph.disconnect(rig.sources[2], (rig.block, 2))
+        rig.graph.connect(zeromq.pull_source(8, 1, late.address), (rig.block, 2))
+        with rig:
+            csi.send(native(channels, 0))
+            rig.until("input_waits")
+            assert "precoder_cc: input 2 has had no items" in caplog.text
+            late.send(symbols[:, 2].tobytes())
+            wait_until(lambda: len(rig.so_far()) == 300)
+    assert np.array_equal(rig.so_far(), expected)
 
 
 @pytest.mark.parametrize(
@@ -197,7 +251,7 @@ def test_blocks_outlive_their_last_reference():
         ({"antennas": 129}, "from 1 to 128"),
         ({"method": "zf"}, "use ci"),
         ({"csi_mode": "newest"}, "lockstep, latest"),
-        ({"csi_format": "json"}, "native, raw, tagged, pdu"),
+        ({"csi_format": "json"}, "native, raw, tagged, pdu, pdu-swapped"),
         ({"csi_socket": "push"}, "pull, sub"),
         ({"csi_address": "127.0.0.1:5555"}, "write it like tcp://"),
         ({"csi_address": "tcp://127.0.0.1:99999"}, "write it like tcp://"),

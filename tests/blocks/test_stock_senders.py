@@ -1,5 +1,6 @@
 """CSI from GNU Radio's own ZMQ blocks, and from a message port."""
 
+import sys
 import time
 
 import numpy as np
@@ -7,8 +8,9 @@ import pmt
 import pytest
 from gnuradio import blocks, ciprecode, gr, pdu, zeromq
 
-from support.commands import free_address, wait_until
-from support.graphs import ANTENNAS, USERS, Rig, problem
+from support.arrays import ROOT
+from support.commands import free_address, run, wait_until
+from support.graphs import ANTENNAS, USERS, Rig, problem, sender
 
 SIZE = USERS * ANTENNAS
 JOIN_SECONDS = 1.0  # a stock PUB sink cannot wait for its subscriber, and gives no sign of one
@@ -69,7 +71,19 @@ def test_message_sinks(kind):
         stock.wait()
 
 
-def test_message_port():
+def test_a_sender_that_swaps_re_and_im():
+    """As GNU Radio before 3.10.5 does: each c32 value is one big-endian 64-bit word."""
+    channels, symbols, expected = problem(30)
+    with sender() as socket, Rig(symbols, socket.address, csi_format="pdu-swapped") as rig:
+        for matrix in channels[:15]:
+            words = matrix.view(np.uint64).astype(">u8").tobytes()
+            socket.send(b"\x0a\x0a" + SIZE.to_bytes(4, "big") + b"\x01\x00" + words)
+        socket.send(pmt.serialize_str(pmt.init_c64vector(15 * SIZE, channels[15:].ravel())))
+        assert np.array_equal(rig.output(), expected)
+
+
+def test_message_port(monkeypatch):
+    monkeypatch.delattr(pmt, "serialize_str")  # its order of re and im depends on the version
     channels, symbols, expected = problem(30)
     with Rig(symbols, "") as rig:
         for message in (pmt.intern("not CSI"), *pdus(channels)):
@@ -98,3 +112,23 @@ def test_our_publisher_block_can_spoil_its_copy():
     graph.wait()
     error = np.subtract(copy.data()[3 * SIZE :], truth.data()[: 3000 * SIZE])
     assert np.mean(abs(error) ** 2) == pytest.approx(0.01, rel=0.05)
+
+
+@pytest.mark.parametrize("precoder_binds", [False, True])
+def test_ipv6(bench, precoder_binds):
+    code = f"""
+from gnuradio import ciprecode
+from support.graphs import Rig, problem
+import numpy as np
+
+channels, symbols, expected = problem(30)
+address = "tcp://[::1]:5555"
+with (
+    Rig(symbols, address, csi_bind={precoder_binds}) as rig,
+    ciprecode.CsiPublisher(address, bind={not precoder_binds}) as publisher,
+):
+    publisher.send(channels)
+    assert np.array_equal(rig.output(), expected)
+"""
+    result = run(bench.command(sys.executable, "-c", code), cwd=ROOT / "tests")
+    assert "anyone who can reach" not in result.stderr

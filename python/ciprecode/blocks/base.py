@@ -6,7 +6,7 @@ import mmap
 import time
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pmt
@@ -14,6 +14,8 @@ from gnuradio import gr
 
 from .. import blas
 from ..faults import log
+from .inputs import InputWatch
+from .lifetime import keep_while_connected
 
 DONE = -1  # gr.WORK_DONE is refused by the gateway
 CALLED_PRODUCE = -2
@@ -44,19 +46,18 @@ def _as_array(capsule: object, dtype: np.dtype, items: int) -> np.ndarray:
 class Block(gr.basic_block):
     """An exception would hang a flowgraph. Here it is logged, kept in `error`, and ends it."""
 
-    # GNU Radio crashes if Python frees a connected block.
-    _connected: ClassVar[set["Block"]] = set()
-
     def __init__(
         self, inputs: Sequence[Any], outputs: Sequence[Any], report_port: str = ""
     ) -> None:
         name = f"ciprecode_{type(self).__name__}"
         super().__init__(name=name, in_sig=list(inputs), out_sig=list(outputs))
+        keep_while_connected(self)
         blas.use_one_thread()
         self.error: Exception | None = None
         self._input_types = [np.dtype(kind) for kind in inputs]
         self._output_types = [np.dtype(kind) for kind in outputs]
         self._stopped = False
+        self._input_watch: InputWatch | None = None
         self._report_port, self._reported_at = pmt.intern(report_port), -math.inf
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if report_port:
@@ -64,10 +65,9 @@ class Block(gr.basic_block):
         if not inputs:
             self.listen("wake", self._ignore)
 
-    def to_basic_block(self) -> Any:
-        Block._connected -= {block for block in Block._connected if block._stopped}
-        Block._connected.add(self)
-        return self.gateway.to_basic_block()
+    def watch_inputs(self, streams: int) -> None:
+        """From now on, an input that holds up the others is named in the log."""
+        self._input_watch = InputWatch(type(self).__name__, streams)
 
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
         self.message_port_register_in(pmt.intern(port))
@@ -84,13 +84,23 @@ class Block(gr.basic_block):
             )
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        if not self.needs_input():
+            return [0] * ninputs
+        if self._input_watch:
+            return self._input_watch.forecast(noutput_items, ninputs)
         return [1] * ninputs
+
+    def needs_input(self) -> bool:
+        """For a subclass that at times has work to do without any."""
+        return True
 
     def handle_general_work(
         self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:
         """In place of the stock wrapper, which defines a class for each port in each call."""
         if self.error is None:
+            if self._input_watch and self.needs_input() and not self._input_watch.ready(available):
+                return 0
             try:
                 return self.general_work(
                     list(map(_as_array, inputs, self._input_types, available)),
@@ -106,6 +116,8 @@ class Block(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        if self._input_watch:
+            self._input_watch.stop(self.nitems_read(0) if self.detail() else 0)
         self.guarded(self.on_stop)
         self._stopped = True
         return True
@@ -137,7 +149,7 @@ class Block(gr.basic_block):
         pass
 
     def statistics(self) -> dict[str, Any]:
-        return {}
+        return dict(self._input_watch.faults.counts) if self._input_watch else {}
 
     def report(self, now: bool = False) -> None:
         """Publishes `statistics()` a few times a second."""

@@ -35,6 +35,7 @@ class ber_meter_c(Block):
             users, bits_per_symbol(self._order), checks.whole("coherence", coherence)
         )
         self._lock = threading.Lock()
+        self.watch_inputs(users)
 
     def statistics(self) -> dict[str, Any]:
         with self._lock:

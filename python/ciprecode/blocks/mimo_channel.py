@@ -27,6 +27,7 @@ class mimo_channel_cc(Block):
         self._coherence = checks.whole("coherence", coherence)
         self._channel = FlatChannel(seed)
         self.set_noise_power(noise_power)
+        self.watch_inputs(antennas)
         self.reserve(2**15)
 
     def set_noise_power(self, noise_power: float) -> None:

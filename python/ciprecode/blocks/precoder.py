@@ -63,6 +63,7 @@ class precoder_cc(PrecodingBlock):
         self._max_batch = checks.whole("max_batch", max_batch, most=2**20)
         self._batch = min(self._max_batch, 16)
         self._idle_symbols, self._order_checked = 0, False
+        self.watch_inputs(users)
         self.reserve(2 * self._max_batch, exactly=True)
         # Posing as a decimator is a block's only way to get input buffers that hold whole batches.
         self.set_relative_rate(1, self._max_batch)
@@ -85,9 +86,8 @@ class precoder_cc(PrecodingBlock):
             self._feed.restart()
         super().on_start()
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        idle = isinstance(self._feed, LatestFeed) and not self._feed.schedule.known.any()
-        return [0 if idle else 1] * ninputs
+    def needs_input(self) -> bool:
+        return isinstance(self._feed, LockstepFeed) or bool(self._feed.schedule.known.any())
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         count = min(self._batch, len(outputs[0]), *map(len, inputs))

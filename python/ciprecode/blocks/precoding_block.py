@@ -50,6 +50,7 @@ class PrecodingBlock(Block):
             "csi_messages": self._feed.messages,
             "csi_age": self._feed.age(),
             **self._feed.faults.counts,
+            **super().statistics(),
         }
 
     def on_start(self) -> None:
@@ -62,13 +63,7 @@ class PrecodingBlock(Block):
         self.report(now=True)
 
     def _on_csi(self, message: Any) -> None:
-        def post() -> None:
-            try:
-                self._feed.post(pmt.serialize_str(message))
-            except (RuntimeError, ValueError) as error:  # a PMT that has no serial form
-                self._feed.faults.note("csi_rejected", f"the csi port got no PDU: {error}")
-
-        self.guarded(post)
+        self.guarded(lambda: self._feed.post(_values_of(message)))
 
     def _count(self, result: Result) -> None:
         self._counts.update(
@@ -79,3 +74,14 @@ class PrecodingBlock(Block):
         )
         self._iterations += int(result.iterations.sum())
         self._worked_at = time.monotonic()
+
+
+def _values_of(message: Any) -> np.ndarray | None:
+    """Read from the vector itself: before GNU Radio 3.10.5, its serial form swaps re and im."""
+    vector = pmt.cdr(message) if pmt.is_pair(message) else message
+    if pmt.is_c32vector(vector):
+        return np.array(pmt.c32vector_elements(vector), np.complex64)
+    if pmt.is_c64vector(vector):
+        with np.errstate(all="ignore"):  # an infinity is dealt with as a bad matrix
+            return np.array(pmt.c64vector_elements(vector)).astype(np.complex64)
+    return None

@@ -12,7 +12,7 @@ from . import native_format
 from .stock_formats import CutVectorError, parse_pdu, parse_raw, parse_tagged
 from .update import MAX_MESSAGE_BYTES, VALUE, MalformedError, Update
 
-FORMATS = ("native", "raw", "tagged", "pdu")
+FORMATS = ("native", "raw", "tagged", "pdu", "pdu-swapped")
 Message = bytes | memoryview
 
 
@@ -42,8 +42,8 @@ class Format:
             raise ValueError(f"the {self.name} format carries no shape; give users and antennas")
 
     def decoder(self, faults: Faults) -> "Decoder":
-        kinds = {"native": _Native, "raw": _Raw, "tagged": _Tagged, "pdu": _Pdu}
-        return kinds[self.name](self, faults)
+        kinds = {"native": _Native, "raw": _Raw, "tagged": _Tagged, "pdu": PduDecoder}
+        return kinds[self.name.removesuffix("-swapped")](self, faults)
 
 
 class Decoder:
@@ -62,7 +62,7 @@ class Decoder:
             return self._decode(message)
         except MalformedError as error:
             likely, name = likely_format(message), self._format.name
-            hint = f"; it looks like {likely}" if likely not in (None, name) else ""
+            hint = f"; it looks like {likely}" if likely and not name.startswith(likely) else ""
             self._faults.note("csi_rejected", f"{error}: not a valid {name} CSI message{hint}")
             return []
 
@@ -116,13 +116,16 @@ class _Raw(Decoder):
         return self._assemble(parse_raw(message))
 
 
-class _Pdu(Decoder):
+class PduDecoder(Decoder):
     def _decode(self, message: Message) -> list[Update]:
         try:
-            values = parse_pdu(message)
+            values = parse_pdu(message, swapped=self._format.name == "pdu-swapped")
         except CutVectorError as error:
             self._pass_over(error.claimed)
             raise
+        return self.from_values(values)
+
+    def from_values(self, values: np.ndarray) -> list[Update]:
         if len(values) == 0 or len(values) % self._size:
             self._pass_over(len(values))
             users, antennas = self._shape

@@ -8,7 +8,7 @@ import zmq
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 QUEUED_MESSAGES = 8  # in ZMQ, for each peer; with the message limit, this bounds its memory
-_LOCAL = re.compile(r"tcp://(127\.[\d.]+|localhost|lo|\[::1\]):|ipc://")
+_LOCAL = re.compile(r"tcp://(127\.[\d.]+|localhost|lo|\[::1\]|::1):|ipc://")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Endpoint:
         match = re.fullmatch(r"tcp://.+:(\d+|\*)|ipc://.+", str(self.address))
         if not match or ((match[1] or "").isdigit() and int(match[1]) > 65535):
             raise ValueError(f"{self.address!r} is not a CSI address; {advice}")
+        # Only then: with it, `*` would bind more than the user asked for.
+        socket.ipv6 = self.address.startswith("tcp://") and self.address.count(":") > 2
         try:
             if not self.bind:
                 socket.connect(self.address)

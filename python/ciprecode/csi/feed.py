@@ -8,12 +8,12 @@ import numpy as np
 
 from .. import checks
 from ..precoding.runs import Runs, join
-from .decoders import Format, Message
+from .decoders import Format, PduDecoder
 from .endpoint import Endpoint
 from .latest import Latest
 from .listener import SOCKETS, Listener
 from .lockstep import Lockstep
-from .update import Update, csi_faults, usable
+from .update import MalformedError, Update, csi_faults, usable
 
 SILENCE_SECONDS = 2.0
 _READ_SECONDS = 0.002  # for one call, so that a flood of messages cannot starve the solver
@@ -42,7 +42,7 @@ class Feed:
     def restart(self) -> None:
         """Forgets all CSI, and counts symbols from 0 again. Call it while closed."""
         self._decoder = self._format.decoder(self.faults)
-        self._posted = replace(self._format, name="pdu").decoder(self.faults)
+        self._posted = PduDecoder(self._format, self.faults)
         self._waiting_since: float | None = None
         self._waits_reported = 0
 
@@ -67,9 +67,15 @@ class Feed:
         else:
             self._listener.wait(seconds)
 
-    def post(self, pdu: Message) -> None:
-        """Takes a serialised PDU from a sender that cannot be held back."""
-        updates = self._posted.decode(pdu)
+    def post(self, values: np.ndarray | None) -> None:
+        """Takes a PDU's values, or None if it had none, from a sender that cannot be held back."""
+        try:
+            if values is None:
+                raise MalformedError("it holds no c32 or c64 vector")
+            updates = self._posted.from_values(values)
+        except MalformedError as error:
+            self.faults.note("csi_rejected", f"{error}: not a valid message for the csi port")
+            return
         if self.schedule.full:
             self.faults.note("csi_rejected", "the CSI queue is full; slow the sender, or use ZMQ")
         else:

@@ -15,6 +15,7 @@ class Latest:
         self.reported = np.zeros(users, bool)  # the row came from that user, not in a matrix
         self.arrived = np.zeros(users)
         self.measured_at = np.zeros(users)  # a symbol index
+        self.hold = np.zeros(users)  # symbols that the row was said to last
         self.noise_power = np.zeros(users)
         self._faults = faults
         self._newest: dict[int | None, tuple[int, int]] = {}
@@ -29,6 +30,7 @@ class Latest:
         self.known[rows], self.reported[rows] = True, update.user is not None
         self.arrived[rows], self.noise_power[rows] = now, update.noise_power
         self.measured_at[rows] = update.first_symbol + newest * update.hold
+        self.hold[rows] = update.hold
 
     def _admit(self, update: Update) -> bool:
         """Ignores a message from the past, unless the next one shows that the sender restarted.

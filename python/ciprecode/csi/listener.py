@@ -1,6 +1,7 @@
 """The receiving socket: messages in, and the faults of the connection counted."""
 
 import time
+import weakref
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -33,6 +34,10 @@ class Listener:
         self._cut_off_at: float | None = None
         self._watched_at = 0.0
         self._context = zmq.Context()  # our own, so that closing it frees the port at once
+        # Collected together, a context would wait for ever for sockets that it no longer knows.
+        sockets: list[zmq.Socket] = []
+        self._release = weakref.finalize(self, _release, self._context, sockets)
+        self._release.atexit = False  # a flowgraph may still be reading
         try:
             self._socket = socket = self._context.socket(kind)
             socket.rcvhwm, socket.maxmsgsize = QUEUED_MESSAGES, MAX_MESSAGE_BYTES
@@ -44,10 +49,11 @@ class Listener:
             )
             self.address = endpoint.attach(socket)
         except BaseException:
-            self._context.destroy(linger=0)
+            self._release()
             raise
+        sockets += [socket, self._monitor, *([self._gate.requests] if self._gate else [])]
         self._poller = zmq.Poller()
-        for source in (socket, self._monitor, *([self._gate.requests] if self._gate else [])):
+        for source in sockets:
             self._poller.register(source, zmq.POLLIN)
         if endpoint.exposed:
             log.warning(
@@ -56,9 +62,7 @@ class Listener:
             )
 
     def close(self) -> None:
-        if not self._context.closed:
-            self._socket.disable_monitor()
-            self._context.destroy(linger=0)
+        self._release()
 
     def checklist(self) -> str:
         """What to look at when nothing arrives."""
@@ -123,3 +127,9 @@ class Listener:
         if self._left:
             self._left = False
             self._decoder.sender_left()
+
+
+def _release(context: zmq.Context, sockets: list[zmq.Socket]) -> None:
+    if sockets:
+        sockets[0].disable_monitor()
+    context.destroy(linger=0)

@@ -94,8 +94,11 @@ def parse_tagged(message: bytes | memoryview) -> tuple[int, np.ndarray]:
     return offset, parse_raw(reader.rest)
 
 
-def parse_pdu(message: bytes | memoryview) -> np.ndarray:
-    """The values of a c32 or c64 vector, alone or paired with metadata."""
+def parse_pdu(message: bytes | memoryview, swapped: bool = False) -> np.ndarray:
+    """The values of a c32 or c64 vector, alone or paired with metadata.
+
+    `swapped` is for GNU Radio 3.9.0 to 3.10.4, which write each value of a c32 vector as (im, re).
+    """
     reader = _Reader(message)
     kind = reader.integer("B")
     if kind in (_PAIR, _DICT):
@@ -108,5 +111,7 @@ def parse_pdu(message: bytes | memoryview) -> np.ndarray:
         raise MalformedError(f"its vector holds {values.dtype.name}; send a c32 or c64 vector")
     if len(reader.rest):
         raise MalformedError(f"{len(reader.rest)} bytes follow its vector")
+    if swapped and values.itemsize == VALUE.itemsize:
+        return values.view(">u8").astype("<u8").view(VALUE)
     with np.errstate(all="ignore"):  # an infinity is dealt with as a bad matrix
         return values.astype(VALUE)

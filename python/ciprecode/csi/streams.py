@@ -95,7 +95,7 @@ class Tap:
         if not self.messages:
             return f"no CSI came; {self._listener.checklist()}"
         likely = self._misfits.most_common(1)[0][0]
-        if likely in (None, self._format.name):
+        if likely is None or self._format.name.startswith(likely):
             return (
                 f"{self.messages} messages came, but no CSI; check the format, users and antennas"
             )

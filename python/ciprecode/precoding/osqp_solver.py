@@ -1,7 +1,10 @@
 """The paper's QP (P4) through OSQP: min |A'u|^2 over a simplex, one vector at a time."""
 
+import ctypes
 import signal
 import threading
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import osqp
@@ -23,6 +26,12 @@ _SETTINGS = {
 }
 # OSQP swaps the process's SIGINT handler during a solve; two at once would lose the original.
 _ONE_SOLVE_AT_A_TIME = threading.Lock()
+
+
+@cache
+def _interrupt_flag(library: str) -> Callable[[], int]:
+    """OSQP's own note of a SIGINT. Its status misses one that comes after its last look at that."""
+    return getattr(ctypes.CDLL(library), "osqp_is_interrupted", lambda: 0)
 
 
 class _SimplexQp:
@@ -51,7 +60,8 @@ class _SimplexQp:
         self._qp.update(Px=gram[self._lower], Ax=self._weights.ravel())
         with _ONE_SOLVE_AT_A_TIME:
             result = self._qp.solve(raise_error=False)
-        if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+            interrupted = _interrupt_flag(self._qp.ext.__file__)()
+        if interrupted or result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             signal.raise_signal(signal.SIGINT)  # OSQP swallowed it
         if not np.isfinite(result.x).all():
             self._qp.warm_start(np.zeros(len(bounds)), np.zeros(len(bounds) + 1))
