@@ -19,8 +19,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import numpy as np
 from gnuradio import blocks, ciprecode, gr
 from gnuradio.ciprecode.csi.models import Rayleigh
-from gnuradio.ciprecode.flowgraphs.radio import Radio, open_source
 from gnuradio.ciprecode.link.frame import FrameFormat
+from gnuradio.ciprecode.radio.usrp import Radio, open_source
 from machine import stolen_seconds
 
 from support.virtual_radio import Bench, device
@@ -157,7 +157,7 @@ def receiver_load():
             csi_address=ANY_PORT
         )  # takes the reports, and is never run
         receiver, graph = ciprecode.receiver_c(csi_address=listener.csi_address()), gr.top_block()
-        source = open_source(Radio(1e9, 2 * SYMBOL_RATE, device(rx=file.name)))
+        source = open_source(Radio(1e9, 2 * SYMBOL_RATE, device(rx=file.name))).block
         graph.connect(source, receiver)
         cpu, start = time.process_time(), time.monotonic()
         graph.start()

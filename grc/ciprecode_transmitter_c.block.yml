@@ -73,8 +73,8 @@ parameters:
   category: CSI
   dtype: string
   default: 'native'
-  options: ['native', 'raw', 'tagged', 'pdu']
-  option_labels: ['native', 'raw', 'tagged', 'pdu']
+  options: ['native', 'raw', 'tagged', 'pdu', 'pdu-swapped']
+  option_labels: ['native', 'raw', 'tagged', 'pdu', 'pdu from GNU Radio before 3.10.5']
   hide: part
 - id: csi_keys
   label: CURVE Key Folder

@@ -73,8 +73,8 @@ parameters:
   category: CSI
   dtype: string
   default: 'native'
-  options: ['native', 'raw', 'tagged', 'pdu']
-  option_labels: ['native', 'raw', 'tagged', 'pdu']
+  options: ['native', 'raw', 'tagged', 'pdu', 'pdu-swapped']
+  option_labels: ['native', 'raw', 'tagged', 'pdu', 'pdu from GNU Radio before 3.10.5']
   hide: part
 - id: csi_keys
   label: CURVE Key Folder
@@ -130,6 +130,12 @@ parameters:
   category: Radio
   dtype: real
   default: '2.45e9'
+- id: lo_offset
+  label: LO Offset (Hz, or None)
+  category: Radio
+  dtype: raw
+  default: 'None'
+  hide: part
 - id: sample_rate
   label: Sample Rate (Hz)
   category: Radio
@@ -222,16 +228,23 @@ templates:
         clock_source=${clock_source},
         time_source=${time_source},
         max_delay=${max_delay},
+        lo_offset=${lo_offset},
     )
     self.connect(self.${id})
   callbacks:
   - set_method(${method})
   - set_noise_power(${noise_power})
+  - set_frequency(${frequency})
+  - set_lo_offset(${lo_offset})
+  - set_gain(${gain})
 
 documentation: |-
   The CI Transmitter and a multi-channel USRP sink in one block: timed tuning, lock checks,
   an aligned start, and recovery after a stall. stats counts underflows, late packets and
   clipping.
+
+  Frequency, LO Offset and Gain can change while it runs. With LO Offset at None, the local
+  oscillator lies one sample rate from the frequency, which puts its leakage out of band.
 
   Delay Limit bounds the time from a report's arrival to its use on the air. A stall shorter
   than that goes unnoticed.

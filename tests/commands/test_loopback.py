@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -111,13 +112,20 @@ def test_an_error_inside_a_block_ends_the_run(tmp_path, rng):
     )
 
 
-@pytest.mark.parametrize("options", ["--solver native", "--solver osqp", "--framed"])
-def test_ctrl_c_gives_the_result_so_far(options):
+@pytest.mark.parametrize(
+    ("options", "stop"),
+    [
+        ("--solver native", signal.SIGHUP),
+        ("--solver osqp", signal.SIGINT),
+        ("--framed", signal.SIGTERM),
+    ],
+)
+def test_a_signal_gives_the_result_so_far(options, stop):
     with cli_background("loopback --json --symbols 1e10", options) as process:
         wait_for_flowgraph(process)
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(2)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         result = json.loads(finish(process, 130))
     assert result["interrupted"]
     assert 0 < result["bits"] < 1e10
@@ -161,6 +169,25 @@ def test_a_deaf_user_does_not_stop_the_others(tmp_path, rng):
     result = cli_json("loopback --framed --symbols 1e4 --snr-db 40 --channel", tmp_path / "h.npy")
     assert [user["bits"] > 0 for user in result["per_user"]] == [True, True, False, True]
     assert result["bit_errors"] == 0
+    table = cli("loopback --framed --symbols 1e4 --method ci --channel", tmp_path / "h.npy").stdout
+    assert re.search(r"user 2 +no bits, 12 missed", table)
+    assert re.search(r"all users .*, 12 missed", table)
+
+
+def test_a_moving_channel_is_measured_and_warned_of():
+    def change(options):
+        result = cli("loopback --framed --users 5 --antennas 4 --symbols 1e5 --json", options)
+        sent = json.loads(result.stdout)["transmitter"]
+        warned = "the channel moves between a report and its use" in result.stderr
+        assert warned == bool(sent["moving_channel_frames"])
+        return 10 * np.log10(np.mean(10 ** (np.array(sent["channel_change_db"]) / 10))), warned
+
+    # A report is used two frames on. Of four directions, the one along the row does not count.
+    expected = (1 - special.j0(2 * np.pi * 1e-5 * 2 * 2048) ** 2) * 3 / 4 * 4 / 3
+    assert change("--doppler 1e-5") == (pytest.approx(10 * np.log10(expected), abs=2), True)
+    still, warned = change("--snr-db 12")
+    assert still < -30  # the noise of two measurements alone is -22 dB
+    assert not warned
 
 
 @pytest.mark.parametrize(

@@ -90,3 +90,14 @@ def test_clipping_is_counted_and_limited(tmp_path):
     assert parts.max() == 1
     assert json.loads(result.stdout)["clipped_samples"] == at_the_limit
     assert "raise the back-off" in result.stderr
+
+
+def test_a_link_that_dies_does_not_look_healthy(tmp_path):
+    cli("transmit --framed --users 1 --antennas 1 --symbols 7e4 --out", tmp_path)
+    heard = antenna_samples(tmp_path, 1)[:, 0]
+    heard[: 7 * 4096] = heard[12 * 4096 + 100 :] = 0
+    heard.tofile(tmp_path / "heard")
+    result = cli("receive --framed --users 1 --antennas 1 --input", tmp_path / "heard")
+    assert "BER 0.00e+00" in result.stdout
+    assert f"5 frames, {len(heard) // 4096 - 6} missed" in result.stdout
+    assert "its BER covers only the others" in result.stderr

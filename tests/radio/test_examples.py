@@ -13,7 +13,7 @@ from gnuradio import ciprecode
 
 from support.arrays import ROOT
 from support.commands import cli_json, free_address, run, words
-from support.virtual_radio import device
+from support.virtual_radio import device, read_log
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
 
@@ -111,24 +111,19 @@ graph.wait()
 """
 
 
-def test_usrp_transmitter_and_receiver(compiled, bench, tmp_path):
-    arguments = words("--frames 300 --device", device(tx=tmp_path / "air"))
-    assert (
-        "pilot_only_frames"
-        in run(bench.command(sys.executable, compiled / "usrp_transmitter.py", *arguments)).stdout
-    )
-    np.fromfile(tmp_path / "air", np.complex64).reshape(-1, 2).sum(axis=1).tofile(
-        tmp_path / "heard"
-    )
-    command = bench.command(sys.executable, "-c", USRP_RECEIVER, device(rx=tmp_path / "heard"))
-    assert (
-        int(
-            re.search(r"user 0: no bits received; (\d+) frames", run(command, cwd=compiled).stdout)[
-                1
-            ]
-        )
-        >= 20
-    )
+@pytest.mark.parametrize("model", ["b210", "x310"])
+def test_usrp_transmitter_and_receiver(compiled, bench, tmp_path, model):
+    arguments = words("--frames 300 --device", device(model=model, tx=tmp_path / "air"))
+    sent = run(bench.command(sys.executable, compiled / "usrp_transmitter.py", *arguments))
+    assert "pilot_only_frames" in sent.stdout
+    assert "odd multiple" not in sent.stderr
+    air = np.fromfile(tmp_path / "air", np.complex64).reshape(-1, 2)
+    air.sum(axis=1).tofile(tmp_path / "heard")
+
+    radio = device(model=model, rx=tmp_path / "heard", log=tmp_path / "log")
+    out = run(bench.command(sys.executable, "-c", USRP_RECEIVER, radio), cwd=compiled).stdout
+    assert int(re.search(r"user 0: no bits received; (\d+) frames", out)[1]) >= 20
+    assert ["tune", "0", "2451000000", "0"] in read_log(tmp_path / "log")
 
 
 def test_asserts_stop_a_wrong_flowgraph(tmp_path):

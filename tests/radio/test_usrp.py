@@ -9,15 +9,10 @@ from gnuradio.ciprecode import Precoder
 
 from support.arrays import ROOT, psk, rayleigh
 from support.closed_loop import CHANNEL
-from support.commands import CIPRECODE, cli, cli_json, run, words
-from support.virtual_radio import device
+from support.commands import cli, cli_json, run
+from support.virtual_radio import device, read_log
 
 UNHURRIED = "--frequency 2.4e9 --rate 2e5 --max-delay 1"  # so that a busy machine loses nothing
-
-
-@pytest.fixture
-def on_air(bench):
-    return lambda *parts, status=0: run(bench.command(*CIPRECODE, *words(*parts)), status)
 
 
 @pytest.fixture
@@ -51,22 +46,26 @@ def test_the_radio_sends_what_the_files_hold(on_air, tmp_path, channel_file, ant
         np.fromfile(tmp_path / "air", np.complex64).reshape(-1, antennas).T, files
     )
 
-    log = [line.split() for line in (tmp_path / "log").read_text().splitlines()]
+    log = read_log(tmp_path / "log")
     assert log[:3] == [
         ["clock_source", "external"],
         ["time_source", "external"],
         ["set_time", "PPS"],
     ]
     tunings = [line[1:] for line in log if line[0] == "tune"]
-    assert tunings == [[str(n), "2.4e+09", tunings[0][2]] for n in range(antennas)]
+    assert tunings == [[str(n), "2400200000", tunings[0][2]] for n in range(antennas)]
     assert int(tunings[0][2]) > 0  # all under one command time
     assert [line[2] for line in log if line[0] == "gain"] == gains.split(",")
     assert ["late"] not in log
+    assert log[-1] == ["end_of_burst"]
 
 
-def test_it_survives_a_stall(on_air, tmp_path, channel_file):
-    path, radio = channel_file(2, 2), device(tx=tmp_path / "air", stall=0.5)
-    arguments = "--frequency 1e9 --rate 2e5 --max-delay 0.3 --symbols 3e5 --json"
+@pytest.mark.parametrize(
+    ("model", "rate"), [("b210", 2e5), ("x310", 2e5), ("n310", 156250), ("x410", 256e3)]
+)
+def test_it_survives_a_stall(on_air, tmp_path, channel_file, model, rate):
+    path, radio = channel_file(2, 2), device(model=model, tx=tmp_path / "air", stall=0.5)
+    arguments = f"--frequency 1e9 --rate {rate} --max-delay 0.3 --symbols 3e5 --json"
     result = on_air("transmit --sink usrp", arguments, "--channel", path, "--device-args", radio)
     sent = json.loads(result.stdout)
     assert min(sent["underflows"], sent["late_packets"]) >= 1
@@ -76,7 +75,8 @@ def test_it_survives_a_stall(on_air, tmp_path, channel_file):
     (air @ np.load(path)[0]).tofile(tmp_path / "heard")
     heard = cli_json("receive --framed --users 2 --antennas 2 --input", tmp_path / "heard")
     assert heard["frames"] + heard["missed_frames"] >= 160  # so it came back, and ran to the end
-    assert heard["missed_frames"] >= 25
+    assert heard["frames"] >= 80
+    assert heard["missed_frames"] >= 0.4 * rate / 4096
     assert heard["bit_errors"] == 0
 
 
@@ -98,13 +98,20 @@ def test_the_loop_closes_across_processes(bench, tmp_path, rng):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (f"--device-args {device()} --rate 3e5", "chose 299065.42"),
-        (f"--device-args {device(channels=2)}", "fewer than 8 channels"),
+        (
+            f"--device-args {device()} --rate 3e5",
+            "are 250000, 299401.1976, 301204.8193, 312500",
+        ),
+        (f"--device-args {device(model='b210')}", "fewer than 8 channels"),
         ("--device-args type=soapy,driver=absent", "no USRP opens"),
         (f"--device-args {device(pps=0)} --time-source external", "no PPS was seen"),
         (f"--device-args {device(ref=0)} --clock-source external", "check the 10 MHz cable"),
         (f"--device-args {device()} --clock-source atomic", "internal, external"),
-        (f"--device-args {device()} --frequency 1e6", "cannot tune"),
+        (f"--device-args {device()} --frequency 7e9", "cannot tune"),
+        (f"--device-args {device(model='x410')} --antennas 4", "are 960000, 990967.7419, 1007213"),
+        (f"--device-args {device(ref=0, clock_source='external')}", "check the 10 MHz cable"),
+        (f"--device-args {device()} --antenna-port RX2", "choose one of TX/RX, CAL"),
+        (f"--device-args {device(dsp=0)} --lo-offset 1e6", "can be 0 Hz at most"),
         (f"--device-args {device()} --gain 1,2", "2 gains for 8 channels"),
         (f"--device-args {device()} --max-delay 0.001", "less than two frames"),
     ],
@@ -118,7 +125,7 @@ def test_a_rig_that_cannot_work_says_why(on_air, arguments, message):
 
 
 def test_it_warns_when_the_machine_is_too_slow(on_air):
-    arguments = "--frequency 1e9 --rate 32e6 --solver osqp --seconds 0.1 --device-args"
+    arguments = "--frequency 1e9 --rate 25e6 --solver osqp --seconds 0.1 --device-args"
     assert (
-        "too few for a steady 16000" in on_air("transmit --sink usrp", arguments, device()).stderr
+        "too few for a steady 12500" in on_air("transmit --sink usrp", arguments, device()).stderr
     )

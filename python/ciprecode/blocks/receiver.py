@@ -13,6 +13,7 @@ from ..link.frame import FrameFormat
 from ..link.receiver import Frame, FrameReceiver
 from ..link.score import Score
 from ..link.tally import describe
+from ..radio.overflows import Stamp, lost_samples
 from .base import Block, Ports, Spool
 
 _PATIENCE_FRAMES = 250  # without a frame, before saying so
@@ -46,6 +47,7 @@ class receiver_c(Block):
         self._faults = Faults("reports_dropped", "bad_samples", "overflows", "silences")
         self._spool, self._print_result = Spool(), print_result
         self._reports = self._samples = self._quiet_since = 0
+        self._stamp: Stamp | None = None
         self._address, self._bind, self._keys = csi_address, csi_bind, csi_keys
         self._publisher: CsiPublisher | None = None
         self.on_start()  # now, so that a bad address raises at once
@@ -57,9 +59,10 @@ class receiver_c(Block):
                 "locked": self._receiver.locked,
                 "reports": self._reports,
             }
-            return self._score.figures() | own | self._faults.counts
+            return self._score.figures(self._samples) | own | self._faults.counts
 
     def on_start(self) -> None:
+        self._stamp = None
         if self._address and self._publisher is None:
             self._publisher = CsiPublisher(
                 self._address, bind=self._bind, keys=self._keys, timeout=0
@@ -72,11 +75,10 @@ class receiver_c(Block):
         self.report(now=True)
         if self._print_result:
             figures = self.statistics()
-            frames = f"{figures['frames']} frames, {figures['missed_frames']} missed"
-            print(f"user {figures['user']}: {describe(figures)}; {frames}", flush=True)
+            print(f"user {figures['user']}: {describe(figures)}", flush=True)
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if len(self._spool) else 1]
+    def needs_input(self) -> bool:
+        return not len(self._spool)
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         if not len(self._spool):
@@ -129,10 +131,22 @@ class receiver_c(Block):
 
     def _watch(self, count: int) -> None:
         for tag in self.get_tags_in_window(0, 0, count, _RX_TIME):
-            if tag.offset:  # a USRP source stamps the time anew after it lost samples
+            stamp = self._read_stamp(tag)
+            if stamp and lost_samples(self._stamp, stamp):
                 self._faults.note("overflows", "the radio lost samples; lower the rate")
+            self._stamp = stamp
         if self._samples - self._quiet_since > _PATIENCE_FRAMES * self._form.samples:
             self._quiet_since = self._samples
             self._faults.note("silences", f"user {self._receiver.user}: {self._receiver.advice()}")
         self._samples += count
         self.report()
+
+    def _read_stamp(self, tag: Any) -> Stamp | None:
+        def beside(key: str) -> float | None:
+            found = self.get_tags_in_range(0, tag.offset, tag.offset + 1, pmt.intern(key))
+            return pmt.to_double(found[0].value) if found and pmt.is_real(found[0].value) else None
+
+        if not pmt.is_tuple(tag.value) or pmt.length(tag.value) != 2:
+            return None
+        seconds, fraction = pmt.to_python(tag.value)
+        return Stamp(tag.offset, seconds, fraction, beside("rx_rate"), beside("rx_freq"))

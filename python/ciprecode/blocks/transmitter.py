@@ -17,9 +17,10 @@ from ..csi.update import Update, usable
 from ..faults import Faults
 from ..link.frame import FRAME_NUMBERS, FrameFormat
 from ..link.framer import Framer, whitened
-from ..link.pacing import Pacer
+from ..link.movement import Movement
 from ..link.pulse import Shaper
 from ..precoding.precoder import Precoder
+from ..radio.pacing import Pacer
 from .base import DONE, WAIT_SECONDS, Ports, Spool, scatter
 from .precoding_block import PrecodingBlock
 
@@ -80,8 +81,13 @@ class transmitter_c(PrecodingBlock):
         self._frames = Counter(frames=0, pilot_only_frames=0)
         self._served_now = 0
         self._faults = Faults(
-            "clipped_samples", "skipped_frames", *(k for k, _ in _RADIO_EVENTS.values())
+            "clipped_samples",
+            "skipped_frames",
+            "moving_channel_frames",
+            *(kind for kind, _ in _RADIO_EVENTS.values()),
         )
+        self._movement = Movement(*size, form.antennas / form.pilot_count)
+        self._compared = np.zeros(form.users)  # when the rows came that it has seen
         self.reserve(4 * form.samples)
         self.listen("radio", self._on_radio)
 
@@ -101,7 +107,12 @@ class transmitter_c(PrecodingBlock):
         )
 
     def statistics(self) -> dict[str, Any]:
-        own = {**self._frames, **self._faults.counts, "served_users": self._served_now}
+        own: dict[str, Any] = {
+            **self._frames,
+            **self._faults.counts,
+            "served_users": self._served_now,
+        }
+        own["channel_change_db"] = self._movement.decibels()
         return super().statistics() | own
 
     def on_start(self) -> None:
@@ -116,10 +127,14 @@ class transmitter_c(PrecodingBlock):
                 return DONE
             if not self._wait_for_turn():
                 return self.come_back()
+            if self._pacer:
+                self._keep_time(self._pacer)
             self._spool.put(self._shape(self._next_frame()))
             self.report()
         samples = self._spool.take(len(outputs[0]))
         scatter(samples, outputs)
+        if self._pacer and self._flushed and not len(self._spool):
+            self._tag(len(samples) - 1, "tx_eob", pmt.PMT_T)
         return len(samples)
 
     def _wait_for_turn(self) -> bool:
@@ -130,14 +145,13 @@ class transmitter_c(PrecodingBlock):
 
     def _next_frame(self) -> np.ndarray:
         form = self._form
-        if self._pacer:
-            self._keep_time(self._pacer)
         if self._slot >= self._limit:  # a frame of silence carries the last one through all filters
             self._flushed = True
             return np.zeros((form.symbols, form.antennas), np.complex64)
 
         csi, number = self._feed.refresh(), self._slot % FRAME_NUMBERS
         served = self._served(csi)
+        self._watch_movement(csi, number, served)
         channel = whitened(csi.matrix, csi.noise_power, self._precoder.noise_power)
         frame, result = self._framer.build(number, channel, served)
         if result is not None:
@@ -156,6 +170,25 @@ class transmitter_c(PrecodingBlock):
         """A user whose reports have stopped is left out, which gives the others its share."""
         return csi.known & ~(csi.reported & self._feed.stale())
 
+    def _watch_movement(self, csi: Latest, number: int, served: np.ndarray) -> None:
+        users = np.flatnonzero(csi.arrived > self._compared)
+        if len(users):
+            self._compared = csi.arrived.copy()
+            # A receiver's report names its frame. Other CSI is taken to be of the one on the air.
+            on_air = (number - 1 - (self._pacer.lead_frames if self._pacer else 0)) % FRAME_NUMBERS
+            named = csi.reported & (csi.hold == self._form.symbols)
+            numbers = np.where(named, csi.measured_at // self._form.symbols, on_air)[users]
+            self._movement.measure(
+                users, numbers.astype(np.int64), csi.matrix[users], csi.noise_power[users]
+            )
+            if len(costly := self._movement.costly()):
+                cause = (
+                    f"the channel moves between a report and its use for users {costly.tolist()}, "
+                    "which raises their BER; lower the delay limit, or keep the room still"
+                )
+                self._faults.note("moving_channel_frames", cause)
+        self._movement.use(number, csi.matrix, served)
+
     def _keep_time(self, pacer: Pacer) -> None:
         skipped, air_time = pacer.claim()
         if skipped:
@@ -163,10 +196,16 @@ class transmitter_c(PrecodingBlock):
             self._faults.note(
                 "skipped_frames", "the transmitter fell behind and skipped ahead", skipped
             )
+            # An X310, N310 or X410 ignores a time stamp inside a burst.
+            self._tag(0, "tx_eob", pmt.PMT_T)
+            self._spool.put(np.zeros((1, self._form.antennas), np.complex64))
         if air_time is not None:
             seconds, fraction = divmod(air_time, 1)
             stamp = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
-            self.add_item_tag(0, self.nitems_written(0), pmt.intern("tx_time"), stamp)
+            self._tag(len(self._spool), "tx_time", stamp)
+
+    def _tag(self, ahead: int, key: str, value: Any) -> None:
+        self.add_item_tag(0, self.nitems_written(0) + ahead, pmt.intern(key), value)
 
     def _on_radio(self, message: Any) -> None:
         """Counts the async messages of a USRP sink."""
@@ -174,6 +213,8 @@ class transmitter_c(PrecodingBlock):
         for event, (kind, cause) in _RADIO_EVENTS.items():
             if event in text:
                 self._faults.note(kind, cause)
+        if self._pacer and "seq_error" in text:
+            self._pacer.stamp_again()
 
 
 def frame_format(transmitter: transmitter_c) -> FrameFormat:

@@ -6,7 +6,7 @@ import os
 import sys
 from importlib import import_module
 
-from .. import __version__
+from .. import __version__, signals
 
 # Each is a module here with `configure(parser)` and `run(arguments)`. Only the one in use is
 # imported, so `doctor` still runs when the others could not.
@@ -27,6 +27,7 @@ INTERRUPTED = 130
 def main() -> int:
     # BLAS threads spin while idle, and would take cores from the solver. NumPy reads this once.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signals.interrupt_on_all()
     handler = logging.StreamHandler()
     clear_line = "\r\033[K" if sys.stderr.isatty() else ""  # of a progress report
     handler.setFormatter(logging.Formatter(f"{clear_line}ciprecode: %(message)s"))

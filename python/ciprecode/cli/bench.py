@@ -4,7 +4,7 @@ from ..link.frame import FrameFormat
 from ..link.psk import MODULATIONS
 from ..precoding.native import instruction_set
 from ..precoding.precoder import Precoder
-from . import options, output, settings
+from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
 
 
@@ -22,15 +22,17 @@ def run(arguments: Arguments) -> int:
     users, antennas = checks.size(*settings.size(arguments.users, arguments.antennas))
     order, seconds = MODULATIONS[arguments.modulation], arguments.seconds
     precoder = Precoder(order, arguments.method, arguments.solver, threads=arguments.threads)
-    rates = {
-        "block_csi": speed.precode_rate(precoder, users, antennas, False, seconds),
-        "per_symbol_csi": speed.precode_rate(precoder, users, antennas, True, seconds),
-        "framed": speed.framed_rate(FrameFormat(users, antennas, order), precoder, seconds),
-    }
-    rates["safe_on_air"] = speed.SAFE_SHARE * rates["framed"]
+    rates, status = {}, 0
+    try:
+        rates["block_csi"] = speed.precode_rate(precoder, users, antennas, False, seconds)
+        rates["per_symbol_csi"] = speed.precode_rate(precoder, users, antennas, True, seconds)
+        rates["framed"] = speed.framed_rate(FrameFormat(users, antennas, order), precoder, seconds)
+        rates["safe_on_air"] = speed.SAFE_SHARE * rates["framed"]
+    except KeyboardInterrupt:
+        status = INTERRUPTED
     if arguments.json:
         output.print_json({"instruction_set": instruction_set(), "symbols_per_second": rates})
-        return 0
+        return status
     print(
         f"{users} users on {antennas} antennas, {arguments.modulation.upper()}, "
         f"{arguments.method}, {arguments.solver} solver, "
@@ -42,6 +44,6 @@ def run(arguments: Arguments) -> int:
         "framed and shaped",
         "try on the air",
     )
-    for label, rate in zip(labels, rates.values(), strict=True):
+    for label, rate in zip(labels, rates.values(), strict=False):
         print(f"{label:<28}{rate / 1e3:>10,.1f} ksymbol/s")
-    return 0
+    return status

@@ -1,6 +1,5 @@
 import argparse
 import math
-import signal
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
@@ -94,7 +93,6 @@ def _add_tap(parser: Parser, seconds: float) -> None:
 
 
 def run(arguments: Arguments) -> int:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     return {"send": _send, "record": _record, "inspect": _inspect, "keys": _keys}[arguments.action](
         arguments
     )
@@ -170,29 +168,11 @@ def _record(arguments: Arguments) -> int:
 def _inspect(arguments: Arguments) -> int:
     source, survey = arguments.channel or arguments.source, Survey()
     facts: dict[str, Any] = {}
-    if "://" in source:
-        with closing(_tap(arguments, source)) as tap:
-            for seconds, update in tap.listen(arguments.seconds, arguments.count):
-                survey.add(update, seconds)
-        if not tap.matrices:
-            raise ValueError(tap.diagnosis())
-        facts = {
-            "format": arguments.format,
-            "messages": tap.messages,
-            "rejected": tap.faults.counts["csi_rejected"],
-        }
-    elif recording.is_recording(Path(source)):
-        facts = {"format": "recording"}
-        for seconds, update in recording.read(Path(source)):
-            survey.add(update, seconds)
-    else:
-        arguments.channel = source
-        file = settings.channel_file(arguments, arguments.users, arguments.antennas)
-        assert file
-        facts = {"format": file.kind, "variable": file.variable, "axes": ",".join(file.axes)}
-        for update in streams.whole_file(file):
-            survey.add(update)
-
+    status = 0
+    try:
+        _survey(arguments, source, survey, facts)
+    except KeyboardInterrupt:
+        status = INTERRUPTED
     facts |= survey.summary(MODULATIONS[arguments.modulation])
     if arguments.json:
         output.print_json(facts)
@@ -200,4 +180,28 @@ def _inspect(arguments: Arguments) -> int:
         for name, value in facts.items():
             text = format(value, ".5g" if isinstance(value, float) else "")
             print(f"{name.replace('_', ' '):<26}{text}")
-    return 0
+    return status
+
+
+def _survey(arguments: Arguments, source: str, survey: Survey, facts: dict[str, Any]) -> None:
+    if "://" in source:
+        with closing(_tap(arguments, source)) as tap:
+            try:
+                for seconds, update in tap.listen(arguments.seconds, arguments.count):
+                    survey.add(update, seconds)
+            finally:
+                rejected = tap.faults.counts["csi_rejected"]
+                facts.update(format=arguments.format, messages=tap.messages, rejected=rejected)
+        if not tap.matrices:
+            raise ValueError(tap.diagnosis())
+    elif recording.is_recording(Path(source)):
+        facts.update(format="recording")
+        for seconds, update in recording.read(Path(source)):
+            survey.add(update, seconds)
+    else:
+        arguments.channel = source
+        file = settings.channel_file(arguments, arguments.users, arguments.antennas)
+        assert file
+        facts.update(format=file.kind, variable=file.variable, axes=",".join(file.axes))
+        for update in streams.whole_file(file):
+            survey.add(update)

@@ -51,6 +51,16 @@ CHECKS = [
         f"go back to the system's NumPy: {sys.executable} -m pip uninstall numpy scipy",
     ),
     Check(
+        "c32 PDUs over ZMQ",
+        "import pmt, struct\n"
+        "wire = pmt.serialize_str(pmt.init_c32vector(1, [1 + 2j]))\n"
+        "assert wire.endswith(struct.pack('>ff', 1, 2)), 'this GNU Radio sends im before re'\n"
+        "print('sent as re, im')",
+        "for CSI from this machine's ZMQ message sinks, set the precoder's CSI format to "
+        "pdu-swapped; the csi port needs nothing",
+        required=False,
+    ),
+    Check(
         "SciPy and ZMQ",
         "import scipy.special, zmq; print(scipy.__version__, 'and', zmq.zmq_version())",
         "apt install python3-scipy python3-zmq",

@@ -1,11 +1,12 @@
 from typing import Any
 
 from ..link.scenario import Scenario
-from . import options, output, settings
+from ..link.tally import brief
+from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
 from .output import Figures
 
-_COLUMN = 34
+_GAP = 4  # between columns
 
 
 def configure(parser: Parser) -> None:
@@ -29,15 +30,21 @@ def run(arguments: Arguments) -> int:
     scenarios = [settings.scenario(arguments, spec, method) for method in methods]
     scenarios[0].warn_if_only_noise()
     results: list[Figures] = []
-    for scenario in scenarios:
-        results.append(_run_one(arguments, scenario))
-        if results[-1]["interrupted"]:
-            break
+    try:
+        for scenario in scenarios:
+            results.append(_run_one(arguments, scenario))
+            if results[-1]["interrupted"]:
+                break
+        status = output.exit_status(results[-1])
+    except KeyboardInterrupt:  # between two runs
+        if not results:
+            raise
+        status = INTERRUPTED
     if arguments.json:
         output.print_json(results[0])
     else:
         _print_table(results)
-    return output.exit_status(results[-1])
+    return status
 
 
 def _build(arguments: Arguments, scenario: Scenario) -> Any:
@@ -58,12 +65,16 @@ def _build(arguments: Arguments, scenario: Scenario) -> Any:
 
 def _run_one(arguments: Arguments, scenario: Scenario) -> Figures:
     def status(now: Figures) -> str:
-        return f"{scenario.method}: {now['symbols'] / graph.symbols:.0%}, BER {now['ber'] or 0:.2e}"
+        return f"{scenario.method}: {now['symbols'] / graph.symbols:.0%}, {brief(now)}"
 
     graph, spec = _build(arguments, scenario), scenario.channel
     figures = output.execute(graph, status)
     if arguments.framed and not graph.interrupted:
-        figures["ideal_ber"] = graph.ideal_ber()
+        try:
+            figures["ideal_ber"] = graph.ideal_ber()
+        except KeyboardInterrupt:
+            figures["interrupted"] = True
+        output.warn_of_missed_frames(figures)
     return figures | {
         "users": spec.users,
         "antennas": spec.antennas,
@@ -77,14 +88,17 @@ def _run_one(arguments: Arguments, scenario: Scenario) -> Figures:
 
 
 def _ber(figures: Figures) -> str:
-    if figures["ber"] is None:
-        return "-"
-    return "{:.2e} [{:.1e}, {:.1e}]".format(figures["ber"], *figures["ber_interval"])
+    text = "no bits"
+    if figures["ber"] is not None:
+        text = "{:.2e} [{:.1e}, {:.1e}]".format(figures["ber"], *figures["ber_interval"])
+    return text + (f", {figures['missed_frames']:,} missed" if "missed_frames" in figures else "")
 
 
 def _print_table(results: list[Figures]) -> None:
+    width = _GAP + max(30, *(len(_ber(result)) for result in results))
+
     def line(label: str, cells: list[str]) -> None:
-        print(f"{label:<16}" + "".join(f"{cell:<{_COLUMN}}" for cell in cells).rstrip())
+        print(f"{label:<16}" + "".join(f"{cell:<{width}}" for cell in cells).rstrip())
 
     first = results[0]
     print(
@@ -104,6 +118,7 @@ def _print_table(results: list[Figures]) -> None:
             "missed frames",
             [f"{r['missed_frames']:,} of {r['missed_frames'] + r['frames']:,}" for r in results],
         )
+        line("channel change", [output.largest_change(r["transmitter"]) for r in results])
         line("clipped samples", [f"{r['transmitter']['clipped_samples']:,}" for r in results])
         line(
             "true-CSI BER",

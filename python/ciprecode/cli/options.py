@@ -174,6 +174,13 @@ def add_radio(parser: Parser) -> Any:
     group.add_argument("--subdev", default="", help="for each device, such as 'A:0 B:0'")
     group.add_argument("--frequency", "--freq", type=positive, metavar="HZ")
     group.add_argument(
+        "--lo-offset",
+        type=float,
+        metavar="HZ",
+        help="how far the local oscillator lies from the frequency; 0 for no offset "
+        "(default: one sample rate, which puts its leakage out of band, if the device can)",
+    )
+    group.add_argument(
         "--rate", type=positive, metavar="HZ", help="samples a second (default for a USRP: 1e6)"
     )
     group.add_argument(

@@ -6,16 +6,20 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from ..faults import log
 from ..link.tally import describe
 from . import INTERRUPTED
 
 Figures = dict[str, Any]
+_NOTABLE_LOSS = 0.1
 _FAULTS = (
     "clipped_samples", "underflows", "late_packets", "sequence_errors", "skipped_frames",
     "overflows", "reports_dropped", "bad_samples", "transmitter_restarts", "idle_symbols",
+    "moving_channel_frames", "input_waits",
 )  # fmt: skip
 
 
@@ -48,17 +52,16 @@ class Progress:
     def show(self, text: Callable[[], str]) -> None:
         if time.monotonic() - self._shown_at >= self._interval:
             self._shown_at = time.monotonic()
-            print(
-                *(["\r\033[K", text()] if self._terminal else [text(), "\n"]),
-                sep="",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
+            _to_stderr(f"\r\033[K{text()}" if self._terminal else f"{text()}\n")
 
     def clear(self) -> None:
         if self._terminal:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+            _to_stderr("\r\033[K")
+
+
+def _to_stderr(text: str) -> None:
+    with suppress(OSError):  # the terminal has closed, but the result may go to a file
+        os.write(2, text.encode())
 
 
 def execute(graph: Any, status: Callable[[Figures], str], seconds: float = math.inf) -> Figures:
@@ -92,11 +95,21 @@ def percent(fraction: float | None) -> str:
 
 def print_users(figures: Figures) -> None:
     for user, own in enumerate(figures["per_user"]):
-        frames = (
-            f"; {own['frames']:,} frames, {own['missed_frames']:,} missed"
-            if "frames" in own
-            else ""
-        )
-        print(f"user {own.get('user', user):<3} {describe(own)}{frames}{faults(own)}")
+        print(f"user {own.get('user', user):<3} {describe(own)}{faults(own)}")
     if len(figures["per_user"]) > 1:
         print(f"all      {describe(figures)}")
+
+
+def warn_of_missed_frames(figures: Figures) -> None:
+    for own in figures["per_user"]:
+        if own.get("frames") and own["missed_frames"] > _NOTABLE_LOSS * own["frames"]:
+            log.warning(
+                "user %d missed %d of %d frames, and its BER covers only the others",
+                *(own["user"], own["missed_frames"], own["missed_frames"] + own["frames"]),
+            )
+
+
+def largest_change(statistics: Figures) -> str:
+    """How far the channel moves between a report and its use, for the user where that is most."""
+    measured = [level for level in statistics["channel_change_db"] if level is not None]
+    return f"{max(measured):.0f} dB" if measured else "-"

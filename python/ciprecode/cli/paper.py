@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from ..studies.sweep import all_cores
-from . import options, output
+from . import INTERRUPTED, options, output
 from .options import Arguments, Parser
 
 
@@ -23,7 +23,15 @@ def run(arguments: Arguments) -> int:
         progress.show(lambda: f"{stage}: {done} of {total}")
 
     effort = paper.QUICK if arguments.quick else paper.FULL
-    paper.reproduce(arguments.out, effort, arguments.seed, arguments.workers, show)
+    status = 0
+    try:
+        paper.reproduce(arguments.out, effort, arguments.seed, arguments.workers, show)
+    except KeyboardInterrupt:
+        status = INTERRUPTED
     progress.clear()
     print(*sorted(arguments.out.glob("*.png")), sep="\n")
-    return 0
+    if status:
+        print(
+            f"interrupted; the points so far are in {arguments.out}, and the same command resumes"
+        )
+    return status

@@ -4,7 +4,7 @@ from typing import Any
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..link.psk import MODULATIONS
 from ..link.scenario import Scenario
-from ..link.tally import describe
+from ..link.tally import brief, describe
 from . import options, output, settings
 from .options import Arguments, Parser
 from .output import Figures
@@ -48,6 +48,7 @@ def run(arguments: Arguments) -> int:
         output.print_json(figures)
     else:
         output.print_users(figures)
+    output.warn_of_missed_frames(figures)
     if figures.get("frames") == 0 and not graph.interrupted:
         raise ValueError(graph.advice())
     return output.exit_status(figures)
@@ -60,8 +61,7 @@ def _status(now: Figures) -> str:
     state = (
         f"SNR {first['snr_db']:.0f} dB" if first["locked"] and "snr_db" in first else "searching"
     )
-    frames = f"{now['frames']:,} frames, {now['missed_frames']:,} missed"
-    return f"{state}, {frames}, BER {now['ber'] or 0:.2e}"
+    return f"{state}, {brief(now)}"
 
 
 def _all_users(arguments: Arguments) -> Any:
@@ -88,9 +88,9 @@ def _one_user(arguments: Arguments) -> Any:
     if arguments.input:
         source = capture.open_source(graph, arguments.input)[0]
     else:
-        from ..flowgraphs.radio import Radio, open_source
+        from ..radio.usrp import Radio, open_source
 
-        source = open_source(Radio(**settings.radio_options(arguments)))
+        source = open_source(Radio(**settings.radio_options(arguments))).block
         address = DEFAULT_ADDRESS if address is None else address
     graph.add_receiver(
         source, form, arguments.user, csi_address=address or "", csi_keys=arguments.csi_keys

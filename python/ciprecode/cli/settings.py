@@ -14,7 +14,7 @@ from .options import ANTENNAS, USERS, Arguments
 def radio_options(arguments: Arguments) -> dict[str, Any]:
     if arguments.frequency is None:
         raise ValueError("a USRP needs --frequency; choose one that you may use")
-    names = "frequency", "device_args", "subdev", "gain", "clock_source", "time_source"
+    names = "frequency", "lo_offset", "device_args", "subdev", "gain", "clock_source", "time_source"
     own = {"sample_rate": arguments.rate or 1e6, "antenna": arguments.antenna_port}
     return {name: getattr(arguments, name) for name in names} | own
 

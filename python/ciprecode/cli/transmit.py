@@ -115,6 +115,8 @@ def _status(now: Figures) -> str:
     )
     if "frames" in now:
         line += f", {now['frames']:,} frames, serving {now['served_users']} users"
+        if (change := output.largest_change(now)) != "-":
+            line += f", channel change {change}"
     return line + output.faults(now)
 
 

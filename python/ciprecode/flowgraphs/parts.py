@@ -95,7 +95,7 @@ def pool_receivers(per_user: list[dict[str, Any]]) -> dict[str, Any]:
     """Totals. The interval is the users' mean, which holds however their errors are related."""
     totals: dict[str, Any] = {
         name: sum(user[name] for user in per_user)
-        for name in ("bit_errors", "bits", "frames", "missed_frames")
+        for name in ("bit_errors", "bits", "frames", "missed_frames", "unserved_frames")
     }
     bits = totals["bits"]
     interval = [

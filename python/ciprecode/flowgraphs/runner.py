@@ -9,10 +9,11 @@ from typing import Any
 
 from gnuradio import gr
 
+from .. import signals
 from ..blocks.base import Block
 
-_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 _POLL_SECONDS = 0.05
+_STOP_SECONDS = 2.0  # after which another signal ends a flowgraph that will not stop
 
 
 class Flowgraph(gr.top_block):
@@ -39,20 +40,26 @@ class Flowgraph(gr.top_block):
         self, on_tick: Callable[[], None] = lambda: None, seconds: float = math.inf
     ) -> None:
         # Signals are collected, not handled: `run()` would swallow SIGINT, and so would OSQP.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+        stopping = signals.stopping()
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, stopping)
         waiter = threading.Thread(target=self._wait_for_end, daemon=True)
         try:
             self._started_at = time.monotonic()
             self.start()
             waiter.start()
             while waiter.is_alive() and self.seconds < seconds and not self._failed():
-                if signal.sigtimedwait(_STOP_SIGNALS, _POLL_SECONDS):
+                if signal.sigtimedwait(stopping, _POLL_SECONDS):
                     raise KeyboardInterrupt
                 on_tick()
         except KeyboardInterrupt:
             self.interrupted = True
         finally:
             self.stop()
+            # A closing terminal sends several, and the next would cut the summary off.
+            if waiter.ident is not None:
+                waiter.join(_STOP_SECONDS)
+            while signal.sigtimedwait(stopping, 0):
+                self.interrupted = True
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             if waiter.ident is not None:
                 waiter.join()

@@ -8,8 +8,8 @@ from gnuradio import blocks, gr
 
 from ..blocks.precoding_block import PrecodingBlock
 from ..blocks.transmitter import frame_format, pace, transmitter_c
-from ..link.pacing import Pacer
 from ..link.scenario import Scenario
+from ..radio.pacing import Pacer
 from . import parts
 from .runner import Flowgraph
 

@@ -8,9 +8,9 @@ from gnuradio import gr, uhd
 from .. import checks
 from ..blocks.transmitter import frame_format, pace, transmitter_c
 from ..faults import log
-from ..link.pacing import Pacer
 from ..link.speed import SAFE_SHARE, framed_rate
-from .radio import DeviceClock, Radio, open_sink
+from ..radio.pacing import Pacer
+from ..radio.usrp import Radio, open_sink
 
 _START_SECONDS = 0.2  # from set-up to the first sample
 _TRIAL_SECONDS = 0.3
@@ -34,40 +34,58 @@ class usrp_transmitter(gr.hier_block2):
         clock_source: str = "",
         time_source: str = "",
         max_delay: float = 0.1,
+        lo_offset: float | None = None,
         **transmitter_options: Any,
     ) -> None:
         nothing = gr.io_signature(0, 0, 0)
         super().__init__("ciprecode_usrp_transmitter", nothing, nothing)
         radio = Radio(
-            frequency, sample_rate, device_args, subdev, gain, antenna, clock_source, time_source
+            frequency,
+            sample_rate,
+            device_args,
+            subdev,
+            gain,
+            antenna,
+            clock_source,
+            time_source,
+            lo_offset,
         )
         self.transmitter = transmitter = transmitter_c(**transmitter_options)
         form = frame_format(transmitter)
         try:
             pacer = Pacer(form.samples / sample_rate, checks.number("max_delay", max_delay, 0, 10))
             _warn_if_too_slow(transmitter, sample_rate / form.sps)
-            self._sink = open_sink(radio, form.antennas)
+            self._usrp = open_sink(radio, form.antennas)
         except BaseException:
             transmitter.stop()  # frees the CSI port
             raise
-        clock = DeviceClock(self._sink)
+        sink, clock = self._usrp.block, self._usrp.now
         start = clock() + _START_SECONDS + max_delay
-        self._sink.set_start_time(uhd.time_spec(start))
+        sink.set_start_time(uhd.time_spec(start))
         pacer.follow(clock, not_before=start)
         pace(transmitter, pacer)
         # Room for the whole lead, in case the device buffers little.
         transmitter.reserve(4 * form.samples + int(max_delay * sample_rate))
 
         for port in range(form.antennas):
-            self.connect((transmitter, port), (self._sink, port))
+            self.connect((transmitter, port), (sink, port))
         self.message_port_register_hier_in("csi")
         self.message_port_register_hier_out("stats")
         self.msg_connect(self, "csi", transmitter, "csi")
         self.msg_connect(transmitter, "stats", self, "stats")
-        self.msg_connect(self._sink, "async_msgs", transmitter, "radio")
+        self.msg_connect(sink, "async_msgs", transmitter, "radio")
 
     def set_method(self, method: str) -> None:
         self.transmitter.set_method(method)
+
+    def set_frequency(self, frequency: float) -> None:
+        self._usrp.retune(frequency=frequency)
+
+    def set_lo_offset(self, lo_offset: float | None) -> None:
+        self._usrp.retune(lo_offset=lo_offset)
+
+    def set_gain(self, gain: float | Sequence[float]) -> None:
+        self._usrp.set_gain(gain)
 
     def set_noise_power(self, noise_power: float) -> None:
         self.transmitter.set_noise_power(noise_power)

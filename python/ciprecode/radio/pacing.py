@@ -19,7 +19,7 @@ class Pacer:
             )
         self._frame, self._lead = frame_seconds, max_delay - frame_seconds
         self._start: float | None = None
-        self._slot = 0
+        self._slot, self._broken = 0, False
         self.follow(time.monotonic)
 
     def follow(self, clock: Callable[[], float], not_before: float = 0.0) -> None:
@@ -27,7 +27,15 @@ class Pacer:
         self._clock, self._not_before = clock, not_before
 
     def restart(self) -> None:
-        self._start, self._slot = None, 0
+        self._start, self._slot, self._broken = None, 0, False
+
+    def stamp_again(self) -> None:
+        """After lost samples, since a radio that counts the time on would stay early for good."""
+        self._broken = True
+
+    @property
+    def lead_frames(self) -> int:
+        return round(self._lead / self._frame)
 
     @property
     def air_time(self) -> float:
@@ -50,7 +58,9 @@ class Pacer:
             self._start = self.air_time
         elif (late := self._clock() - self.air_time) > 0:
             skipped = math.floor((late + self._lead) / self._frame)
-            self._slot += skipped
+        elif self._broken:
+            skipped = 1  # room for the end of the burst
+        self._slot, self._broken = self._slot + skipped, False
         stamp = self.air_time if fresh or skipped else None
         self._slot += 1
         return skipped, stamp

@@ -1,0 +1,1 @@
+"""USRP set-up, pacing and sample recordings."""

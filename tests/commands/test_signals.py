@@ -1,0 +1,107 @@
+"""Ctrl-C, SIGTERM and SIGHUP end every command with its summary."""
+
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.commands import (
+    CIPRECODE,
+    PATIENCE,
+    background,
+    cli_background,
+    finish,
+    free_address,
+    run,
+    wait_for_flowgraph,
+    wait_until,
+)
+from support.graphs import native, problem, sender
+
+
+def wait_for_work(process, seconds=3.0):
+    """Until it has used more processor time than starting takes."""
+
+    def used():
+        ticks = Path(f"/proc/{process.pid}/stat").read_text().split()[13:15]
+        return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+    wait_until(lambda: used() > seconds)
+
+
+@pytest.mark.parametrize(
+    ("command", "stop", "summary"),
+    [
+        ("transmit --symbols 0", signal.SIGHUP, "vectors"),
+        ("bench --seconds 100", signal.SIGTERM, "10 users on 8 antennas"),
+        ("sweep --snr-db 0:300 --json", signal.SIGTERM, '"points"'),
+        ("paper --out {}", signal.SIGHUP, "the same command resumes"),
+    ],
+)
+def test_busy_commands(tmp_path, command, stop, summary):
+    with cli_background(command.format(tmp_path)) as process:
+        wait_for_work(process)
+        process.send_signal(stop)
+        assert summary in finish(process, 130)
+
+
+@pytest.mark.parametrize(
+    ("command", "summary"), [("record {}/a.csi --address", "recorded"), ("inspect", "3 x 2")]
+)
+def test_listening_commands(tmp_path, command, summary):
+    address, message = free_address(), native(problem(20_000)[0], 0)
+    arguments = "csi", command.format(tmp_path), address, "--seconds 100"
+    with sender(address) as socket, cli_background(*arguments) as process:
+        socket.sndhwm = 1
+        for _ in range(60):  # more than the queues hold, so some have been read
+            socket.send(message)
+        process.send_signal(signal.SIGHUP)
+        assert summary in finish(process, 130)
+
+
+def test_a_closed_terminal_still_leaves_the_result():
+    screen, terminal = pty.openpty()
+    command = [*CIPRECODE, "loopback", "--json", "--symbols", "1e10"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal) as process:
+        os.read(screen, 100)
+        os.close(screen)
+        process.send_signal(signal.SIGHUP)
+        out, _ = process.communicate(timeout=PATIENCE)
+    os.close(terminal)
+    assert (process.returncode, json.loads(out)["interrupted"]) == (130, True)
+
+
+def test_nohup_is_respected():
+    with background(["nohup", *CIPRECODE, "transmit", "--seconds", "1"]) as process:
+        wait_for_flowgraph(process)
+        process.send_signal(signal.SIGHUP)
+        assert "vectors" in finish(process, 0)
+
+
+INTERRUPTED_SCRIPT = """
+import os, signal, subprocess, numpy as np
+from gnuradio import ciprecode
+
+rng = np.random.default_rng(0)
+channel, symbols = rng.normal(size=(10, 8, 2)) @ [1, 1j], 1j ** rng.integers(4, size=(5000, 10))
+precoder, heard = ciprecode.Precoder(solver="osqp"), 0
+for attempt in range(40):
+    try:
+        subprocess.Popen(["sh", "-c", f"sleep 0.0{30 + attempt}; kill -INT {os.getpid()}"])
+        for _ in range(3):
+            precoder.precode(channel, symbols)
+    except KeyboardInterrupt:
+        heard += 1
+    else:
+        break
+print(heard)
+"""
+
+
+def test_osqp_swallows_no_ctrl_c():
+    assert run([sys.executable, "-c", INTERRUPTED_SCRIPT]).stdout.split()[-1] == "40"
