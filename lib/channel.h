@@ -52,6 +52,32 @@ void copy_channel(const Channel<Real>& from, Channel<T>& to, const Copy copy)
         copy(from.gram[i], to.gram[i]);
 }
 
+// Entry n of h^H values.
+template <class T>
+Complex adjoint_times(const Channel<T>& channel, int n, const Complex* values)
+{
+    ProductSum sum;
+    for (int k = 0; k < channel.users; ++k)
+        sum.add(wide(channel.h[k * channel.antennas + n]), values[k]);
+    return sum.conjugated();
+}
+
+// Lane i of the copy is lane source[i], with all that the predictor reads too.
+inline void spread_lanes(const Channel<Real>& from, Channel<Real>& to, Mask source)
+{
+    struct Spread {
+        Mask source;
+        void operator()(const Real& a, Real& b) const { b = shuffle(a, a, source); }
+        void operator()(const Complex& a, Complex& b) const
+        {
+            b = {shuffle(a.re, a.re, source), shuffle(a.im, a.im, source)};
+        }
+    };
+    copy_channel(from, to, Spread{source});
+    for (int i = 0; i < from.users * from.users; ++i)
+        Spread{source}(from.inverse[i], to.inverse[i]);
+}
+
 inline void share_first_lane(const Channel<Real>& from, Channel<float>& to)
 {
     struct FirstLane {
@@ -150,7 +176,7 @@ inline void load_channels(const Job& job, const Mask& index, Channel<Real>& chan
     gather(job.channels, index, job.users * job.antennas, channel.h.data());
     Real root_loading{};
     for (int lane = 0; lane < lane_count; ++lane)
-        root_loading[lane] = float(job.loading[index[lane]]);
+        root_loading[lane] = float(job.ci_loading(index[lane]));
     normalise_rows(channel, root_loading);
     build_gram(channel);
     if (job.warm_start)

@@ -49,7 +49,8 @@ public:
             int worst = -1;
             double furthest = slack * length;
             for (int i = 0; i < rows_; ++i) {
-                const double shortfall = b_[i] * (1 - bound_tolerance) - dot(row(i), z.data());
+                const double shortfall =
+                    b_[i] - std::abs(b_[i]) * bound_tolerance - dot(row(i), z.data());
                 if (shortfall > furthest)
                     furthest = shortfall, worst = i;
             }

@@ -11,7 +11,11 @@ namespace ciprecode::ISA {
 // Tuned for the fewest passes on Rayleigh channels. They affect speed, never the answer's bound.
 constexpr float over_relaxation = 1.3f;
 constexpr float bias_damping = 0.7f;
-inline int sweep_count(int users) { return std::clamp(users / 2 + 1, 4, 10); }
+inline int sweep_count(int users, int antennas)
+{
+    const bool overloaded = 4 * users > 5 * antennas;
+    return overloaded ? std::clamp(users, 4, 16) : std::clamp(users / 2 + 1, 4, 10);
+}
 
 // Aiming at the points r costs r^H inverse r. Start at the sectors' corners, which is RZF, and
 // slide each point along its sector's edges while that lowers the cost. The loaded inverse
@@ -21,6 +25,7 @@ template <class T>
 void predict_active_sets(const Channel<T>& channel, const Sector& sector, Batch& batch)
 {
     const int users = channel.users;
+    const bool in_triage = lanes_of(batch.ledger.rounds > 0);
     const Real least = wide(sector.second == Sector::SecondFace::absent ? -INFINITY : 0.0f);
     const Real most = wide(sector.second == Sector::SecondFace::equality ? 0.0f : INFINITY);
     const float edge_overlap = -float((sector.normal[0] * std::conj(sector.normal[1])).real());
@@ -34,7 +39,7 @@ void predict_active_sets(const Channel<T>& channel, const Sector& sector, Batch&
         slide[k][0] = slide[k][1] = Real{};
         step[k] = wide(over_relaxation / channel.inverse[k * users + k].re);
     }
-    for (int sweeps_left = sweep_count(users); sweeps_left--;)
+    for (int sweeps_left = sweep_count(users, channel.antennas); sweeps_left--;)
         for (int k = 0; k < users; ++k) {
             const ComplexOf<T>* row = &channel.inverse[k * users];
             ProductSum sum; // the point that moved last comes last
@@ -52,11 +57,20 @@ void predict_active_sets(const Channel<T>& channel, const Sector& sector, Batch&
             User& user = batch.users[k];
             const Real slope[2] = {cross(user.normal[1], gradient),
                                    cross(gradient, user.normal[0])};
-            const Real first = max(mul_sub(slope[0], step[k], slide[k][0]), Real{});
+            const Real free_first = mul_sub(slope[0], step[k], slide[k][0]);
+            Real first = max(free_first, Real{});
+            if (in_triage)
+                first = user.given_up[0] ? free_first : first;
+            if (sector.half_step)
+                first = user.fixed[0] ? Real{} : first;
             const Real first_move = first - slide[k][0];
             const Real wanted =
                 mul_sub(first_move, coupling, mul_sub(slope[1], step[k], slide[k][1]));
-            const Real second = min(max(wanted, least), most);
+            Real second = min(max(wanted, least), most);
+            if (in_triage)
+                second = user.given_up[1] ? wanted : second;
+            if (sector.half_step)
+                second = user.fixed[1] ? Real{} : second;
             const Real second_move = second - slide[k][1];
             const Complex moved = aim[k] + shift;
             aim[k] = {mul_add(user.normal[0].im, second_move,

@@ -77,6 +77,11 @@ public:
                                 antennas * sizeof *job.x);
                 job.margin[to] = job.margin[from];
                 job.iterations[to] = job.iterations[from];
+                if (job.qam)
+                    job.gain[to] = job.gain[from];
+                if (job.prices && from != to)
+                    std::memcpy(job.given_up + to * job.users, job.given_up + from * job.users,
+                                job.users);
                 job.outcome[to++] = job.outcome[from];
             }
         });

@@ -59,6 +59,36 @@ inline LaneSet lanes_of(Mask m)
 }
 #endif
 
+// Half as many lanes, for what needs the digits.
+constexpr int double_lanes = lane_count / 2;
+using Double = double __attribute__((vector_size(8 * double_lanes)));
+using HalfReal = float __attribute__((vector_size(4 * double_lanes)));
+
+inline Double to_double(const Real& value, int half)
+{
+    HalfReal part;
+    __builtin_memcpy(&part, reinterpret_cast<const char*>(&value) + half * sizeof part,
+                     sizeof part);
+    return __builtin_convertvector(part, Double);
+}
+#if defined(__AVX512F__)
+inline Double mul_add(Double a, Double b, Double c) { return _mm512_fmadd_pd(a, b, c); }
+#elif defined(__AVX2__)
+inline Double mul_add(Double a, Double b, Double c) { return _mm256_fmadd_pd(a, b, c); }
+#else
+inline Double mul_add(Double a, Double b, Double c) { return c + a * b; }
+#endif
+inline Double rounded(Double value)
+{
+    return __builtin_convertvector(__builtin_convertvector(value, HalfReal), Double);
+}
+inline Double sqrt(Double a)
+{
+    for (int lane = 0; lane < double_lanes; ++lane)
+        a[lane] = __builtin_sqrt(a[lane]);
+    return a;
+}
+
 // Without this the compiler loads a value anew for each multiply-add, and loads are the limit.
 inline Real in_register(Real value)
 {
@@ -85,6 +115,10 @@ template <class T>
 Complex wide(const ComplexOf<T>& a)
 {
     return {wide(a.re), wide(a.im)};
+}
+inline Complex wide(std::complex<double> a)
+{
+    return {wide(float(a.real())), wide(float(a.imag()))};
 }
 inline Complex conj(Complex a) { return {a.re, -a.im}; }
 inline Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Keeps the lanes full: a lane that is done is refilled before the next pass.
+// Keeps the lanes full: vectors that need more passes are gathered until they fill a batch.
 #include <type_traits>
 
 #include "exact.h"
+#include "linear.h"
 #include "pass.h"
 #include "predict.h"
+#include "prices.h"
 #include "repeats.h"
 
 namespace ciprecode::ISA {
@@ -21,8 +23,9 @@ struct Task {
 class Solver {
 public:
     explicit Solver(const Job& job)
-        : job_(job), sector_(job), pass_(job, sector_), exact_(job, sector_), repeats_(job),
-          staged_(job), running_(job), staged_channels_(job), running_channels_(job), shared_(job)
+        : job_(job), sector_(job), pass_(job, sector_), exact_(job, sector_), linear_(job, sector_),
+          repeats_(job), staged_(job), running_(job), library_(job), staged_channels_(job),
+          running_channels_(job), shared_(job)
     {
     }
 
@@ -40,7 +43,11 @@ public:
         work(Until::lanes_fall_idle);
     }
 
-    void finish() { work(Until::all_is_solved); }
+    void finish()
+    {
+        work(Until::all_is_solved);
+        linear_.flush();
+    }
 
 private:
     enum class Until { lanes_fall_idle, all_is_solved };
@@ -51,7 +58,7 @@ private:
         if (channel != shared_index_ && (is_long || shared_index_ != no_channel)) {
             finish();
             shared_index_ = is_long ? channel : no_channel;
-            if (is_long) {
+            if (is_long && !job_.linear) {
                 load_channels(job_, Mask{} + channel, staged_channels_);
                 share_first_lane(staged_channels_, shared_);
             }
@@ -71,9 +78,11 @@ private:
 
     void work(Until until)
     {
-        if (job_.exact_only)
-            for (const Task& task : tasks_)
-                exact_.solve(task.vector, task.channel, 0);
+        if (job_.linear || job_.exact_only)
+            for (const Task& task : tasks_) {
+                job_.iterations[task.vector] = 0;
+                conclude(task, job_.linear ? 0 : exact_.solve(task.vector, task.channel));
+            }
         else if (shared_index_ == no_channel)
             run_passes<Real>(until);
         else
@@ -82,14 +91,46 @@ private:
         next_task_ = 0;
     }
 
+    // Most vectors need one pass, which they get where they were staged.
     template <class T>
     void run_passes(Until until)
     {
-        while (refill<T>() && (running_.occupied == all_lanes || until == Until::all_is_solved))
-            for (LaneSet hard = pass_.run(pick<T>(running_channels_), running_); hard;) {
-                const int lane = pop_lane(hard);
-                exact_.solve(running_.vector[lane], running_.channel[lane], running_.passes[lane]);
+        for (;;) {
+            if (stage<T>())
+                run_pass(pick<T>(staged_channels_), staged_);
+            else if (running_.occupied && until == Until::all_is_solved)
+                run_pass(pick<T>(running_channels_), running_);
+            else
+                return;
+            while (staged_.occupied) {
+                const LaneMove move = plan_move(staged_.occupied, running_);
+                move_lanes(job_, staged_, running_, move);
+                if constexpr (std::is_same_v<T, Real>)
+                    copy_channel(staged_channels_, running_channels_, move);
+                while (running_.occupied == all_lanes)
+                    run_pass(pick<T>(running_channels_), running_);
             }
+        }
+    }
+
+    template <class T>
+    void run_pass(const Channel<T>& channel, Batch& batch)
+    {
+        const Leavers leavers = pass_.run(channel, batch);
+        set_aside(batch, leavers.next_round);
+        for (LaneSet lanes = leavers.infeasible | leavers.undecided; lanes;) {
+            const int lane = pop_lane(lanes);
+            const Task task{batch.vector[lane], batch.channel[lane]};
+            const bool infeasible = leavers.infeasible >> lane & 1;
+            conclude(task, infeasible ? +fell_back : exact_.solve(task.vector, task.channel));
+        }
+    }
+
+    void conclude(Task task, std::uint8_t outcome)
+    {
+        job_.outcome[task.vector] = outcome;
+        if (job_.linear || outcome & fell_back)
+            linear_.add(task.vector, task.channel);
     }
 
     template <class T>
@@ -101,31 +142,49 @@ private:
             return shared_;
     }
 
-    // False when nothing is left to do.
-    template <class T>
-    bool refill()
+    // Triage's next rounds gather in whole batches, so that the predictor has full lanes.
+    void set_aside(const Batch& from, LaneSet lanes)
     {
-        while (running_.occupied != all_lanes && (staged_.occupied || stage<T>())) {
-            LaneMove move;
-            for (LaneSet vacant = all_lanes & ~running_.occupied; vacant && staged_.occupied;) {
-                const int lane = pop_lane(vacant);
-                move.route(pop_lane(staged_.occupied), lane);
-                running_.occupied |= 1u << lane;
-            }
-            move_lanes(staged_, running_, move);
-            if constexpr (std::is_same_v<T, Real>)
-                copy_channel(staged_channels_, running_channels_, move);
+        while (lanes) {
+            if (waiting_count_ == 0 || waiting_[waiting_count_ - 1].occupied == all_lanes)
+                if (++waiting_count_ > waiting_.size())
+                    waiting_.emplace_back(job_);
+            Batch& batch = waiting_[waiting_count_ - 1];
+            move_lanes(job_, from, batch, plan_move(lanes, batch));
         }
-        return running_.occupied;
     }
 
-    // Loads the next tasks and guesses their active sets. Spare lanes repeat the last task.
+    // Takes the next vectors and guesses their active sets. False when there are none.
     template <class T>
     bool stage()
     {
-        const int count = int(std::min<std::size_t>(lane_count, tasks_.size() - next_task_));
-        if (count == 0)
+        const bool has_tasks = next_task_ < tasks_.size();
+        const bool resumes = waiting_count_ && (waiting_[0].occupied == all_lanes || !has_tasks);
+        if (resumes) {
+            std::swap(staged_, waiting_[0]);
+            std::rotate(waiting_.begin(), waiting_.begin() + 1,
+                        waiting_.begin() + waiting_count_--);
+        } else if (has_tasks) {
+            load_tasks();
+        } else {
             return false;
+        }
+        if constexpr (std::is_same_v<T, Real>)
+            stage_channels();
+        start_cold(job_, sector_, staged_);
+        if (job_.warm_start) {
+            predict_active_sets(pick<T>(staged_channels_), sector_, staged_);
+            trim_active_sets(job_, staged_);
+        }
+        if (resumes)
+            Triage(job_, sector_).widen_regions(staged_);
+        return true;
+    }
+
+    // Spare lanes repeat the last task.
+    void load_tasks()
+    {
+        const int count = int(std::min<std::size_t>(lane_count, tasks_.size() - next_task_));
         for (int lane = 0; lane < lane_count; ++lane) {
             const Task task = tasks_[next_task_ + std::min(lane, count - 1)];
             staged_.vector[lane] = task.vector;
@@ -133,14 +192,33 @@ private:
         }
         next_task_ += count;
         staged_.occupied = (1u << count) - 1;
-        if constexpr (std::is_same_v<T, Real>) {
+        load_symbols(job_, sector_, staged_);
+        if (job_.prices)
+            load_prices(job_, staged_);
+    }
+
+    // Where neighbours share a channel, one load serves as many channels as there are lanes.
+    void stage_channels()
+    {
+        std::int32_t first = staged_.channel[0], last = first;
+        for (int lane = 1; lane < lane_count; ++lane) {
+            first = std::min<std::int32_t>(first, staged_.channel[lane]);
+            last = std::max<std::int32_t>(last, staged_.channel[lane]);
+        }
+        if (last - first >= lane_count / 2) {
             load_channels(job_, staged_.channel, staged_channels_);
             prefetch_next_channels();
+            return;
         }
-        load_symbols(job_, sector_, staged_);
-        if (job_.warm_start)
-            predict_active_sets(pick<T>(staged_channels_), sector_, staged_);
-        return true;
+        if (library_start_ == no_channel || first < library_start_ ||
+            last >= library_start_ + lane_count) {
+            Mask channels{};
+            for (int lane = 0; lane < lane_count; ++lane)
+                channels[lane] = std::min<std::int64_t>(first + lane, job_.channel_count - 1);
+            load_channels(job_, channels, library_);
+            library_start_ = first;
+        }
+        spread_lanes(library_, staged_channels_, staged_.channel - library_start_);
     }
 
     void prefetch_next_channels() const
@@ -156,16 +234,17 @@ private:
     const Sector sector_;
     Pass pass_;
     Exact exact_;
+    Linear linear_;
     Repeats repeats_;
     Batch staged_, running_;
-    Channel<Real> staged_channels_, running_channels_;
+    std::vector<Batch> waiting_;
+    std::size_t waiting_count_ = 0;
+    Channel<Real> library_, staged_channels_, running_channels_;
     Channel<float> shared_;
-    std::int32_t shared_index_ = no_channel;
+    std::int32_t shared_index_ = no_channel, library_start_ = no_channel;
     std::vector<Task> tasks_;
     std::size_t next_task_ = 0;
 };
-
-} // namespace
 
 void solve(const Job& job, Shares& shares)
 {
@@ -174,5 +253,9 @@ void solve(const Job& job, Shares& shares)
         solver.add(begin, end);
     solver.finish();
 }
+
+} // namespace
+
+extern const Kernel kernel{solve, set_prices};
 
 } // namespace ciprecode::ISA

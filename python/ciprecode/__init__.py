@@ -9,7 +9,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "Precoder": "precoding.precoder",
     "CsiPublisher": "csi.publisher",
-    "psk_points": "link.psk",
+    "psk_points": "coding.constellations",
+    "qam_points": "coding.constellations",
     "precoder_cc": "blocks.precoder",
     "csi_publisher_c": "blocks.csi_publisher",
     "mimo_channel_cc": "blocks.mimo_channel",

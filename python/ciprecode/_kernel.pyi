@@ -1,21 +1,32 @@
 import numpy as np
 
 MAX_SIZE: int
-SOLVED_EXACTLY: int
-NO_MARGIN: int
+DECIDED_EXACTLY: int
+FELL_BACK: int
 INVALID: int
+MOST_ROUNDS: int
+LEAST_SAVING: float
 
 def instruction_sets() -> list[str]: ...
+def has_zero(symbols: np.ndarray) -> bool: ...
+def most_opened(order: int) -> int: ...
+def prices(
+    channels: np.ndarray, loading: np.ndarray, order: int, instruction_set: str
+) -> np.ndarray: ...
 def solve(
     channels: np.ndarray,
     ends: np.ndarray,
     loading: np.ndarray,
+    prices: np.ndarray | None,
     symbols: np.ndarray,
     order: int,
     power: float,
+    qam: bool,
     strict: bool,
+    linear: bool,
+    loaded: bool,
     warm_start: bool,
     exact_only: bool,
     threads: int,
     instruction_set: str,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]: ...
+) -> tuple[np.ndarray, ...]: ...

@@ -8,7 +8,7 @@ from gnuradio.ciprecode import Precoder, _kernel
 from gnuradio.ciprecode.precoding.cone import solve_cone_program
 from scipy.optimize import minimize_scalar
 
-from support.arrays import achieved_margin, psk, public_file, rayleigh
+from support.arrays import achieved_margin, degenerate_channels, psk, public_file, rayleigh
 
 ENGINES = [*_kernel.instruction_sets(), "cold", "osqp"]
 
@@ -83,27 +83,6 @@ def test_every_public_channel(check, name, antennas, method):
     channels = np.load(public_file(f"{name}.npy"))[:, :, :antennas]
     symbols = psk(np.random.default_rng(1), 4, *channels.shape[:2])
     assert check(channels, symbols, 4, method).any()
-
-
-def degenerate_channels():
-    rng = np.random.default_rng(2)
-    h = rayleigh(rng, 5, 5)
-    steering = np.exp(1j * np.pi * np.outer(np.sin([0.1, 0.12, 0.5, -0.7, 1.1]), np.arange(5)))
-    return {
-        "twin users": h[[0, 0, 1, 2, 3]],
-        "dead antenna": h * [1, 1, 0, 1, 1],
-        "dead user": h * np.array([[1], [0], [1], [1], [1]]),
-        "identity": np.eye(5),
-        "real only": h.real,
-        "real and overloaded": h.real[:, :3],
-        "line of sight": steering,
-        "rank one": np.ones((3, 4)),
-        "users 80 dB apart": h * np.logspace(0, -4, 5)[:, None],
-        "tiny": h * np.float32(1e-30),
-        "huge": h * np.float32(1e30),
-        "below single precision": h.astype(complex) * 1e-100,
-        "above single precision": h.astype(complex) * 1e100,
-    }
 
 
 @pytest.mark.parametrize("method", ["ci", "ci-strict"])

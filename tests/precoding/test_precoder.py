@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from gnuradio.ciprecode import Precoder, _kernel, blas
+from gnuradio.ciprecode import Precoder, _kernel
 from gnuradio.ciprecode.precoding.methods import METHODS
 from hypothesis import given
 from hypothesis import strategies as st
-from threadpoolctl import threadpool_limits
 
 from support.arrays import achieved_margin, psk, rayleigh
 
@@ -42,11 +41,11 @@ def test_infeasible_vectors_get_rzf(rng):
         )
 
 
-@pytest.mark.parametrize("method", ["ci", "ci-strict", "ci-mmse", "rzf"])
-@pytest.mark.parametrize(("users", "antennas"), [(4, 3), (10, 8)])
+@pytest.mark.parametrize("method", ["ci", "ci-strict", "ci-mmse", "ci-triage", "rzf"])
+@pytest.mark.parametrize(("users", "antennas"), [(4, 3), (10, 8), (8, 4)])
 @pytest.mark.usefixtures("every_instruction_set")
 def test_output_is_identical_however_the_work_is_cut(rng, users, antennas, method):
-    channels, lengths = rayleigh(rng, 4, users, antennas), np.array([3000, 0, 7, 1200])
+    channels, lengths = rayleigh(rng, 44, users, antennas), np.array([3000, 0, 7, 1200, *range(40)])
     symbols = psk(rng, 4, lengths.sum(), users)
     whole = Precoder(method=method).precode(channels, symbols, lengths=lengths)
     each = np.repeat(channels, lengths, axis=0)
@@ -146,7 +145,7 @@ def test_bad_settings(settings, message):
         (np.ones((129, 2)), np.ones((1, 129)), "from 1 to 128"),
         ([[1, np.nan]], [[1]], "NaN or infinity"),
         (np.array([[1, np.inf]], np.complex64), [[1]], "NaN or infinity"),
-        (np.eye(2), [[1, 1], [1, 0]], "user 1's symbol is 0j"),
+        (np.eye(2), [[0, 1], [1, np.inf]], "user 1's symbol is"),
         (np.eye(2), [[np.nan, 1]], "user 0's symbol"),
         ("h.npy", [[1]], "array of numbers"),
     ],
@@ -161,14 +160,7 @@ def test_zf_says_what_to_use_when_overloaded():
         Precoder(method="zf").precode(np.ones((3, 2)), np.ones((1, 3)))
 
 
-def test_rzf_solves_on_one_blas_thread_and_restores_the_callers(monkeypatch):
-    def counts():
-        return {library.get_num_threads() for library in blas._libraries()}
-
-    during, solve = [], np.linalg.solve
-    monkeypatch.setattr(np.linalg, "solve", lambda *a: during.append(counts()) or solve(*a))
-    with threadpool_limits(2):
-        before = counts()
-        Precoder(method="rzf").precode(np.eye(2), [[1, 1]])
-        assert during == [{1} if before else set()]  # the reference BLAS has no threads
-        assert counts() == before
+def test_the_lanes_prove_infeasibility_themselves(rng):
+    result = Precoder().precode(rayleigh(rng, 4000, 16, 8), psk(rng, 4, 4000, 16))
+    assert result.fallback.mean() > 0.45
+    assert result.exact.mean() < 0.07

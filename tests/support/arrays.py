@@ -27,3 +27,24 @@ def achieved_margin(channel, symbols, x, order):
     symbols = symbols.astype(complex)
     lam = (channel.astype(complex) @ x.astype(complex)[..., None])[..., 0] / symbols * abs(symbols)
     return (lam.real - abs(lam.imag) / np.tan(np.pi / order)).min(axis=-1)
+
+
+def degenerate_channels():
+    rng = np.random.default_rng(2)
+    h = rayleigh(rng, 5, 5)
+    steering = np.exp(1j * np.pi * np.outer(np.sin([0.1, 0.12, 0.5, -0.7, 1.1]), np.arange(5)))
+    return {
+        "twin users": h[[0, 0, 1, 2, 3]],
+        "dead antenna": h * [1, 1, 0, 1, 1],
+        "dead user": h * np.array([[1], [0], [1], [1], [1]]),
+        "identity": np.eye(5),
+        "real only": h.real,
+        "real and overloaded": h.real[:, :3],
+        "line of sight": steering,
+        "rank one": np.ones((3, 4)),
+        "users 80 dB apart": h * np.logspace(0, -4, 5)[:, None],
+        "tiny": h * np.float32(1e-30),
+        "huge": h * np.float32(1e30),
+        "below single precision": h.astype(complex) * 1e-100,
+        "above single precision": h.astype(complex) * 1e100,
+    }

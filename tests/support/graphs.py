@@ -55,6 +55,8 @@ def wait_for_end(graph):
 class Rig:
     """Symbols through a precoder into vector sinks. Use it with `with`."""
 
+    peak = 1  # the most power that a vector may have
+
     def __init__(self, symbols, address, endless=False, **options):
         self.graph = gr.top_block()
         self.block = ciprecode.precoder_cc(
@@ -86,7 +88,7 @@ class Rig:
     def so_far(self):
         columns = [np.array(sink.data(), np.complex64) for sink in self.sinks]
         x = np.array([column[: min(map(len, columns))] for column in columns]).T
-        assert np.all(np.linalg.norm(x, axis=1) <= 1 + 1e-5)  # also false for NaN
+        assert np.all(np.linalg.norm(x, axis=1) ** 2 <= self.peak + 2e-5)  # also false for NaN
         return x
 
     def output(self):

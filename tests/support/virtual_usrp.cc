@@ -328,8 +328,8 @@ private:
     {
         const auto ratios = model_.ratios();
         rate_ = clock_ / *std::min_element(ratios.begin(), ratios.end(), [&](int a, int b) {
-            return std::abs(a - clock_ / rate) < std::abs(b - clock_ / rate);
-        });
+                    return std::abs(a - clock_ / rate) < std::abs(b - clock_ / rate);
+                });
     }
 
     template <class... Values>

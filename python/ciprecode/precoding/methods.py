@@ -2,53 +2,54 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .. import checks
-from .linear import rzf
+from . import triage
 from .problem import Problem, Solution, Solver
 
 
-def _with_rzf_fallback(problem: Problem, solution: Solution) -> Solution:
-    vectors = solution.fallback.nonzero()[0]
-    if len(vectors):
-        solution.overwrite(vectors, rzf(problem.select(vectors)))
-    return solution
-
-
 def _ci(problem: Problem, solver: Solver) -> Solution:
-    return _with_rzf_fallback(problem, solver.solve(problem.unloaded()))
+    return solver.solve(problem)
 
 
 def _ci_strict(problem: Problem, solver: Solver) -> Solution:
-    return _ci(problem._replace(strict=True), solver)
+    return solver.solve(problem._replace(strict=True))
 
 
 def _ci_mmse(problem: Problem, solver: Solver) -> Solution:
-    return _with_rzf_fallback(problem, solver.solve(problem))
+    return solver.solve(problem._replace(loaded=True))
+
+
+def _ci_triage(problem: Problem, solver: Solver) -> Solution:
+    return (_ci_mmse if problem.qam else triage.solve)(problem, solver)
 
 
 def _rzf(problem: Problem, solver: Solver) -> Solution:
-    problem.require_finite()
-    return rzf(problem)
+    return solver.rzf(problem)
 
 
 def _zf(problem: Problem, solver: Solver) -> Solution:
-    return _rzf(problem.unloaded(), solver)
+    return solver.rzf(problem._replace(loading=np.zeros_like(problem.loading)))
 
 
 METHODS: dict[str, Callable[[Problem, Solver], Solution]] = {
     "ci": _ci,
     "ci-strict": _ci_strict,
     "ci-mmse": _ci_mmse,
+    "ci-triage": _ci_triage,
     "rzf": _rzf,
     "zf": _zf,
 }
 
 
-def check_method(method: str, users: int, antennas: int) -> str:
+def check_method(method: str, users: int, antennas: int, qam: bool = False) -> str:
     checks.one_of("method", method, METHODS)
     if method == "zf" and users > antennas:
         raise ValueError(
             f"zf cannot serve {users} users with {antennas} antennas; "
             "use ci, ci-mmse or rzf when there are more users than antennas"
         )
+    if method == "ci-strict" and qam:
+        raise ValueError("ci-strict is for PSK alone; with QAM, use ci, ci-mmse, rzf or zf")
     return method

@@ -17,17 +17,34 @@ class NativeSolver:
         self._options = (warm_start, exact_only, threads, instruction_set())
 
     def solve(self, problem: Problem) -> Solution:
-        x, margin, iterations, outcome = _kernel.solve(
+        return self._run(problem, linear=False)
+
+    def rzf(self, problem: Problem) -> Solution:
+        return self._run(problem, linear=True)
+
+    def _run(self, problem: Problem, linear: bool) -> Solution:
+        x, margin, iterations, outcome, gain, given_up = _kernel.solve(
             problem.channel.matrices,
             problem.channel.lengths.cumsum(),
             problem.loading,
+            problem.prices,
             problem.symbols,
             problem.order,
             problem.power,
+            problem.qam,
             problem.strict,
+            linear,
+            problem.loaded,
             *self._options,
         )
-        if outcome.max() == _kernel.INVALID:  # the kernel's check is free; this one names the cause
+        if outcome.max() >= _kernel.INVALID:  # the kernel's check is free; this one names the cause
             problem.require_finite()
-        exact = outcome >= _kernel.SOLVED_EXACTLY
-        return Solution(x, margin, iterations, exact, outcome == _kernel.NO_MARGIN)
+        return Solution(
+            x,
+            margin,
+            iterations,
+            exact=outcome & _kernel.DECIDED_EXACTLY != 0,
+            fallback=outcome & _kernel.FELL_BACK != 0,
+            gain=gain if problem.qam else None,
+            given_up=None if problem.prices is None else given_up,
+        )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from . import idle, qam, triage
 from .methods import METHODS, check_method
 from .native import NativeSolver
 from .problem import Problem, Solver
@@ -32,22 +33,38 @@ class Result:
     fallback: np.ndarray
     """(T,) bool: no positive margin exists, so x is RZF."""
     _symbols: np.ndarray = field(repr=False)
+    gain: np.ndarray | None = None
+    """(T,) for QAM: user k receives about gain * s[k]. None for PSK."""
+    _given_up: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def given_up(self) -> np.ndarray:
+        """(T, K) uint8: how many of each user's bits `ci-triage` gave up."""
+        if self._given_up is None:
+            return np.zeros(self._symbols.shape, np.uint8)
+        return self._given_up
 
     @property
     def feasible(self) -> np.ndarray:
-        """(T,) bool: margin > 0, so without noise every user decides correctly."""
-        return self.margin > 0
+        """(T,) bool: margin > 0, so without noise every user decides correctly; or all are idle."""
+        feasible = self.margin > 0
+        if len(level := np.flatnonzero(self.margin == 0)):
+            feasible[level] = ~self._symbols[level].any(axis=1)
+        return feasible
 
     def weights(self) -> np.ndarray:
         """(T, Nt, K) complex64: outer(x, conj(s)) / K for unit symbols, and always W @ s = x.
 
+        K counts the active users, and an idle one's weights are zero.
         The symbols are not copied, so call this before you overwrite them.
         """
-        return self.x[:, :, None] / (self._symbols.shape[1] * self._symbols[:, None, :])
+        active = self._symbols != 0
+        shares = active.sum(axis=1, keepdims=True, dtype=np.float32) * self._symbols
+        return self.x[:, :, None] / np.where(active, shares, 1)[:, None, :] * active[:, None, :]
 
 
 class Precoder:
-    """Symbol-level precoding of M-PSK, where M is `order`.
+    """Symbol-level precoding of M-PSK, or of square M-QAM with `family="qam"`. M is `order`.
 
     `method`, `power` and `noise_power` may be assigned between calls.
     """
@@ -61,8 +78,10 @@ class Precoder:
         noise_power: float = 1e-3,
         warm_start: bool = True,
         threads: int = 1,
+        family: str = "psk",
     ) -> None:
         self._order = checks.whole("order", order, least=2, most=2**16)
+        self._qam = qam.is_qam(family, self._order)
         self.method, self.power, self.noise_power = method, power, noise_power
         threads = checks.whole("threads", threads, most=256)
         self._solver: Solver
@@ -78,12 +97,16 @@ class Precoder:
         return self._order
 
     @property
+    def family(self) -> str:
+        return qam.FAMILIES[self._qam]
+
+    @property
     def method(self) -> str:
         return self._method
 
     @method.setter
     def method(self, method: str) -> None:
-        self._method = checks.one_of("method", method, METHODS)
+        self._method = check_method(method, 1, 1, self._qam)
 
     @property
     def power(self) -> float:
@@ -106,26 +129,50 @@ class Precoder:
     ) -> Result:
         """Precodes (T, K) symbols for a (K, Nt) or (T, K, Nt) channel.
 
+        A zero symbol means that its user is idle in that vector.
         With `lengths`, the channel is (N, K, Nt) and matrix i serves the next lengths[i] vectors.
         """
         given = _numbers("symbols", symbols)
         runs = _as_runs(_numbers("channel", channel), given.shape, lengths)
         users, antennas = checks.size(*runs.matrices.shape[1:])
-        method, power = check_method(self.method, users, antennas), self.power
+        method = METHODS[check_method(self.method, users, antennas)]
         vectors = np.ascontiguousarray(given, np.complex64)
         if len(vectors) == 0:
             x, flags = np.empty((0, antennas), np.complex64), np.empty(0, bool)
-            return Result(x, np.empty(0), np.empty(0, np.int32), flags, flags, vectors)
+            gain = np.empty(0) if self._qam else None
+            return Result(x, np.empty(0), np.empty(0, np.int32), flags, flags, vectors, gain)
+        if self._qam:
+            qam.require_on_grid(vectors, self.order)
 
+        problem, scales = self._problem(runs, vectors)
+        solution = idle.solve_for_active(problem, lambda part: method(part, self._solver))
+        if self._qam:
+            qam.share_gain(solution, runs)
+        for values in (solution.margin, solution.gain):
+            if scales is not None and values is not None:
+                values *= np.repeat(scales, runs.lengths)
+        x, margin, iterations, exact, fallback, gain, given_up = solution
+        return Result(x, margin, iterations, exact, fallback, vectors, gain, given_up)
+
+    def prices(self, channel: ArrayLike) -> np.ndarray:
+        """What `ci-triage` takes a bit of each user to cost: (K,) for (K, Nt), or (N, K)."""
+        given = _numbers("channel", channel)
+        if given.ndim not in (2, 3) or not given.size:
+            raise ValueError(f"channel has shape {given.shape}; it must be (K, Nt) or (N, K, Nt)")
+        matrices = given.reshape(-1, *checks.size(*given.shape[-2:]))
+        problem, _ = self._problem(Runs(matrices, np.zeros(len(matrices), int)), np.empty((0, 0)))
+        problem.require_finite()
+        return triage.prices(problem).reshape(given.shape[:-1])
+
+    def _problem(self, runs: Runs, vectors: np.ndarray) -> tuple[Problem, np.ndarray | None]:
+        """And the scales that were divided out of the matrices, if any."""
         matrices, scales = _to_single(runs.matrices)
+        power, users = self.power, matrices.shape[1]
         loading = np.full(len(matrices), math.sqrt(users * self.noise_power / power))
         if scales is not None:
             loading /= np.maximum(scales, loading * 1e-100)
-        problem = Problem(Runs(matrices, runs.lengths), vectors, self.order, power, loading)
-        solution = METHODS[method](problem, self._solver)
-        if scales is not None:
-            solution.margin[:] *= np.repeat(scales, runs.lengths)
-        return Result(*solution, vectors)
+        channel = Runs(matrices, runs.lengths)
+        return Problem(channel, vectors, self.order, power, loading, self._qam), scales
 
 
 def _numbers(name: str, value: ArrayLike) -> np.ndarray:

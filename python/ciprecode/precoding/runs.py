@@ -67,3 +67,13 @@ def join(parts: list[Runs]) -> Runs:
     if len(parts) == 1:
         return parts[0]
     return Runs(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+
+def at_most(runs: Runs, longest: int) -> Runs:
+    """The same channel, with each run cut into pieces of `longest` and a rest."""
+    if runs.lengths.max(initial=0) <= longest:
+        return runs
+    pieces = -(-runs.lengths // longest)
+    lengths, last = np.full(pieces.sum(), longest), np.cumsum(pieces)[pieces > 0] - 1
+    lengths[last] = (runs.lengths[pieces > 0] - 1) % longest + 1
+    return Runs(np.repeat(runs.matrices, pieces, axis=0), lengths)

@@ -1,0 +1,1 @@
+"""Constellations, soft bits, LDPC codes and packets, on arrays."""

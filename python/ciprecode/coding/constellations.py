@@ -1,0 +1,117 @@
+"""Gray-coded PSK and square QAM."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..precoding import qam
+
+_ONES = np.array([value.bit_count() for value in range(256)], np.uint8)
+_PSK_NAMES = {2: "bpsk", 4: "qpsk"}
+
+
+class Modulation(NamedTuple):
+    order: int
+    family: str = "psk"
+
+    @classmethod
+    def checked(cls, order: int, family: str = "psk") -> "Modulation":
+        if qam.is_qam(family, order):
+            return cls(int(order), family)
+        return cls(check_order(order))
+
+    @property
+    def name(self) -> str:
+        return _PSK_NAMES.get(self.order, f"{self.order}{self.family}")
+
+    @property
+    def bits(self) -> int:
+        return self.order.bit_length() - 1
+
+    @property
+    def is_qam(self) -> bool:
+        return self.family == "qam"
+
+    def points(self) -> np.ndarray:
+        return (qam_points if self.is_qam else psk_points)(self.order)
+
+    def decide(self, received: np.ndarray) -> np.ndarray:
+        """The value of the nearest point, as uint8. QAM must have had its gain divided out."""
+        if not self.is_qam:
+            offset = _psk_offset(self.order)
+            angles = np.fmax(np.angle(received) - offset, -2 * np.pi)  # no NaN
+            steps = np.rint(angles * (self.order / (2 * np.pi))).astype(np.intp)
+            return _gray(self.order).take(steps & (self.order - 1))
+        side = 2 ** (self.bits // 2)
+
+        def along(part: np.ndarray) -> np.ndarray:
+            level = part / (2 * qam.half_step(self.order)) + side / 2
+            return _gray(side).take(np.fmin(np.fmax(level, 0), side - 1).astype(np.intp))
+
+        return along(received.real) << (self.bits // 2) | along(received.imag)
+
+    def bit_errors(self, received: np.ndarray, sent_values: np.ndarray) -> np.ndarray:
+        """The number of wrong bits in each symbol."""
+        return _ONES.take(self.decide(received) ^ sent_values)
+
+
+_ALL = [Modulation(2**bits) for bits in range(1, 9)] + [Modulation(n, "qam") for n in qam.ORDERS]
+MODULATIONS = {modulation.name: modulation for modulation in _ALL}
+
+
+def check_order(order: int) -> int:
+    if Modulation(checks.whole("order", order)) not in _ALL:
+        raise ValueError(f"order is {order}; Gray-coded bits need a power of two from 2 to 256")
+    return int(order)
+
+
+@cache
+def _gray(count: int) -> np.ndarray:
+    position = np.arange(count)
+    return (position ^ (position >> 1)).astype(np.uint8)
+
+
+def _psk_offset(order: int) -> float:
+    return 0.0 if order == 2 else np.pi / order
+
+
+def psk_points(order: int) -> np.ndarray:
+    """The unit complex64 point for each value from 0 to order - 1, Gray coded.
+
+    Value 0 lies at the angle pi / order, or at 0 for BPSK.
+    """
+    order = check_order(order)
+    points = np.empty(order, np.complex64)
+    points[_gray(order)] = np.exp(1j * (_psk_offset(order) + 2 * np.pi * np.arange(order) / order))
+    return points
+
+
+def qam_points(order: int) -> np.ndarray:
+    """The complex64 point for each value from 0 to order - 1, Gray coded, with a mean power of 1.
+
+    The value's upper bits give the real part and its lower bits the imaginary part.
+    """
+    side = 2 ** (Modulation.checked(order, "qam").bits // 2)
+    levels = np.empty(side)
+    levels[_gray(side)] = (2 * np.arange(side) - side + 1) * qam.half_step(order)
+    return (levels[:, None] + 1j * levels).ravel().astype(np.complex64)
+
+
+def recognise(points: np.ndarray) -> tuple[Modulation, float]:
+    """What a table of points is, and its scale beside ours. PSK of any order has the scale 1."""
+    moduli, order = np.abs(points), len(points)
+    if moduli.max() - moduli.min() < 0.01 * moduli.max():
+        return Modulation(order), 1.0
+    scale = float(np.sqrt(np.mean(moduli**2)))
+    if order not in qam.ORDERS or qam.off_grid(points / scale, order).any():
+        raise ValueError(
+            f"this constellation of {order} points is neither PSK nor square 16, 64 or 256QAM"
+        )
+    return Modulation(order, "qam"), scale
+
+
+def without_gain(received: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """(T, users) points at the scale of their symbols. Where the gain is 0 they stay."""
+    return received / np.where(gain > 0, gain, 1).astype(np.float32)[:, None]

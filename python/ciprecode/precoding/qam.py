@@ -1,0 +1,76 @@
+"""Square QAM: its grid, its margin, and the gain that vectors share. See docs/method.md."""
+
+import math
+
+import numpy as np
+
+from .. import checks
+from .problem import Solution
+from .runs import Runs
+
+FAMILIES = ("psk", "qam")
+ORDERS = (16, 64, 256)
+_GRID_TOLERANCE = 0.02  # of half a step
+
+
+def is_qam(family: str, order: int) -> bool:
+    if checks.one_of("family", family, FAMILIES) == "psk":
+        return False
+    if order not in ORDERS:
+        raise ValueError(f"order is {order!r}; QAM has the orders 16, 64 and 256")
+    return True
+
+
+def half_step(order: int) -> float:
+    """From a point to the edge of its decision region, at a mean power of 1."""
+    return math.sqrt(1.5 / (order - 1))
+
+
+def is_outer(parts: np.ndarray, order: int) -> np.ndarray:
+    return np.abs(parts) > (math.isqrt(order) - 2) * half_step(order)
+
+
+def off_grid(symbols: np.ndarray, order: int) -> np.ndarray:
+    """For each real and imaginary part in turn. NaN is off it too."""
+    with np.errstate(all="ignore"):
+        levels = np.abs(np.ascontiguousarray(symbols, np.complex64).view(np.float32))
+        levels *= np.float32(0.5 / half_step(order))
+        levels -= np.minimum(np.floor(levels), math.isqrt(order) // 2 - 1) + np.float32(0.5)
+        return ~(np.abs(levels) < _GRID_TOLERANCE / 2)
+
+
+def require_on_grid(symbols: np.ndarray, order: int) -> None:
+    wrong = off_grid(symbols, order)
+    if wrong.any():
+        wrong = wrong.reshape(*symbols.shape, 2).any(axis=-1) & (symbols != 0)
+    if wrong.any():
+        vector, user = np.argwhere(wrong)[0]
+        raise ValueError(
+            f"user {user}'s symbol is {symbols[vector, user]:.4g}, which is no point of {order}QAM "
+            f"at a mean power of 1; take the symbols from qam_points({order})"
+        )
+
+
+def margins(received: np.ndarray, symbols: np.ndarray, gain: np.ndarray, order: int) -> np.ndarray:
+    """The least distance of any user's point from an edge of its symbol's region."""
+    wanted, got = (np.hstack([values.real, values.imag]) for values in (symbols, received))
+    inwards = np.abs(wanted) * gain[:, None] - np.sign(wanted) * got
+    stray = np.where(is_outer(wanted, order), inwards, np.abs(inwards))
+    return gain * half_step(order) - stray.max(axis=1)
+
+
+def share_gain(solution: Solution, channel: Runs) -> None:
+    """Rescales vectors at full power, each with its own gain, to one gain for each matrix.
+
+    Their mean power stays the same. Vectors that send nothing do not count.
+    """
+    assert solution.gain is not None
+    gain, lengths = solution.gain, channel.lengths[channel.lengths > 0]
+    starts, sends = np.cumsum(lengths) - lengths, gain > 0
+    amplitude = np.divide(1, gain, out=np.zeros_like(gain), where=sends)
+    energy = np.add.reduceat(amplitude**2, starts)
+    count = np.add.reduceat(sends, starts, dtype=np.int64)
+    gain[:] = np.repeat(np.sqrt(count / np.where(count > 0, energy, 1)), lengths)
+    amplitude *= gain
+    solution.x.view(np.float32)[:] *= amplitude.astype(np.float32)[:, None]
+    solution.margin[:] *= amplitude
