@@ -1,4 +1,4 @@
-"""The precoder block into null sinks, and two threads, each beside one thread of `precode`.
+"""The precoder block into null sinks, beside one thread of `precode`.
 
 10 users, 8 antennas, QPSK. CSI comes over ZMQ from another process. The machine's speed drifts, so
 the two sides of each ratio take turns, and the median ratio is reported.
@@ -32,8 +32,8 @@ while True:
 """
 
 
-def precode_rate(per_symbol, threads=1, calls=40):
-    precoder, start = ciprecode.Precoder(threads=threads), time.perf_counter()
+def precode_rate(per_symbol, calls=40):
+    precoder, start = ciprecode.Precoder(), time.perf_counter()
     for call in range(calls):
         symbols = SYMBOLS[call % 10 * BATCH :][:BATCH]
         precoder.precode(CHANNELS if per_symbol else CHANNELS[call], symbols)
@@ -78,8 +78,6 @@ def main():
     cold = ciprecode.Precoder(warm_start=False).precode(CHANNELS, SYMBOLS[:BATCH])
     print(f"iterations: {one.iterations.mean():.2f} warm, {cold.iterations.mean():.2f} cold")
     print(f"two threads give identical output: {np.array_equal(one.x, two.x)}")
-    compare("two threads, block CSI", lambda: precode_rate(False, threads=2), False)
-    compare("two threads, per symbol", lambda: precode_rate(True, threads=2), True)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "channels.npy")
         np.save(path, CHANNELS)

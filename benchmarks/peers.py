@@ -16,9 +16,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import daqp
 import numpy as np
-from gnuradio.ciprecode import Precoder, psk_points
+from gnuradio.ciprecode import Precoder, psk_points, qam_points
 from gnuradio.ciprecode.precoding.geometry import constraints, faces, unit
 from gnuradio.ciprecode.precoding.native import instruction_set
+from gnuradio.ciprecode.precoding.qam import is_outer
 from scipy.optimize import nnls
 
 NOISE_POWER = 1e-3
@@ -28,23 +29,31 @@ CHANNELS_A_ROUND = 5
 class Case(NamedTuple):
     users: int
     antennas: int
-    target: float
     order: int = 4
     method: str = "ci"
-    per_symbol: bool = False
+    hold: int = 0  # vectors a matrix; 0 for all
+    family: str = "psk"
+
+    def __str__(self):
+        name = f"{self.users} x {self.antennas}" + f", {self.hold} a matrix" * bool(self.hold)
+        name += f", {self.order}{self.family.upper()}" * (self.order != 4)
+        return name + f", {self.method}" * (self.method != "ci")
 
 
 CASES = [
-    Case(4, 4, 100),
-    Case(8, 8, 25),
-    Case(10, 8, 20),
-    Case(10, 8, 10, per_symbol=True),
-    Case(18, 12, 8),
-    Case(10, 8, 1, order=8),
-    Case(10, 8, 1, method="ci-mmse"),
-    Case(11, 13, 1),
-    Case(32, 32, 1),
-    Case(64, 64, 1),
+    Case(10, 8),
+    Case(10, 8, hold=48),
+    Case(10, 8, hold=1),
+    Case(12, 8),
+    Case(16, 8),
+    Case(8, 8, order=16, family="qam"),
+    Case(4, 4),
+    Case(8, 8),
+    Case(18, 12),
+    Case(10, 8, order=8),
+    Case(10, 8, method="ci-mmse"),
+    Case(32, 32),
+    Case(64, 64),
 ]
 
 
@@ -54,12 +63,11 @@ def timed(function, *arguments, **options):
     return result, time.perf_counter() - start
 
 
-def daqp_seconds(a):
-    rows = len(a)
-    *_, info = daqp.solve(
-        None, None, a, np.full(rows, 1e30), np.ones(rows), np.zeros(rows, np.intc)
-    )
-    return info["setup_time"] + info["solve_time"]
+def daqp_solve(a, lower, equality):
+    """The shortest z with a z >= lower, and the seconds that DAQP says it took."""
+    upper, kinds = np.where(equality, lower, 1e30), np.where(equality, 5, 0).astype(np.intc)
+    z, *_, info = daqp.solve(None, None, a, upper, lower, kinds)
+    return z, info["setup_time"] + info["solve_time"]
 
 
 def nnls_margin(a):
@@ -85,22 +93,40 @@ def slack(case):
 
 
 def draw(case, vectors, rng):
-    shape = (vectors,) * case.per_symbol + (case.users, case.antennas, 2)
-    channel = (rng.standard_normal(shape, np.float32) * 0.5**0.5).view(np.complex64)[..., 0]
-    return channel, psk_points(case.order)[rng.integers(case.order, size=(vectors, case.users))]
+    lengths = np.full(vectors // (case.hold or vectors), case.hold or vectors)
+    shape = (len(lengths), case.users, case.antennas, 2)
+    channels = (rng.standard_normal(shape, np.float32) * 0.5**0.5).view(np.complex64)[..., 0]
+    points = (qam_points if case.family == "qam" else psk_points)(case.order)
+    return channels, points[rng.integers(case.order, size=(vectors, case.users))], lengths
+
+
+def make_precoder(case, solver="native"):
+    return Precoder(case.order, case.method, solver, noise_power=NOISE_POWER, family=case.family)
 
 
 def run_ours(case, problems, sample):
     """Seconds a vector, passes and the exact solver's share; and the sampled answers."""
-    precoder = Precoder(case.order, case.method, noise_power=NOISE_POWER)
-    figures, answers = [], []
-    for channel, symbols in problems:
-        result, seconds = timed(precoder.precode, channel, symbols)
+    precoder, figures, answers = make_precoder(case), [], []
+    for channels, symbols, lengths in problems:
+        result, seconds = timed(precoder.precode, channels, symbols, lengths=lengths)
         passes = result.iterations[~result.exact].mean()
         figures.append([seconds / len(symbols), passes, result.exact.mean()])
-        answers.append(result.x[sample])
+        answers.append(result.x[sample] / (1 if result.gain is None else result.gain[sample, None]))
         del result
     return np.mean(figures, axis=0), answers
+
+
+def run_qam_peers(case, channels, symbols, answers):
+    """As run_peers. NNLS takes no equalities, and the error is that of the norm."""
+    seconds, worst = [], 0.0
+    for channel, vector, x in zip(channels, symbols, answers, strict=True):
+        parts = np.append(vector.real, vector.imag).astype(float)
+        a = constraints(channel, np.ones(case.users), np.array([1, -1j])) * np.sign(parts)[:, None]
+        z, spent = daqp_solve(a, abs(parts), ~is_outer(parts, case.order))
+        seconds.append(spent)
+        worst = max(worst, abs(np.linalg.norm(x) / np.linalg.norm(z) - 1) / 1e-3)
+    osqp_time = timed(make_precoder(case, "osqp").precode, channels, symbols)[1] / len(symbols)
+    return [np.mean(seconds), osqp_time, np.nan], worst
 
 
 def run_peers(case, channels, symbols, answers):
@@ -108,10 +134,11 @@ def run_peers(case, channels, symbols, answers):
     factors, _ = faces(case.order, strict=False)
     loaded, units = [np.hstack([h, slack(case)]) for h in channels], unit(symbols)
     matrices = [constraints(h, s, factors) for h, s in zip(loaded, units, strict=True)]
-    daqp_time = np.mean([daqp_seconds(a) for a in matrices])
+    daqp_time = np.mean(
+        [daqp_solve(a, np.ones(len(a)), np.zeros(len(a), bool))[1] for a in matrices]
+    )
     optima, nnls_times = np.transpose([nnls_margin(a) for a in matrices])
-    osqp = Precoder(case.order, case.method, "osqp", noise_power=NOISE_POWER)
-    osqp_time = timed(osqp.precode, channels, symbols)[1] / len(symbols)
+    osqp_time = timed(make_precoder(case, "osqp").precode, channels, symbols)[1] / len(symbols)
 
     worst = 0.0
     for i, best in enumerate(optima):
@@ -123,15 +150,16 @@ def run_peers(case, channels, symbols, answers):
 
 
 def run_case(case, rounds, vectors, rng):
-    sample = np.linspace(0, vectors - 1, 200 if case.users < 32 else 10).astype(int)
+    sample = np.linspace(0, vectors - 1, 100 if case.users < 32 else 10).astype(int)
     ours, peers, worst = [], [], 0.0
     for _ in range(1 + rounds):
         problems = [draw(case, vectors, rng) for _ in range(CHANNELS_A_ROUND)]
         figures, answers = run_ours(case, problems, sample)
         ours.append(figures)
-        for (channel, symbols), x in zip(problems, answers, strict=True):
-            channels = np.broadcast_to(channel, (vectors, *channel.shape[-2:]))[sample]
-            seconds, error = run_peers(case, channels.astype(complex), symbols[sample], x)
+        for (channels, symbols, lengths), x in zip(problems, answers, strict=True):
+            sampled = channels[sample // lengths[0]].astype(complex)
+            run = run_qam_peers if case.family == "qam" else run_peers
+            seconds, error = run(case, sampled, symbols[sample], x)
             peers.append(seconds)
             worst = max(worst, error)
     return np.mean(ours[1:], axis=0), np.mean(peers[CHANNELS_A_ROUND:], axis=0), worst
@@ -140,13 +168,13 @@ def run_case(case, rounds, vectors, rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=8)
-    parser.add_argument("--vectors", type=int, default=20_000, help="for each channel")
+    parser.add_argument("--vectors", type=int, default=19_200, help="a call; a multiple of 48")
     parser.add_argument("--first", type=int, help="run only this many of the cases")
     arguments = parser.parse_args()
 
     print(f"{instruction_set()}; rates in thousands of vectors a second\n")
-    print("| case | native | DAQP | OSQP | NNLS | x DAQP | target | passes | exact | error |")
-    print("|---" * 10 + "|")
+    print("| case | native | DAQP | OSQP | NNLS | x DAQP | passes | exact | error |")
+    print("|---" * 9 + "|")
     accurate = True
     for case in CASES[: arguments.first]:
         rng = np.random.default_rng(0)
@@ -154,14 +182,10 @@ def main():
             case, arguments.rounds, arguments.vectors, rng
         )
         accurate &= worst <= 1
-        name = f"{case.users} x {case.antennas}" + ", per symbol" * case.per_symbol
-        name += f", {case.order}PSK" * (case.order != 4) + f", {case.method}" * (
-            case.method != "ci"
-        )
         rates = 1e-3 / np.array([seconds, *peers])
         cells = " | ".join(f"{rate:,.{0 if rate >= 20 else 1}f}" for rate in rates)
         print(
-            f"| {name} | {cells} | {rates[0] / rates[1]:.1f} | {case.target} "
+            f"| {case} | {cells} | {rates[0] / rates[1]:.1f} "
             f"| {passes:.2f} | {exact:.2%} | {worst:.2f} |",
             flush=True,
         )

@@ -8,8 +8,14 @@ parameters:
   label: Users
   dtype: int
   default: '10'
+- id: family
+  label: Modulation
+  dtype: string
+  default: 'psk'
+  options: ['psk', 'qam']
+  option_labels: ['PSK', 'QAM']
 - id: order
-  label: PSK Order
+  label: Order
   dtype: int
   default: '4'
 - id: seed
@@ -47,6 +53,10 @@ inputs:
   domain: stream
   dtype: complex
   multiplicity: ${ users }
+- label: gain
+  domain: stream
+  dtype: float
+  hide: ${ family != 'qam' }
 
 outputs:
 - label: errors
@@ -62,6 +72,7 @@ asserts:
 - ${ order in (2, 4, 8, 16, 32, 64, 128, 256) }
 - ${ coherence >= 1 }
 - ${ first_user >= 0 }
+- ${ family != 'qam' or order in (16, 64, 256) }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -69,6 +80,7 @@ templates:
     ciprecode.ber_meter_c(
         users=${users},
         order=${order},
+        family=${family},
         seed=${seed},
         coherence=${coherence},
         first_user=${first_user},
@@ -77,10 +89,11 @@ templates:
     )
 
 documentation: |-
-  Decides Gray-coded PSK and counts errors against a Seeded Bit Source.
+  Decides Gray-coded PSK or QAM, and counts errors against a Seeded Bit Source.
 
   Inputs: each user's symbols, from the first one sent, with the phase of
-  ciprecode.psk_points.
+  ciprecode.psk_points or qam_points. For QAM, gain takes the CI Precoder's gain output: the
+  meter is told what a real receiver would have to measure.
 
   Outputs: errors is the share of wrong bits in each symbol vector; average it for a live
   BER. stats gives each user's BER with a 95 % interval, which is honest only if Symbols per

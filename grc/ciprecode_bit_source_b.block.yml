@@ -9,7 +9,7 @@ parameters:
   dtype: int
   default: '10'
 - id: order
-  label: PSK Order
+  label: Order
   dtype: int
   default: '4'
 - id: seed
@@ -48,6 +48,6 @@ documentation: |-
   Random bits that a BER Meter with the same seed can work out for itself.
 
   Outputs: one stream for each user, with one symbol's bits in each byte. Map them with
-  Chunks to Symbols and the table ciprecode.psk_points(order).
+  Chunks to Symbols and the table ciprecode.psk_points(order), or qam_points(order).
 
 file_format: 1

@@ -12,16 +12,22 @@ parameters:
   label: Antennas
   dtype: int
   default: '8'
+- id: family
+  label: Modulation
+  dtype: string
+  default: 'psk'
+  options: ['psk', 'qam']
+  option_labels: ['PSK', 'QAM']
 - id: order
-  label: PSK Order
+  label: Order
   dtype: int
   default: '4'
 - id: method
   label: Method
   dtype: string
   default: 'ci'
-  options: ['ci', 'ci-mmse', 'ci-strict', 'rzf', 'zf']
-  option_labels: ['CI', 'CI-MMSE', 'CI, strict phase', 'RZF', 'ZF']
+  options: ['ci', 'ci-mmse', 'ci-triage', 'ci-strict', 'rzf', 'zf']
+  option_labels: ['CI', 'CI-MMSE', 'CI with triage', 'CI, strict phase', 'RZF', 'ZF']
 - id: power
   label: Power
   dtype: real
@@ -37,6 +43,18 @@ parameters:
   default: '0'
   options: ['0', '1', '2']
   option_labels: ['None', 'Margin', 'Margin and weights']
+  hide: part
+- id: gain_symbols
+  label: Symbols per Gain
+  dtype: int
+  default: '64'
+  hide: ${ 'part' if family == 'qam' else 'all' }
+- id: gain_output
+  label: Gain Output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: csi_address
   label: CSI Address
@@ -161,6 +179,10 @@ outputs:
   dtype: complex
   vlen: ${ users * antennas }
   hide: ${ extras < 2 }
+- label: gain
+  domain: stream
+  dtype: float
+  hide: ${ not gain_output }
 - id: stats
   domain: message
   optional: true
@@ -175,6 +197,7 @@ asserts:
 - ${ symbols_per_matrix >= 1 }
 - ${ threads >= 1 }
 - ${ max_batch >= 1 }
+- ${ family != 'qam' or order in (16, 64, 256) }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -183,11 +206,14 @@ templates:
         users=${users},
         antennas=${antennas},
         order=${order},
+        family=${family},
         method=${method},
         power=${power},
         noise_power=${noise_power},
         margin_output=${extras} >= 1,
         weights_output=${extras} >= 2,
+        gain_symbols=${gain_symbols},
+        gain_output=${gain_output},
         csi_address=${csi_address},
         csi_socket=${csi_socket},
         csi_bind=${csi_bind},
@@ -212,12 +238,16 @@ templates:
 documentation: |-
   Constructive-interference symbol-level precoding. It can serve more users than antennas.
 
-  Inputs: one stream of PSK symbols for each user, of any phase offset and modulus. The csi
+  Inputs: one stream of symbols for each user: PSK of any phase offset and modulus, or QAM from
+  ciprecode.qam_points. A zero means that the user is idle in that vector. The csi
   port takes matrices as PDUs; leave the address empty to use it alone.
 
-  Outputs: one stream for each antenna, at full Power in every vector. margin is how far the
+  Outputs: one stream for each antenna, at full Power in every PSK vector. QAM vectors that
+  share a matrix, Symbols per Gain at most, share one gain and have that Power on average.
+  margin is how far the
   worst user's point lies inside its sector. W is the weights, antennas x users, row by row.
-  stats gives rate, infeasible vectors, iterations and CSI faults.
+  gain says that user k receives about gain times its QAM symbol.
+  stats gives rate, bits given up, infeasible vectors, iterations and CSI faults.
 
   H is users x antennas, row by row, and user k receives (H x)[k]. In lockstep each matrix
   applies to exactly its symbols and the block waits for it. In latest it uses the newest,

@@ -16,8 +16,14 @@ parameters:
   label: Antennas
   dtype: int
   default: '8'
+- id: family
+  label: Modulation
+  dtype: string
+  default: 'psk'
+  options: ['psk', 'qam']
+  option_labels: ['PSK', 'QAM']
 - id: order
-  label: PSK Order
+  label: Order
   dtype: int
   default: '4'
 - id: seed
@@ -90,6 +96,7 @@ asserts:
 - ${ samples_per_symbol >= 2 }
 - ${ 0 <= frame_symbols <= 65536 }
 - ${ 0 <= user < users }
+- ${ family != 'qam' or order in (16, 64, 256) }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -99,6 +106,7 @@ templates:
         users=${users},
         antennas=${antennas},
         order=${order},
+        family=${family},
         seed=${seed},
         frame_symbols=${frame_symbols},
         samples_per_symbol=${samples_per_symbol},

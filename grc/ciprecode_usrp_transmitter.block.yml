@@ -12,16 +12,22 @@ parameters:
   label: Antennas
   dtype: int
   default: '8'
+- id: family
+  label: Modulation
+  dtype: string
+  default: 'psk'
+  options: ['psk', 'qam']
+  option_labels: ['PSK', 'QAM']
 - id: order
-  label: PSK Order
+  label: Order
   dtype: int
   default: '4'
 - id: method
   label: Method
   dtype: string
   default: 'ci'
-  options: ['ci', 'ci-mmse', 'ci-strict', 'rzf', 'zf']
-  option_labels: ['CI', 'CI-MMSE', 'CI, strict phase', 'RZF', 'ZF']
+  options: ['ci', 'ci-mmse', 'ci-triage', 'ci-strict', 'rzf', 'zf']
+  option_labels: ['CI', 'CI-MMSE', 'CI with triage', 'CI, strict phase', 'RZF', 'ZF']
 - id: seed
   label: Seed
   dtype: int
@@ -195,6 +201,7 @@ asserts:
 - ${ frequency > 0 }
 - ${ sample_rate > 0 }
 - ${ max_delay > 0 }
+- ${ family != 'qam' or order in (16, 64, 256) }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -203,6 +210,7 @@ templates:
         users=${users},
         antennas=${antennas},
         order=${order},
+        family=${family},
         method=${method},
         seed=${seed},
         frame_symbols=${frame_symbols},

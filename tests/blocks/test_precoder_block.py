@@ -171,6 +171,17 @@ def test_the_whole_chain_stays_aligned_through_lock_and_unlock():
     assert graph.figures()["bit_errors"] == 0
 
 
+def test_idle_users_and_the_bits_given_up():
+    channels, symbols, _ = problem(500)
+    symbols[100:200, 1] = symbols[150:160] = 0
+    expected = ciprecode.Precoder(method="ci-triage").precode(channels, symbols)
+    with sender() as socket, Rig(symbols, socket.address, method="ci-triage", max_batch=77) as rig:
+        socket.send(native(channels, 0))
+        assert np.array_equal(rig.output(), expected.x)
+    assert rig["given_up_bits"] == expected.given_up.sum(axis=0).tolist()
+    assert min(rig["given_up_bits"]) > 0
+
+
 def test_a_bad_symbol_ends_the_run_with_its_cause(caplog):
     channels, symbols, _ = problem(100)
     symbols[50, 1] = np.nan

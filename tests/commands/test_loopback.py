@@ -64,7 +64,14 @@ def test_a_unit_channel_gives_textbook_ber(tmp_path, modulation, bits):
 
 
 @pytest.mark.parametrize(
-    "options", ["", "--method ci-strict --coherence 999", "--method zf", "--solver osqp"]
+    "options",
+    [
+        "",
+        "--method ci-triage",
+        "--method ci-strict --coherence 999",
+        "--method zf",
+        "--solver osqp",
+    ],
 )
 def test_no_noise_no_errors_and_every_symbol_out(options):
     result = cli_json("loopback --users 4 --antennas 4 --snr-db inf --symbols 10007", options)
@@ -194,6 +201,7 @@ def test_a_moving_channel_is_measured_and_warned_of():
     ("arguments", "message"),
     [
         ("loopback --method zf", "use ci"),
+        ("loopback --framed --modulation 16qam", "cannot carry QAM"),
         ("loopback --users 200", "from 1 to 128"),
         ("loopback --symbols 0", "symbols is 0"),
         ("loopback --snr-db nan", "snr_db is nan"),
@@ -223,7 +231,7 @@ def test_bench():
 def test_the_lower_layers_import_without_gnu_radio():
     code = """
 import importlib, pkgutil, sys
-for layer in ("precoding", "csi", "link", "studies"):
+for layer in ("precoding", "coding", "csi", "link", "studies"):
     package = importlib.import_module(f"gnuradio.ciprecode.{layer}")
     for module in pkgutil.iter_modules(package.__path__):
         importlib.import_module(f"{package.__name__}.{module.name}")
@@ -232,6 +240,7 @@ for layer in ("precoding", "csi", "link", "studies"):
     lines = run([sys.executable, "-c", code]).stdout.splitlines()
     assert lines == [
         "precoding False False",
+        "coding False False",
         "csi False True",
         "link False True",
         "studies False True",

@@ -47,6 +47,8 @@ def test_the_whole_reference_table():
     [
         "",
         "--method rzf --coherence 100 --modulation 8psk",
+        "--method ci-triage --users 14",
+        "--modulation 16qam --users 8 --coherence 100 --method ci-mmse",
         "--doppler 2e-4 --csi-delay 20 --csi-error-db -25",
         "--channel",
     ],
@@ -59,6 +61,17 @@ def test_a_sweep_and_the_flowgraph_count_the_same_errors(tmp_path, rng, link):
     assert row["bit_errors"] == flowgraph["bit_errors"] > 0
     assert [row["ber_low"], row["ber_high"]] == pytest.approx(flowgraph["ber_interval"])
     assert row["feasible_fraction"] == pytest.approx(flowgraph["feasible_fraction"])
+
+
+def test_the_qam_reference_table():
+    grid = "--users 8 --coherence 16 --method zf,rzf,ci,ci-mmse,ci-triage --errors 1e9"
+    for link, expected in [
+        ("--modulation 16qam --snr-db 30", [1.7e-2, 6.8e-3, 4.0e-3, 1.5e-3, 1.5e-3]),
+        ("--modulation 64qam --snr-db 35", [1.5e-2, 1.1e-2, 9.7e-3, 6.7e-3, 6.7e-3]),
+    ]:
+        assert [row["ber"] for row in points(grid, link, "--max-symbols 1e5")] == pytest.approx(
+            expected, rel=0.2
+        )
 
 
 def test_points_stop_at_the_error_count_with_any_number_of_workers():
@@ -96,7 +109,7 @@ def test_paper(tmp_path):
         return list(csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines()))
 
     cli("paper --quick --out", tmp_path)
-    for name in ("feasibility", "ber_vs_snr", "ber_vs_users"):
+    for name in ("feasibility", "ber_vs_snr", "ber_vs_users", "triage"):
         assert imread(tmp_path / f"{name}.png").std() > 0.05
     measured = [row for row in table("feasibility") if row["modulation"] == "qpsk"]
     for row, exact in zip(measured, table("feasibility_exact"), strict=True):

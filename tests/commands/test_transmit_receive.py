@@ -17,12 +17,13 @@ def antenna_samples(folder, antennas=4):
     return np.array([recording.read_samples() for recording in recordings]).T
 
 
-def test_two_processes_agree_with_the_loopback(tmp_path):
-    settings = f"{LINK} --symbols 20001 --coherence 7"
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+def test_two_processes_agree_with_the_loopback(tmp_path, modulation):
+    settings = f"{LINK} --symbols 20001 --coherence 7 --modulation {modulation}"
     assert cli_json("transmit --sink file", settings, "--out", tmp_path)["symbols"] == 20001
-    np.testing.assert_allclose(
-        np.linalg.norm(antenna_samples(tmp_path), axis=1), np.ones(20001), rtol=1e-5
-    )
+    powers = np.linalg.norm(antenna_samples(tmp_path), axis=1) ** 2
+    shared = 7 if modulation == "16qam" else 1
+    np.testing.assert_allclose(powers[:19999].reshape(-1, shared).mean(axis=1), 1, rtol=2e-5)
     assert (
         cli_json("receive --input", tmp_path)["per_user"]
         == cli_json("loopback", settings)["per_user"]

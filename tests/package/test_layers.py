@@ -2,7 +2,7 @@ import re
 
 from support.arrays import ROOT
 
-LAYERS = ["precoding", "csi", "link", "radio", "blocks", "flowgraphs", "studies", "cli"]
+LAYERS = ["precoding", "coding", "csi", "link", "radio", "blocks", "flowgraphs", "studies", "cli"]
 
 
 def test_imports_point_only_up():

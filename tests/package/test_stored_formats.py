@@ -18,8 +18,10 @@ def test_recording_version_1():
     assert facts["median_condition_number"] == pytest.approx(2)
 
 
-@pytest.mark.parametrize(("name", "bits"), [("symbols-1", 200), ("frames-1", 2 * 2 * 2 * 257)])
-def test_capture_version_1(name, bits):
+@pytest.mark.parametrize(
+    ("name", "bits"), [("qam-symbols-2", 160), ("symbols-1", 200), ("frames-1", 2 * 2 * 2 * 257)]
+)
+def test_captures(name, bits):
     result = cli_json("receive --snr-db inf --input", DATA / name)
     assert (result["bits"], result["bit_errors"]) == (bits, 0)
 
@@ -37,7 +39,7 @@ def test_frames_version_1_are_still_what_we_send(tmp_path):
 def test_a_later_capture_version_is_refused(tmp_path):
     meta = shutil.copytree(DATA / "symbols-1", tmp_path / "later") / "antenna0.sigmf-meta"
     fields = json.loads(meta.read_text())
-    fields["global"]["ciprecode:transmission"]["version"] = 2
+    fields["global"]["ciprecode:transmission"]["version"] = 99
     meta.write_text(json.dumps(fields))
     assert "upgrade" in cli("receive --input", meta.parent, status=1).stderr
 

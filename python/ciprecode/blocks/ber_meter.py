@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..coding.constellations import Modulation, without_gain
 from ..link.payload import Payload
-from ..link.psk import bit_errors, bits_per_symbol, check_order
 from ..link.tally import Tally, describe
 from .base import Block, Ports, stack
 
 
 class ber_meter_c(Block):
-    """Decides each user's Gray-coded PSK, and counts errors against the bit source's payload."""
+    """Decides each user's symbols, and counts errors against the bit source's payload.
+
+    For QAM, a last input tells it the precoder's gain.
+    """
 
     def __init__(
         self,
@@ -25,15 +28,16 @@ class ber_meter_c(Block):
         first_user: int = 0,
         error_output: bool = False,
         print_result: bool = False,
+        family: str = "psk",
     ) -> None:
         users = checks.whole("users", users, most=checks.MAX_SIZE)
-        super().__init__([np.complex64] * users, [np.float32] * bool(error_output), "stats")
+        self._modulation, self._users = Modulation.checked(order, family), users
+        inputs: list[Any] = [np.complex64] * users + [np.float32] * self._modulation.is_qam
+        super().__init__(inputs, [np.float32] * bool(error_output), "stats")
         first_user = checks.whole("first_user", first_user, 0, checks.MAX_SIZE - 1)
-        self._order, self._print_result = check_order(order), print_result
+        self._print_result = print_result
         self._payload = Payload(range(first_user, first_user + users), order, seed)
-        self._tally = Tally(
-            users, bits_per_symbol(self._order), checks.whole("coherence", coherence)
-        )
+        self._tally = Tally(users, self._modulation.bits, checks.whole("coherence", coherence))
         self._lock = threading.Lock()
         self.watch_inputs(users)
 
@@ -44,11 +48,14 @@ class ber_meter_c(Block):
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         start, count = self.nitems_read(0), min(map(len, [*inputs, *outputs]))
-        errors = bit_errors(stack(inputs, count), self._payload.values(start, count), self._order)
+        received = stack(inputs[: self._users], count)
+        if self._modulation.is_qam:
+            received = without_gain(received, inputs[-1][:count])
+        errors = self._modulation.bit_errors(received, self._payload.values(start, count))
         with self._lock:
             self._tally.add(start, errors)
         for port in outputs:
-            port[:count] = errors.mean(axis=1) / bits_per_symbol(self._order)
+            port[:count] = errors.mean(axis=1) / self._modulation.bits
         self.consume_each(count)
         self.report()
         return count

@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..coding.constellations import recognise
 from ..csi.decoders import Format
 from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
 from ..csi.feed import LatestFeed, LockstepFeed
 from ..faults import log
+from ..link.scenario import GAIN_SYMBOLS
 from ..precoding.geometry import unit
-from ..precoding.precoder import Precoder, Result
+from ..precoding.precoder import Precoder
+from ..precoding.runs import Runs, at_most
 from .base import WAIT_SECONDS, Ports, scatter, stack, vector_of
+from .gain_groups import GainGroups
 from .precoding_block import PrecodingBlock
 
 MODES = ("lockstep", "latest")
@@ -21,7 +25,7 @@ _FLOAT_MAX = float(np.finfo(np.float32).max)
 
 
 class precoder_cc(PrecodingBlock):
-    """K streams of PSK symbols in, Nt antenna streams out. See docs/blocks.md."""
+    """K streams of PSK or QAM symbols in, Nt antenna streams out. See docs/blocks.md."""
 
     _feed: LockstepFeed | LatestFeed
 
@@ -51,20 +55,33 @@ class precoder_cc(PrecodingBlock):
         max_batch: int = 16384,
         margin_output: bool = False,
         weights_output: bool = False,
+        family: str = "psk",
+        gain_symbols: int = GAIN_SYMBOLS,
+        gain_output: bool = False,
     ) -> None:
         users, antennas = size = checks.size(users, antennas)
-        order = order.arity() if hasattr(order, "arity") else order  # a stock constellation
-        precoder = Precoder(order, method, solver, power, noise_power, warm_start, threads)
+        self._scale = 1.0  # of the symbols, beside those of qam_points
+        if hasattr(order, "points"):  # a stock constellation
+            (order, family), self._scale = recognise(np.array(order.points()))
+        precoder = Precoder(order, method, solver, power, noise_power, warm_start, threads, family)
         outputs: list[Any] = [np.complex64] * antennas
         outputs += [np.float32] * bool(margin_output)
         outputs += [vector_of(antennas * users)] * bool(weights_output)
+        outputs += [np.float32] * bool(gain_output)
         super().__init__([np.complex64] * users, outputs, size, precoder)
         self._weights_output, self._margin_output = weights_output, margin_output
+        self._gain_output = gain_output
+        gain_symbols = checks.whole("gain_symbols", gain_symbols, most=2**14)
+        self._groups = GainGroups(gain_symbols) if family == "qam" else None
+        self._least_batch = gain_symbols if self._groups else 1
         self._max_batch = checks.whole("max_batch", max_batch, most=2**20)
+        self._max_batch = max(self._max_batch, self._least_batch)
         self._batch = min(self._max_batch, 16)
         self._idle_symbols, self._order_checked = 0, False
         self.watch_inputs(users)
-        self.reserve(2 * self._max_batch, exactly=True)
+        self.reserve(2 * self._max_batch + 2 * (self._least_batch - 1), exactly=True)
+        if self._groups:
+            self.set_min_noutput_items(gain_symbols)
         # Posing as a decimator is a block's only way to get input buffers that hold whole batches.
         self.set_relative_rate(1, self._max_batch)
 
@@ -84,25 +101,28 @@ class precoder_cc(PrecodingBlock):
     def on_start(self) -> None:
         if self._stopped:  # GNU Radio empties its buffers and counts from 0 again
             self._feed.restart()
+            if self._groups:
+                self._groups.clear()
         super().on_start()
 
     def needs_input(self) -> bool:
         return isinstance(self._feed, LockstepFeed) or bool(self._feed.schedule.known.any())
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
-        count = min(self._batch, len(outputs[0]), *map(len, inputs))
+        count = min(max(self._batch, self._least_batch), len(outputs[0]), *map(len, inputs))
         started = time.monotonic()
         if isinstance(self._feed, LockstepFeed):
-            count = self._lockstep(self._feed, stack(inputs, count), outputs)
+            count = self._lockstep(self._feed, inputs, count, outputs)
         else:
             csi = self._feed.refresh()
             if not csi.known.any():
                 return self._idle(outputs)
+            if self._groups:
+                count = self._groups.whole(count)
             if count:
-                symbols = stack([inputs[user] for user in np.flatnonzero(csi.known)], count)
-                self._emit(
-                    self._precoder.precode(csi.matrix[csi.known], symbols), outputs, 0, csi.known
-                )
+                users = [inputs[user] for user in np.flatnonzero(csi.known)]
+                channel = Runs.held(csi.matrix[csi.known], count)
+                self._emit(channel, stack(users, count), outputs, 0, csi.known)
         if count:
             affordable = count * _CALL_SECONDS / max(time.monotonic() - started, 1e-9)
             self._batch = int(min(max(affordable, 16), self._max_batch))
@@ -112,17 +132,16 @@ class precoder_cc(PrecodingBlock):
         self.report()
         return count
 
-    def _lockstep(self, feed: LockstepFeed, symbols: np.ndarray, outputs: Ports) -> int:
-        done = 0
-        while done < len(symbols) and (channel := feed.take(len(symbols) - done)) is not None:
-            part = symbols[done : done + channel.vectors]
-            self._emit(
-                self._precoder.precode(channel.matrices, part, lengths=channel.lengths),
-                outputs,
-                done,
-            )
-            done += len(part)
-        if done == 0:
+    def _lockstep(self, feed: LockstepFeed, inputs: Ports, count: int, outputs: Ports) -> int:
+        symbols, done = stack(inputs, count), 0
+        while done < count:
+            wanted = count - done
+            channel = self._groups.take(feed, wanted) if self._groups else feed.take(wanted)
+            if channel is None:
+                break
+            self._emit(channel, symbols[done : done + channel.vectors], outputs, done)
+            done += channel.vectors
+        if done == 0 and not (self._groups and self._groups.lacks_symbols):
             feed.wait(WAIT_SECONDS)
         return done
 
@@ -134,25 +153,48 @@ class precoder_cc(PrecodingBlock):
         self.report()
         return count
 
-    def _emit(self, result: Result, outputs: Ports, start: int, served: Any = slice(None)) -> None:
-        self._count(result)
+    def _emit(
+        self,
+        channel: Runs,
+        symbols: np.ndarray,
+        outputs: Ports,
+        start: int,
+        served: Any = slice(None),
+    ) -> None:
+        if self._groups:
+            channel, symbols = (
+                at_most(channel, self._least_batch),
+                symbols / np.float32(self._scale),
+            )
+        result = self._precoder.precode(channel.matrices, symbols, lengths=channel.lengths)
+        self._count(result, served)
         scatter(result.x, outputs, start)
-        (users, antennas), written = self._size, slice(start, start + len(result.x))
-        if self._weights_output:
-            weights = outputs[-1][written].reshape(-1, antennas, users)
-            weights[:] = 0
-            weights[:, :, served] = result.weights()
+        users, antennas = self._size
+        extras = (port[start : start + len(symbols)] for port in outputs[antennas:])
         if self._margin_output:
-            outputs[antennas][written] = np.clip(result.margin, -_FLOAT_MAX, _FLOAT_MAX)
+            next(extras)[:] = np.clip(result.margin, -_FLOAT_MAX, _FLOAT_MAX)
+        if self._weights_output:
+            weights = next(extras).reshape(-1, antennas, users)
+            weights[:] = 0
+            weights[:, :, served] = result.weights() / np.float32(self._scale)
+        if self._gain_output:
+            gain = 1.0 if result.gain is None else result.gain / self._scale
+            next(extras)[:] = np.minimum(gain, _FLOAT_MAX)
 
     def _check_order(self, inputs: Ports, count: int) -> None:
         """Once: with a wrong order all would run, and only the BER would show it."""
-        if not self._order_checked and count >= 16:
+        if self._order_checked or self._groups:
+            return
+        symbols = stack(inputs, min(count, 256))
+        if count >= 16 and symbols.any():
             self._order_checked = True
             with np.errstate(all="ignore"):
-                folded = unit(stack(inputs, min(count, 256))) ** self._precoder.order
-            if np.abs(folded - folded[0]).max() > 0.5:
-                log.warning("the symbols are not %d-PSK; check `order`", self._precoder.order)
+                folded = np.where(symbols != 0, unit(symbols), np.nan) ** self._precoder.order
+            # Each user may have its own phase offset.
+            first = folded[(symbols != 0).argmax(axis=0), np.arange(len(inputs))]
+            if np.nanmax(np.abs(folded - first)) > 0.5:
+                order = self._precoder.order
+                log.warning("the symbols are not %d-PSK; check `order` and `family`", order)
 
     def _pass_tags(self, count: int, ports: int) -> None:
         """Input 0's tags alone: by default every output would get every input's."""

@@ -26,7 +26,7 @@ class PrecodingBlock(Block):
         super().__init__(inputs, outputs, "stats")
         self._size, self._precoder = size, precoder
         self._counts = Counter(dict.fromkeys(["symbols", "infeasible", "fallback", "exact"], 0))
-        self._iterations = 0
+        self._iterations, self._given_up = 0, np.zeros(size[0], np.int64)
         self._started_at = self._worked_at = time.monotonic()
         self._feed: Feed
         self.listen("csi", self._on_csi)
@@ -47,6 +47,7 @@ class PrecodingBlock(Block):
             **self._counts,
             "symbols_per_second": symbols / max(self._worked_at - self._started_at, 1e-9),
             "mean_iterations": self._iterations / max(symbols, 1),
+            "given_up_bits": self._given_up.tolist(),
             "csi_messages": self._feed.messages,
             "csi_age": self._feed.age(),
             **self._feed.faults.counts,
@@ -65,7 +66,7 @@ class PrecodingBlock(Block):
     def _on_csi(self, message: Any) -> None:
         self.guarded(lambda: self._feed.post(_values_of(message)))
 
-    def _count(self, result: Result) -> None:
+    def _count(self, result: Result, served: Any = slice(None)) -> None:
         self._counts.update(
             symbols=len(result.x),
             infeasible=len(result.x) - int(np.count_nonzero(result.feasible)),
@@ -73,6 +74,8 @@ class PrecodingBlock(Block):
             exact=int(np.count_nonzero(result.exact)),
         )
         self._iterations += int(result.iterations.sum())
+        if self._precoder.method == "ci-triage":
+            self._given_up[served] += np.einsum("tk->k", result.given_up, dtype=np.int64)
         self._worked_at = time.monotonic()
 
 

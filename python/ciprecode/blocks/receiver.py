@@ -39,8 +39,11 @@ class receiver_c(Block):
         csi_keys: str = "",
         symbol_output: bool = False,
         print_result: bool = False,
+        family: str = "psk",
     ) -> None:
-        self._form = FrameFormat(users, antennas, order, seed, frame_symbols, samples_per_symbol)
+        self._form = FrameFormat(
+            users, antennas, order, seed, frame_symbols, samples_per_symbol, family
+        )
         self._receiver = FrameReceiver(self._form, user)
         super().__init__([np.complex64], [np.complex64] * bool(symbol_output), "stats")
         self._score, self._lock = Score(self._form, self._receiver.user), threading.Lock()

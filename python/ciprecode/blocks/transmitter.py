@@ -65,9 +65,10 @@ class transmitter_c(PrecodingBlock):
         csi_format: str = "native",
         csi_keys: str = "",
         csi_max_age: float = 1.0,
+        family: str = "psk",
     ) -> None:
         self._form = form = FrameFormat(
-            users, antennas, order, seed, frame_symbols, samples_per_symbol
+            users, antennas, order, seed, frame_symbols, samples_per_symbol, family
         )
         size = form.users, form.antennas
         precoder = Precoder(order, method, solver, threads=threads)
@@ -155,7 +156,7 @@ class transmitter_c(PrecodingBlock):
         channel = whitened(csi.matrix, csi.noise_power, self._precoder.noise_power)
         frame, result = self._framer.build(number, channel, served)
         if result is not None:
-            self._count(result)
+            self._count(result, served)
         self._slot, self._served_now = self._slot + 1, int(served.sum())
         self._frames.update(frames=1, pilot_only_frames=int(result is None))
         return frame

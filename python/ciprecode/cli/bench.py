@@ -1,7 +1,7 @@
 from .. import checks
+from ..coding.constellations import MODULATIONS
 from ..link import speed
 from ..link.frame import FrameFormat
-from ..link.psk import MODULATIONS
 from ..precoding.native import instruction_set
 from ..precoding.precoder import Precoder
 from . import INTERRUPTED, options, output, settings
@@ -20,14 +20,18 @@ def configure(parser: Parser) -> None:
 
 def run(arguments: Arguments) -> int:
     users, antennas = checks.size(*settings.size(arguments.users, arguments.antennas))
-    order, seconds = MODULATIONS[arguments.modulation], arguments.seconds
-    precoder = Precoder(order, arguments.method, arguments.solver, threads=arguments.threads)
+    (order, family), seconds = MODULATIONS[arguments.modulation], arguments.seconds
+    precoder = Precoder(
+        order, arguments.method, arguments.solver, threads=arguments.threads, family=family
+    )
     rates, status = {}, 0
     try:
         rates["block_csi"] = speed.precode_rate(precoder, users, antennas, False, seconds)
         rates["per_symbol_csi"] = speed.precode_rate(precoder, users, antennas, True, seconds)
-        rates["framed"] = speed.framed_rate(FrameFormat(users, antennas, order), precoder, seconds)
-        rates["safe_on_air"] = speed.SAFE_SHARE * rates["framed"]
+        if family == "psk":
+            form = FrameFormat(users, antennas, order)
+            rates["framed"] = speed.framed_rate(form, precoder, seconds)
+            rates["safe_on_air"] = speed.SAFE_SHARE * rates["framed"]
     except KeyboardInterrupt:
         status = INTERRUPTED
     if arguments.json:

@@ -5,13 +5,13 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from ..coding.constellations import MODULATIONS
 from ..csi import keys, recording, streams
 from ..csi.decoders import Format
 from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
 from ..csi.publisher import FORMATS, SOCKETS, CsiPublisher
 from ..csi.survey import Survey
 from ..faults import log
-from ..link.psk import MODULATIONS
 from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
 

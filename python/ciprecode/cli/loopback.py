@@ -112,6 +112,9 @@ def _print_table(results: list[Figures]) -> None:
     print()
     line("bit errors", [f"{result['bit_errors']:,} of {result['bits']:,}" for result in results])
     line("feasible", [output.percent(result["feasible_fraction"]) for result in results])
+    given_up = [(r.get("precoder") or r["transmitter"])["given_up_bits"] for r in results]
+    if any(map(any, given_up)):
+        line("bits given up", [f"{sum(counts):,}" for counts in given_up])
     line("vectors/s", [f"{result['symbols_per_second']:,.0f}" for result in results])
     if "transmitter" in first:
         line(

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
+from ..coding.constellations import MODULATIONS
 from ..csi.decoders import FORMATS
-from ..link.psk import MODULATIONS
 from ..precoding.methods import METHODS
 from ..precoding.precoder import SOLVERS
 
@@ -49,7 +49,7 @@ def add_modulation(parser: Parser) -> None:
         choices=MODULATIONS,
         default="qpsk",
         metavar="M",
-        help="bpsk, qpsk (default), 8psk, 16psk ... 256psk",
+        help="bpsk, qpsk (default), 8psk, 16psk ... 256psk, 16qam, 64qam or 256qam",
     )
 
 

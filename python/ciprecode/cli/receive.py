@@ -1,8 +1,8 @@
 from pathlib import Path
 from typing import Any
 
+from ..coding.constellations import MODULATIONS
 from ..csi.endpoint import DEFAULT_ADDRESS
-from ..link.psk import MODULATIONS
 from ..link.scenario import Scenario
 from ..link.tally import brief, describe
 from . import options, output, settings
@@ -70,7 +70,7 @@ def _all_users(arguments: Arguments) -> Any:
     sent = capture.read_transmission(arguments.input)
     file = settings.channel_file(arguments, sent.users, sent.antennas)
     spec = sent.channel_spec(file, arguments.coherence)
-    scenario = Scenario(spec, sent.order, snr_db=arguments.snr_db)
+    scenario = Scenario(spec, sent.order, snr_db=arguments.snr_db, family=sent.family)
     scenario.warn_if_only_noise()
     if form := sent.frame_format():
         return receive.framed_capture(arguments.input, scenario, form, sent.gain)
@@ -81,7 +81,12 @@ def _one_user(arguments: Arguments) -> Any:
     from ..flowgraphs import capture, receive
 
     if arguments.input and not arguments.framed:
-        order = MODULATIONS[arguments.modulation]
+        order, family = MODULATIONS[arguments.modulation]
+        if family == "qam":
+            raise ValueError(
+                "bare QAM symbols need the transmitter's gain, which one user's recording lacks; "
+                "give the capture's folder as --input"
+            )
         return receive.symbol_recording(arguments.input, arguments.user, order, arguments.seed)
     form = settings.frame_format(arguments, *settings.size(arguments.users, arguments.antennas))
     graph, address = receive.FramedReceive(), arguments.csi_address

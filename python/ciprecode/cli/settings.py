@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from ..coding.constellations import MODULATIONS
 from ..csi.channel_file import ChannelFile
 from ..csi.spec import ChannelSpec
 from ..faults import log
 from ..link.frame import FrameFormat
-from ..link.psk import MODULATIONS
 from ..link.scenario import Scenario
 from .options import ANTENNAS, USERS, Arguments
 
@@ -58,13 +58,12 @@ def channel_spec(arguments: Arguments) -> ChannelSpec:
 
 
 def scenario(arguments: Arguments, spec: ChannelSpec, method: str) -> Scenario:
-    return Scenario(
-        spec, MODULATIONS[arguments.modulation], method, arguments.snr_db, arguments.solver
-    )
+    order, family = MODULATIONS[arguments.modulation]
+    return Scenario(spec, order, method, arguments.snr_db, arguments.solver, family)
 
 
 def frame_format(arguments: Arguments, users: int, antennas: int) -> FrameFormat:
-    order = MODULATIONS[arguments.modulation]
+    order, family = MODULATIONS[arguments.modulation]
     return FrameFormat(
         users,
         antennas,
@@ -72,4 +71,5 @@ def frame_format(arguments: Arguments, users: int, antennas: int) -> FrameFormat
         arguments.seed,
         arguments.frame_symbols,
         arguments.samples_per_symbol,
+        family,
     )

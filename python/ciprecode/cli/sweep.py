@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
+from ..coding.constellations import MODULATIONS
 from ..csi.spec import ChannelSpec
 from ..faults import log
-from ..link.psk import MODULATIONS
 from ..link.scenario import Scenario
 from ..precoding.precoder import SOLVERS
 from ..studies.journal import Journal, Row
@@ -18,6 +18,10 @@ from .options import Arguments, Parser
 
 _MOST_POINTS = 100_000
 _COLUMNS = "users", "antennas", "modulation", "method", "snr_db", "csi_error_db", "csi_delay"
+
+
+def _width(column: str) -> int:
+    return max(len(column), len("ci-triage") * (column == "method")) + 2
 
 
 def _grid(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
@@ -95,8 +99,8 @@ def _scenarios(arguments: Arguments) -> list[Scenario]:
         spec = ChannelSpec(
             *size, arguments.seed, coherence, arguments.doppler, error_db, delay, file
         )
-        order = MODULATIONS[checks.one_of("modulation", modulation, MODULATIONS)]
-        scenarios.append(Scenario(spec, order, method, snr_db, arguments.solver))
+        order, family = MODULATIONS[checks.one_of("modulation", modulation, MODULATIONS)]
+        scenarios.append(Scenario(spec, order, method, snr_db, arguments.solver, family))
     return scenarios
 
 
@@ -112,7 +116,7 @@ def run(arguments: Arguments) -> int:
         if not arguments.json:
             progress.clear()
             point = "".join(
-                f"{'-' if row[name] is None else row[name]:>{len(name) + 2}}" for name in _COLUMNS
+                f"{'-' if row[name] is None else row[name]:>{_width(name)}}" for name in _COLUMNS
             )
             interval = f"[{row['ber_low']:.1e}, {row['ber_high']:.1e}]"
             feasible = output.percent(row["feasible_fraction"])
@@ -121,7 +125,8 @@ def run(arguments: Arguments) -> int:
 
     if not arguments.json:
         print(
-            "".join(f"  {name}" for name in _COLUMNS) + f"  {'BER [95 % interval]':<27}  feasible"
+            "".join(f"{name:>{_width(name)}}" for name in _COLUMNS)
+            + f"  {'BER [95 % interval]':<27}  feasible"
         )
     try:
         sweep(scenarios, rule, arguments.workers, journal, on_row)

@@ -113,6 +113,8 @@ def _status(now: Figures) -> str:
         f"{now['symbols']:,} vectors, {now['symbols_per_second']:,.0f} a second, "
         f"{output.percent(now['feasible_fraction'])} feasible"
     )
+    if given_up := sum(now["given_up_bits"]):
+        line += f", {given_up:,} bits given up"
     if "frames" in now:
         line += f", {now['frames']:,} frames, serving {now['served_users']} users"
         if (change := output.largest_change(now)) != "-":
@@ -133,7 +135,7 @@ def _sinks(
     from ..flowgraphs.transmit import null_sinks
 
     if not arguments.out:
-        return null_sinks(scenario.channel.antennas)
+        return null_sinks(scenario.channel.antennas, scenario.modulation.is_qam and not form)
     from ..flowgraphs import capture
 
     gain = backoff_gain(form.sps, arguments.backoff_db) if form else 1.0

@@ -30,6 +30,7 @@ class Lockstep:
         self.position = 0
         self.arrived = -math.inf  # when the CSI in use came
         self.queued_bytes = 0
+        self.matrix_goes_on = False  # past the symbols that have been taken
         self._shape, self._faults = (users, antennas), faults
         self._future: list[_Entry] = []  # a heap
         self._current: list[_Entry] = []
@@ -91,6 +92,9 @@ class Lockstep:
         self.arrived = max([self.arrived, *(entry.arrived for entry in entries)])
         runs = self._merge([entry.update for entry in entries], count)
         self.position += runs.vectors
+        self.matrix_goes_on = bool(entries) and all(
+            (self.position - entry.first_symbol) % entry.update.hold for entry in entries
+        )
         return runs
 
     def skip_gap(self, now: float) -> bool:

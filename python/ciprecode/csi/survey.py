@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..coding.constellations import Modulation
 from ..precoding.precoder import Precoder
 from .update import Update, usable
 
@@ -66,7 +67,7 @@ class Survey:
         while len(self._sample) > max(1, min(_MOST_SAMPLED, _SAMPLE_VALUES // math.prod(shape))):
             self._sample, self._stride = self._sample[::2], 2 * self._stride
 
-    def summary(self, order: int) -> dict[str, Any]:
+    def summary(self, modulation: Modulation) -> dict[str, Any]:
         summary: dict[str, Any] = {
             "shape": ", ".join(f"{users} x {antennas}" for users, antennas in sorted(self._shapes)),
             "matrices": self.matrices,
@@ -79,17 +80,18 @@ class Survey:
             summary["matrices_per_second"] = self._timed_matrices / self._seconds
             summary["symbols_per_second"] = self._timed_symbols / self._seconds
         if self._sample and max(self._sample[0].shape) <= checks.MAX_SIZE:
-            summary |= _quality(np.array(self._sample), order)
+            summary |= _quality(np.array(self._sample), modulation)
         return summary
 
 
-def _quality(sample: np.ndarray, order: int) -> dict[str, float]:
+def _quality(sample: np.ndarray, modulation: Modulation) -> dict[str, float]:
     double = sample.astype(np.complex128)
     gains = (np.abs(double) ** 2).mean(axis=(0, 2))
     singular = np.linalg.svd(double, compute_uv=False)
     lengths = np.full(len(sample), -(-_TRIALS // len(sample)))
-    steps = np.random.default_rng(0).integers(order, size=(lengths.sum(), sample.shape[1]))
-    result = Precoder(order).precode(sample, np.exp(2j * np.pi * steps / order), lengths=lengths)
+    symbols = np.random.default_rng(0).choice(modulation.points(), (lengths.sum(), sample.shape[1]))
+    precoder = Precoder(modulation.order, family=modulation.family)
+    result = precoder.precode(sample, symbols, lengths=lengths)
     with np.errstate(divide="ignore"):
         return {
             "rms_magnitude": float(np.sqrt(gains.mean())),

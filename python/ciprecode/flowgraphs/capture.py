@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..csi.spec import ChannelSpec
 from ..link.frame import FrameFormat
 from ..link.scenario import Scenario
 
-VERSION = 1
+VERSION = 2  # written only when version 1 could not say it
 _KEY = "ciprecode:transmission"
 _SAMPLE_BYTES = 8
 
@@ -37,6 +37,8 @@ class Transmission:
     doppler: float
     channel: str  # "rayleigh", "file", or "socket" when it is not known
     file: dict[str, Any] | None  # path, variable, axes, normalize
+    # From version 2 on:
+    family: str = "psk"
 
     @classmethod
     def of(
@@ -64,7 +66,14 @@ class Transmission:
             doppler=spec.doppler,
             channel="file" if file else "rayleigh" if channel_known else "socket",
             file=reading,
+            family=scenario.family,
         )
+
+    def stored(self) -> dict[str, Any]:
+        values, later = asdict(self), [f for f in fields(self) if f.default is not MISSING]
+        if any(values[field.name] != field.default for field in later):
+            return {"version": VERSION, **values}
+        return {"version": 1, **{name: values[name] for name in _names(1)}}
 
     def frame_format(self) -> FrameFormat | None:
         if not self.frame_symbols:
@@ -96,6 +105,10 @@ class Transmission:
         )
 
 
+def _names(version: int) -> list[str]:
+    return [f.name for f in fields(Transmission) if version > 1 or f.default is MISSING]
+
+
 def _stem(folder: Path, antenna: int) -> Path:
     return folder / f"antenna{antenna}"
 
@@ -114,24 +127,39 @@ def open_sinks(
     needed = samples * sent.antennas * _SAMPLE_BYTES
     if needed > shutil.disk_usage(folder).free:
         raise OSError(f"the capture needs {needed / 1e9:.1f} GB, which {folder} does not have free")
-    sinks = []
-    for antenna in range(sent.antennas):
+    stored = sent.stored()
+
+    def open_sink(stem: Path, datatype: str, size: int, description: str, **own: int) -> Any:
+        extension = {"name": "ciprecode", "version": f"{stored['version']}.0.0", "optional": True}
         recording = SigMFFile(
             global_info={
-                "core:datatype": "cf32_le",
+                "core:datatype": datatype,
                 **({"core:sample_rate": sample_rate} if sample_rate else {}),
                 "core:recorder": f"gr-ciprecode {__version__}",
-                "core:description": f"precoded transmit signal of antenna {antenna}",
-                "core:extensions": [
-                    {"name": "ciprecode", "version": f"{VERSION}.0.0", "optional": True}
-                ],
-                _KEY: {"version": VERSION, "antenna": antenna, **asdict(sent)},
+                "core:description": description,
+                "core:extensions": [extension],
+                _KEY: stored | own,
             }
         )
         recording.add_capture(0, {"core:frequency": frequency} if frequency else {})
-        recording.tofile(str(_stem(folder, antenna)))
-        sinks.append(blocks.file_sink(gr.sizeof_gr_complex, f"{_stem(folder, antenna)}.sigmf-data"))
+        recording.tofile(str(stem))
+        return blocks.file_sink(size, f"{stem}.sigmf-data")
+
+    text = "precoded transmit signal of antenna"
+    sinks = [
+        open_sink(_stem(folder, n), "cf32_le", gr.sizeof_gr_complex, f"{text} {n}", antenna=n)
+        for n in range(sent.antennas)
+    ]
+    if sent.family == "qam" and not sent.frame_symbols:
+        sinks.append(open_sink(folder / "gain", "rf32_le", gr.sizeof_float, "each vector's gain"))
     return sinks
+
+
+def open_gain(folder: Path) -> Any:
+    path = folder / "gain.sigmf-data"
+    if not path.is_file() or not path.stat().st_size:
+        raise FileNotFoundError(f"{path} is missing or empty, and QAM cannot be decided without it")
+    return blocks.file_source(gr.sizeof_float, str(path))
 
 
 def _global_fields(meta: Path) -> dict[str, Any]:
@@ -148,14 +176,16 @@ def read_transmission(folder: Path) -> Transmission:
     settings = _global_fields(meta).get(_KEY) if meta.is_file() else None
     if not isinstance(settings, dict):
         raise ValueError(f"{folder} is not a capture made by `ciprecode transmit --sink file`")
-    if settings.get("version") != VERSION:
+    if settings.get("version") not in range(1, VERSION + 1):
         raise ValueError(
             f"{folder} has capture version {settings.get('version')}; upgrade gr-ciprecode"
         )
     try:
-        sent = Transmission(**{field.name: settings[field.name] for field in fields(Transmission)})
+        sent = Transmission(**{name: settings[name] for name in _names(settings["version"])})
     except KeyError as error:
-        raise ValueError(f"{meta} is damaged: it lacks {error}") from None
+        raise ValueError(
+            f"{meta} lacks {error}; it is damaged, or needs an upgrade of gr-ciprecode"
+        ) from None
     checks.size(sent.users, sent.antennas)
     checks.number("gain", sent.gain, least=0)
     return sent

@@ -14,7 +14,6 @@ from ..blocks.transmitter import transmitter_c
 from ..csi.latest import Latest
 from ..link.air import Air, Impairments
 from ..link.frame import FRAME_NUMBERS, FrameFormat
-from ..link.psk import bits_per_symbol
 from ..link.receiver import Frame
 from ..link.scenario import Scenario, simulate
 from ..link.score import Score
@@ -138,7 +137,7 @@ class FramedLoopback(Flowgraph):
                 channel = Runs.held(self._air.effective_channels(index, 1)[0], length)
                 errors += int(simulate(self._scenario, slot * length, length, channel)[0].sum())
                 symbols += length
-        return errors / (symbols * form.users * bits_per_symbol(form.order)) if symbols else None
+        return errors / (symbols * form.users * form.modulation.bits) if symbols else None
 
 
 def _block_frames(scenario: Scenario, form: FrameFormat) -> int:

@@ -16,8 +16,9 @@ class Loopback(Flowgraph):
         self._precoder = parts.add_precoder(
             self, scenario, symbols, threads=threads, csi_address=publisher.csi_address()
         )
-        antennas = [(self._precoder, port) for port in range(scenario.channel.antennas)]
-        self._meter = parts.add_channel_and_meter(self, scenario, antennas, publisher, symbols)
+        ports = range(scenario.channel.antennas + scenario.modulation.is_qam)
+        streams = [(self._precoder, port) for port in ports]
+        self._meter = parts.add_channel_and_meter(self, scenario, streams, publisher, symbols)
 
     def figures(self) -> dict[str, Any]:
         figures, precoder = self._meter.statistics(), self._precoder.statistics()

@@ -11,7 +11,6 @@ from ..blocks.mimo_channel import mimo_channel_cc
 from ..blocks.precoder import precoder_cc
 from ..csi.spec import ChannelSpec
 from ..link.frame import FrameFormat
-from ..link.psk import psk_points
 from ..link.scenario import Scenario
 from .runner import Flowgraph
 
@@ -35,7 +34,7 @@ def add_publisher(graph: Flowgraph, spec: ChannelSpec, address: str) -> csi_publ
 
 
 def add_precoder(graph: Flowgraph, scenario: Scenario, symbols: int, **options: Any) -> precoder_cc:
-    """Bits, PSK and the precoder."""
+    """Bits, their points and the precoder. For QAM, its last output is the gain."""
     spec, order = scenario.channel, scenario.order
     bits = bit_source_b(spec.users, order, seed=spec.seed, symbols=symbols)
     precoder = precoder_cc(
@@ -45,18 +44,21 @@ def add_precoder(graph: Flowgraph, scenario: Scenario, symbols: int, **options: 
         scenario.method,
         solver=scenario.solver,
         noise_power=scenario.noise_power,
+        family=scenario.family,
+        gain_output=scenario.modulation.is_qam,
         **options,
     )
     for user in range(spec.users):
-        mapper = digital.chunks_to_symbols_bc(psk_points(order))
+        mapper = digital.chunks_to_symbols_bc(scenario.modulation.points())
         graph.connect((bits, user), mapper, (precoder, user))
     graph.watched += [bits, precoder]
     return precoder
 
 
 def add_channel_and_meter(
-    graph: Flowgraph, scenario: Scenario, antennas: list[Any], truth: csi_publisher_c, symbols: int
+    graph: Flowgraph, scenario: Scenario, streams: list[Any], truth: csi_publisher_c, symbols: int
 ) -> ber_meter_c:
+    """`streams` are the antennas' and, for QAM, then the gain's."""
     spec = scenario.channel
     channel = mimo_channel_cc(
         spec.users,
@@ -66,11 +68,17 @@ def add_channel_and_meter(
         seed=spec.seed,
     )
     meter = ber_meter_c(
-        spec.users, scenario.order, seed=spec.seed, coherence=spec.cluster_symbols(symbols)
+        spec.users,
+        scenario.order,
+        seed=spec.seed,
+        coherence=spec.cluster_symbols(symbols),
+        family=scenario.family,
     )
-    for port, source in enumerate([*antennas, truth]):
+    for port, source in enumerate([*streams[: spec.antennas], truth]):
         graph.connect(source, (channel, port))
     graph.connect_ports(channel, meter, spec.users)
+    if scenario.modulation.is_qam:
+        graph.connect(streams[-1], (meter, spec.users))
     graph.watched += [channel, meter]
     return meter
 

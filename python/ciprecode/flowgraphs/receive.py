@@ -51,6 +51,8 @@ def symbol_capture(folder: Path, scenario: Scenario) -> SymbolReceive:
     """All users, through the scenario's channel and noise."""
     graph = SymbolReceive()
     sources, symbols = _antenna_sources(graph, folder, scenario.channel.antennas)
+    if scenario.modulation.is_qam:
+        sources.append(capture.open_gain(folder))
     truth = parts.add_publisher(graph, scenario.channel, address="")
     graph._meter = parts.add_channel_and_meter(graph, scenario, sources, truth, symbols)
     return graph

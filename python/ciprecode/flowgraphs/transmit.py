@@ -17,8 +17,9 @@ from .runner import Flowgraph
 MakeSinks = Callable[[], list[Any]]
 
 
-def null_sinks(antennas: int) -> list[Any]:
-    return [blocks.null_sink(gr.sizeof_gr_complex) for _ in range(antennas)]
+def null_sinks(antennas: int, with_gain: bool) -> list[Any]:
+    sizes = [gr.sizeof_gr_complex] * antennas + [gr.sizeof_float] * with_gain
+    return [blocks.null_sink(size) for size in sizes]
 
 
 class Transmit(Flowgraph):
@@ -47,7 +48,11 @@ class SymbolTransmit(Transmit):
         if publisher:
             publisher.end_with(self.block)
         for port, sink in enumerate(sinks()):
-            throttle = [blocks.throttle(gr.sizeof_gr_complex, rate)] if rate else []
+            throttle = (
+                [blocks.throttle(gr.sizeof_gr_complex, rate)]
+                if rate and port < spec.antennas
+                else []
+            )
             self.connect((self.block, port), *throttle, sink)
 
 

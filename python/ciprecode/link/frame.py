@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from .. import checks
+from ..coding.constellations import Modulation
 from ..seeded import Purpose, Sequence
-from .psk import check_order
 
 VERSION = 1
 PERIOD = 16  # of the preamble
@@ -31,9 +31,16 @@ class FrameFormat:
         seed: int = 0,
         frame_symbols: int = 0,
         samples_per_symbol: int = 2,
+        family: str = "psk",
     ) -> None:
+        self.modulation = Modulation.checked(order, family)
+        if self.modulation.is_qam:
+            raise ValueError(
+                "single-carrier frames (format 1) cannot carry QAM, since they give a receiver no "
+                "gain; use PSK, or leave out the frames"
+            )
         self.users, self.antennas = checks.size(users, antennas)
-        self.order, self.seed = check_order(order), checks.seed(seed)
+        self.order, self.seed = self.modulation.order, checks.seed(seed)
         self.sps = checks.whole("samples_per_symbol", samples_per_symbol, 2, 64)
         self.pilot_count = self.antennas * max(16, math.ceil(128 / self.antennas))
         self.header_bits = NUMBER_BITS + self.users + self.users % 2 + CHECK_BITS

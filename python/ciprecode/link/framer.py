@@ -7,7 +7,6 @@ from ..precoding.precoder import Precoder, Result
 from . import header
 from .frame import FrameFormat
 from .payload import Payload
-from .psk import psk_points
 
 
 def whitened(channel: np.ndarray, reported_noise: np.ndarray, noise_power: float) -> np.ndarray:
@@ -23,7 +22,7 @@ class Framer:
     def __init__(self, form: FrameFormat, precoder: Precoder) -> None:
         self._form, self._precoder = form, precoder
         self._payload = Payload(range(form.users), form.order, form.seed)
-        self._points = psk_points(form.order)
+        self._points = form.modulation.points()
 
     def build(
         self, number: int, channel: np.ndarray, served: np.ndarray

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from .. import checks
+from ..coding.constellations import check_order
 from ..seeded import Purpose, Sequence
-from .psk import check_order
 
 
 class Payload:

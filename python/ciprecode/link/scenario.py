@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
+from ..coding.constellations import Modulation, without_gain
 from ..csi.spec import ChannelSpec
 from ..faults import log
 from ..precoding.methods import check_method
 from ..precoding.precoder import SOLVERS, Precoder
-from ..precoding.runs import Runs
+from ..precoding.runs import Runs, at_most
 from ..seeded import Purpose, Sequence
 from .payload import Payload
-from .psk import bit_errors, check_order, psk_points
+
+GAIN_SYMBOLS = 64  # the most QAM vectors that share a gain, unless a block is told otherwise
 
 
 def noise_power_at(snr_db: float) -> float:
@@ -28,12 +30,19 @@ class Scenario:
     method: str = "ci"
     snr_db: float = 30.0
     solver: str = "native"
+    family: str = "psk"
 
     def __post_init__(self) -> None:
-        self.order = check_order(self.order)
-        check_method(self.method, self.channel.users, self.channel.antennas)
+        self.modulation = Modulation.checked(self.order, self.family)
+        self.order = self.modulation.order
+        check_method(self.method, self.channel.users, self.channel.antennas, self.modulation.is_qam)
         checks.one_of("solver", self.solver, SOLVERS)
         self.noise_power = noise_power_at(self.snr_db)
+
+    def precoder(self) -> Precoder:
+        return Precoder(
+            self.order, self.method, self.solver, noise_power=self.noise_power, family=self.family
+        )
 
     def warn_if_only_noise(self) -> None:
         file = self.channel.file
@@ -67,11 +76,17 @@ def simulate(
 
     `truth` takes the place of the scenario's channel.
     """
-    spec, order = scenario.channel, scenario.order
+    spec, modulation, wanted = scenario.channel, scenario.modulation, slice(None)
+    if modulation.is_qam and truth is None:  # whole groups, so that no gain depends on the cut
+        skip = start % spec.coherence % GAIN_SYMBOLS
+        wanted, start, count = slice(skip, skip + count), start - skip, skip + count + GAIN_SYMBOLS
     truth = truth or spec.runs(spec.truth(), start, count)
     known = truth if spec.perfect_csi else spec.runs(spec.estimate(), start, count)
-    values = Payload(range(spec.users), order, spec.seed).values(start, count)
-    precoder = Precoder(order, scenario.method, scenario.solver, noise_power=scenario.noise_power)
-    result = precoder.precode(known.matrices, psk_points(order)[values], lengths=known.lengths)
+    known = at_most(known, GAIN_SYMBOLS) if modulation.is_qam else known
+    values = Payload(range(spec.users), modulation.order, spec.seed).values(start, count)
+    symbols = modulation.points()[values]
+    result = scenario.precoder().precode(known.matrices, symbols, lengths=known.lengths)
     received = FlatChannel(spec.seed).receive(truth, result.x, start, scenario.noise_power)
-    return bit_errors(received, values, order), int(result.feasible.sum())
+    if result.gain is not None:
+        received = without_gain(received, result.gain)
+    return modulation.bit_errors(received, values)[wanted], int(result.feasible[wanted].sum())

@@ -6,7 +6,6 @@ import numpy as np
 
 from .frame import FRAME_NUMBERS, FrameFormat
 from .payload import Payload
-from .psk import bit_errors, bits_per_symbol
 from .receiver import Frame
 from .tally import Tally
 
@@ -24,10 +23,10 @@ class Score:
     def __init__(self, form: FrameFormat, user: int, cluster_frames: int = 1) -> None:
         self.frames = self.missed = self.unserved = self.restarts = 0
         self.last: Frame | None = None
-        self._order, self._length = form.order, len(form.payload)
+        self._modulation, self._length = form.modulation, len(form.payload)
         self._frame_samples = form.samples
         self._payload = Payload([user], form.order, form.seed)
-        self._tally = Tally(1, bits_per_symbol(form.order), cluster_frames * self._length)
+        self._tally = Tally(1, form.modulation.bits, cluster_frames * self._length)
 
     def add(self, frame: Frame) -> None:
         if self.last is None:
@@ -45,7 +44,7 @@ class Score:
             return
         start = frame.number * self._length
         sent = self._payload.values(start, self._length)
-        self._tally.add(start, bit_errors(frame.symbols[:, None], sent, self._order))
+        self._tally.add(start, self._modulation.bit_errors(frame.symbols[:, None], sent))
 
     def _room_before(self, sample: float) -> int:
         """Whole frames from the end of the last one heard."""

@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
+from ..coding.constellations import Modulation
 from ..csi.models import Rayleigh
 from ..precoding.precoder import Precoder
 from .frame import FrameFormat
 from .framer import Framer
 from .payload import Payload
-from .psk import psk_points
 from .pulse import Shaper
 
 SAFE_SHARE = 0.5
@@ -27,7 +27,9 @@ def precode_rate(
     done, spent, batch = 0, 0.0, 16
     deadline = time.perf_counter() + seconds
     while done == 0 or time.perf_counter() < deadline:
-        symbols = psk_points(precoder.order).take(payload.values(done, batch))
+        symbols = (
+            Modulation(precoder.order, precoder.family).points().take(payload.values(done, batch))
+        )
         channel = channels.read(done, batch) if per_symbol else channels.read(done, 1)[0]
         start = time.perf_counter()
         precoder.precode(channel, symbols)

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..coding.constellations import Modulation
 from ..csi.spec import ChannelSpec
 from ..link.payload import Payload
-from ..link.psk import bit_errors, bits_per_symbol, modulation_name, psk_points
 from ..link.scenario import FlatChannel, Scenario, noise_power_at
 from ..precoding.cone import solve_cone_program
 from ..precoding.precoder import Precoder
@@ -82,12 +82,16 @@ def reproduce(
     )
     plots.ber_against_users(rows, folder / "ber_vs_users.png")
 
+    points = product(range(8, 21), [ANTENNAS], [4], [*METHODS, "ci-triage"], [30])
+    plots.ber_against_users(run("triage", effort.ber, list(points)), folder / "triage.png")
+
 
 def cone_ber(spec: ChannelSpec, order: int, vectors: int, workers: int) -> list[Row]:
     """BER with P1 solved as a cone program. Only the RZF fallback depends on the SNR."""
     channel = spec.runs(spec.truth(), 0, vectors)
     values = Payload(range(spec.users), order, spec.seed).values(0, vectors)
-    symbols = psk_points(order)[values]
+    modulation = Modulation(order)
+    symbols = modulation.points()[values]
     with ThreadPoolExecutor(workers) as pool:
         solved = list(pool.map(solve_cone_program, channel.matrices, symbols, [order] * vectors))
     x = np.array([x for x, _ in solved])
@@ -100,10 +104,10 @@ def cone_ber(spec: ChannelSpec, order: int, vectors: int, workers: int) -> list[
         x[infeasible] = fallback.precode(channel.matrices[infeasible], symbols[infeasible]).x
         received = FlatChannel(spec.seed).receive(channel, x, 0, noise_power)
         errors, bits = (
-            int(bit_errors(received, values, order).sum()),
-            values.size * bits_per_symbol(order),
+            int(modulation.bit_errors(received, values).sum()),
+            values.size * modulation.bits,
         )
-        point = {"users": spec.users, "modulation": modulation_name(order), "snr_db": snr_db}
+        point = {"users": spec.users, "modulation": modulation.name, "snr_db": snr_db}
         rows.append(point | {"ber": errors / bits, "bit_errors": errors, "bits": bits})
     return rows
 

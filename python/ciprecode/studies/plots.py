@@ -15,6 +15,7 @@ _METHODS = {
     "rzf": ("RZF", "#555555", "s"),
     "ci": ("CI", "#0072b2", "."),
     "ci-mmse": ("CI-MMSE", "#d55e00", "^"),
+    "ci-triage": ("CI with triage", "#009e73", "v"),
 }
 _CONE_STYLE: dict[str, Any] = {
     "marker": "o",
@@ -90,14 +91,16 @@ def _ber_curves(panel: Any, rows: list[Row], x_name: str) -> None:
             panel.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
 
 
-def _ber_legend(figure: Figure, *extra: Line2D) -> None:
+def _ber_legend(figure: Figure, rows: list[Row], *extra: Line2D) -> None:
     handles = [
         Line2D([], [], color=c, marker=m, markersize=4, label=name)
-        for name, c, m in _METHODS.values()
+        for method, (name, c, m) in _METHODS.items()
+        if _where(rows, method=method)
     ]
     handles += [
         Line2D([], [], color="black", linestyle=d, linewidth=1, label=m.upper())
         for m, d in _MODULATIONS.items()
+        if _where(rows, modulation=m)
     ]
     figure.legend(handles=[*handles, *extra], loc="outside right center")
 
@@ -110,7 +113,7 @@ def ber_against_snr(rows: list[Row], cone: list[Row], path: Path) -> None:
         _ber_curves(panel, _where(rows, users=users), "snr_db")
         markers = [r for r in _where(cone, users=users) if r["bit_errors"] >= _LEAST_MARKER_ERRORS]
         panel.plot(*_columns(markers, "snr_db", "ber"), **_CONE_STYLE)
-    _ber_legend(figure, Line2D([], [], label="CI by cone\nprogram", **_CONE_STYLE))
+    _ber_legend(figure, rows, Line2D([], [], label="CI by cone\nprogram", **_CONE_STYLE))
     figure.savefig(path)
 
 
@@ -119,5 +122,5 @@ def ber_against_users(rows: list[Row], path: Path) -> None:
     panel.set_title(f"$N_t$ = {rows[0]['antennas']}, SNR = {rows[0]['snr_db']:g} dB")
     _ber_curves(panel, rows, "users")
     panel.set_xticks(sorted({row["users"] for row in rows}))
-    _ber_legend(figure)
+    _ber_legend(figure, rows)
     figure.savefig(path)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
-from ..link.psk import bits_per_symbol, modulation_name
 from ..link.scenario import Scenario, simulate
 from ..link.tally import Tally
 from .journal import Journal, Row
@@ -69,7 +68,7 @@ def _settings(scenario: Scenario, rule: StopRule) -> dict[str, Any]:
     return {
         "users": spec.users,
         "antennas": spec.antennas,
-        "modulation": modulation_name(scenario.order),
+        "modulation": scenario.modulation.name,
         "method": scenario.method,
         "snr_db": float(scenario.snr_db),
         "csi_error_db": spec.csi_error_db,
@@ -95,7 +94,7 @@ def _measure(scenario: Scenario, rule: StopRule, pool: Executor, workers: int) -
         pool.submit(simulate, scenario, start, min(size, rule.symbols - start))
         for start in range(0, rule.symbols, size)
     )
-    tally = Tally(spec.users, bits_per_symbol(scenario.order), spec.cluster_symbols(rule.symbols))
+    tally = Tally(spec.users, scenario.modulation.bits, spec.cluster_symbols(rule.symbols))
     running, feasible = deque(itertools.islice(batches, workers)), 0
     while running:
         errors, feasible_here = running.popleft().result()
