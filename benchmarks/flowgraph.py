@@ -15,7 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from gnuradio import blocks, ciprecode, gr
-from gnuradio.ciprecode.csi.models import Rayleigh
+from gnuradio.ciprecode.channels.models import Rayleigh
 from machine import stolen_seconds
 
 USERS, ANTENNAS, BATCH, ROUNDS = 10, 8, 20_000, 11

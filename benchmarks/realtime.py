@@ -1,11 +1,12 @@
-"""The framed link in real time on the virtual USRP: 10 users, 8 antennas, QPSK, 2 samples a symbol.
+"""The link in real time on the virtual USRP, with QPSK.
 
-Another process plays the ten receivers' reports, one from each for every frame. The script restarts
-itself in a network namespace with only loopback. It needs the packages of `scripts/setup dev`.
+Another process plays the receivers' reports, one from each user for every frame. The script
+restarts itself in a network namespace with only loopback. It needs `scripts/setup dev`.
 """
 
 import argparse
 import os
+import resource
 import socket
 import subprocess
 import sys
@@ -17,185 +18,151 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
-from gnuradio import blocks, ciprecode, gr
-from gnuradio.ciprecode.csi.models import Rayleigh
-from gnuradio.ciprecode.link.frame import FrameFormat
+import zmq
+from gnuradio import ciprecode, gr
+from gnuradio.ciprecode.channels.room import Room
+from gnuradio.ciprecode.channels.spec import ChannelSpec
+from gnuradio.ciprecode.csi import native_format
+from gnuradio.ciprecode.csi.update import Update
+from gnuradio.ciprecode.link.simulated_air import first_channel
+from gnuradio.ciprecode.link.transmitter import Transmitter
 from gnuradio.ciprecode.radio.usrp import Radio, open_source
+from gnuradio.ciprecode.waveforms.choice import make_waveform
 from machine import stolen_seconds
 
 from support.virtual_radio import Bench, device
 
-FORM = FrameFormat(10, 8)
-CHANNEL = Rayleigh(10, 8, 0).read(0, 1)[0]
-SYMBOL_RATE = 500e3
 ANY_PORT = "tcp://127.0.0.1:*"
+FAULTS = "underflows", "late_packets", "skipped_frames"
 
 
-def report_forever(address, interval):
-    """Each report's index is the time at which it left, in microseconds."""
-    publishers = [ciprecode.CsiPublisher(address, bind=False) for _ in CHANNEL]
-    rng, due = np.random.default_rng(0), time.monotonic()
-    while True:
-        due += interval * rng.uniform(0.5, 1.5)
-        time.sleep(max(0, due - time.monotonic()))
-        for user, publisher in enumerate(publishers):
-            now = int(time.monotonic() * 1e6)
-            publisher.send(
-                CHANNEL[user],
-                user=user,
-                first_symbol=now,
-                symbols_per_matrix=10**6,
-                noise_power=1e-3,
-            )
+def link(arguments):
+    form = make_waveform(arguments.users, arguments.antennas, waveform=arguments.waveform)
+    return form, first_channel(form, ChannelSpec(form.users, form.antennas), Room())
 
 
-def run(graph, block, seconds, symbol_rate, buffer_delay):
-    """Returns each report's wait until symbols were precoded with it, and each batch's buffering.
+def report_forever(arguments):
+    """Each report has its own noise, as the predictor would see it."""
+    (form, channel), rng = link(arguments), np.random.default_rng(0)
+    noise = 0.01 * rng.standard_normal((61, *channel.shape, 2), np.float32).view(np.complex64)
+    sender = zmq.Context().socket(zmq.PUSH)
+    sender.connect(arguments.report)
+    start = float(input())  # when frame 0 goes on the air
+    for frame in range(2**62):
+        time.sleep(
+            max(0, start + (frame + 1) * form.samples / arguments.rates[0] - time.monotonic())
+        )
+        rows = channel + noise[frame % len(noise), ..., 0]
+        for user in range(form.users):
+            facts = frame * form.symbols, form.symbols, user, 1e-3, form.carriers
+            sender.send(native_format.encode(Update(rows[None, ..., user, None, :], *facts)))
 
-    A report that a newer one overtook before any use counts as used when that one was.
-    """
-    waits, buffered, unused = [], [], []
-    count, add = block._count, block._feed.schedule.add
 
-    def on_precoded(result):
-        now = time.monotonic()
-        waits.extend(now - sent for sent in unused)
-        unused.clear()
-        buffered.append(buffer_delay(len(result.x)))
-        count(result)
+def precode_rate(arguments):
+    """Of one thread, on the link's own payload and channel."""
+    form, channel = link(arguments)
+    channel = channel.reshape(-1, form.users, form.antennas)
+    lengths = np.full(len(channel), form.vectors // len(channel))
+    values = np.random.default_rng(0).integers(4, size=(form.vectors, form.users))
+    precoder, symbols = ciprecode.Precoder(method=arguments.method), ciprecode.psk_points(4)[values]
+    calls, start = 0, time.perf_counter()
+    while time.perf_counter() < start + 1:
+        precoder.precode(channel, symbols, lengths=lengths)
+        calls += 1
+    return calls * form.vectors / (time.perf_counter() - start)
 
-    def on_report(update, *rest):
-        unused.append(update.first_symbol / 1e6)
-        add(update, *rest)
 
-    block._count, block._feed.schedule.add = on_precoded, on_report
-    command = [
-        sys.executable,
-        __file__,
-        "--report",
-        block.csi_address(),
-        str(FORM.symbols / symbol_rate),
-    ]
-    graph.start()
-    with subprocess.Popen(command) as reporter:
-        time.sleep(seconds)
+def on_air(arguments, rate):
+    (form, _), graph, alone = link(arguments), gr.top_block(), precode_rate(arguments)
+    radio = ciprecode.usrp_transmitter(
+        frequency=1e9,
+        sample_rate=rate,
+        device_args=device(),
+        max_delay=arguments.max_delay,
+        method=arguments.method,
+        threads=arguments.threads,
+        csi_address=ANY_PORT,
+        **form.settings(),
+    )
+    graph.connect(radio)
+    block = radio.transmitter
+    command = [sys.executable, *sys.argv, "--rates", str(rate), "--report", block.csi_address()]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as reporter:
+        time.sleep(2)
+        graph.start()
+        print(time.monotonic() + block.statistics()["max_delay"], file=reporter.stdin, flush=True)
+        cpu, stolen = time.process_time(), stolen_seconds()
+        time.sleep(arguments.seconds)
+        load, stolen = time.process_time() - cpu, stolen_seconds() - stolen
+        counts = block.statistics()
         graph.stop()
         graph.wait()
         reporter.kill()
-    return waits, buffered
-
-
-def print_delays(name, waits, buffered):
-    wait, buffering = (1e3 * np.percentile(values, [50, 99]) for values in (waits, buffered))
+    faults, vectors = {key: counts[key] for key in FAULTS}, counts["symbols"] / arguments.seconds
     print(
-        f"{name}: CSI to precoded {wait[0]:.1f} ms (99 %: {wait[1]:.1f}); "
-        f"then to the sink {buffering[0]:.1f} ms (99 %: {buffering[1]:.1f})",
+        f"{rate / 1e6:g} Msample/s: {faults}; {vectors / 1e3:.0f} k vectors/s, "
+        f"{vectors / alone:.0%} of one thread of precode; delay limit {counts['max_delay']:.3f} s; "
+        f"{load / arguments.seconds:.2f} cores used, {stolen / arguments.seconds:.2f} stolen; "
+        f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
         flush=True,
     )
-
-
-def on_air(symbol_rate, seconds, max_delay=0.1, frame_symbols=0):
-    graph = gr.top_block()
-    radio = ciprecode.usrp_transmitter(
-        frequency=1e9,
-        sample_rate=2 * symbol_rate,
-        device_args=device(),
-        max_delay=max_delay,
-        frame_symbols=frame_symbols,
-        csi_address=ANY_PORT,
-    )
-    graph.connect(radio)
-    block, cpu = radio.transmitter, time.process_time()
-    pacer, stolen = block._pacer, stolen_seconds()
-    delays = run(
-        graph, block, seconds, symbol_rate, lambda _: pacer.air_time - pacer._frame - pacer._clock()
-    )
-    counts = block.statistics()
-    name = f"{symbol_rate / 1e3:.0f} ksymbol/s, limit {1e3 * max_delay:g} ms"
-    name += f", frames of {frame_symbols or FORM.symbols}"
-    faults = {key: counts[key] for key in ("underflows", "late_packets", "skipped_frames")}
-    load, stolen = (time.process_time() - cpu) / seconds, (stolen_seconds() - stolen) / seconds
-    print(f"{name}, {seconds} s: {faults}, {load:.2f} cores used, {stolen:.2f} stolen")
-    print_delays(name, *delays)
     return not any(faults.values())
 
 
-def bare_block(max_batch, seconds):
-    graph = gr.top_block()
-    block = ciprecode.precoder_cc(
-        csi_address=ANY_PORT, csi_bind=True, csi_mode="latest", max_batch=max_batch
-    )
-    symbols = ciprecode.psk_points(4)[np.random.default_rng(0).integers(4, size=(10, 50_000))]
-    for user, stream in enumerate(symbols):
-        graph.connect(blocks.vector_source_c(stream, True), (block, user))
-    sinks = [blocks.null_sink(gr.sizeof_gr_complex) for _ in range(8)]
-    graph.connect((block, 0), blocks.throttle(gr.sizeof_gr_complex, SYMBOL_RATE), sinks[0])
-    for antenna in range(1, 8):
-        graph.connect((block, antenna), sinks[antenna])
-
-    def backlog(_):
-        return (block.nitems_written(0) - sinks[0].nitems_read(0)) / SYMBOL_RATE
-
-    print_delays(
-        f"precoder_cc, max_batch {max_batch}", *run(graph, block, seconds, SYMBOL_RATE, backlog)
-    )
-
-
-def receiver_load():
-    graph, sent = gr.top_block(), blocks.vector_sink_c()
-    transmitter = ciprecode.transmitter_c(frames=250, channel=CHANNEL, csi_address="")
-    mix = blocks.multiply_matrix_cc([CHANNEL[0].tolist()], gr.TPP_DONT)
-    for antenna in range(8):
-        graph.connect((transmitter, antenna), (mix, antenna))
-    graph.connect(mix, sent)
-    graph.run()
+def receiver_load(arguments, rate):
+    (form, channel), seconds = link(arguments), 5
+    flat = channel.reshape(-1, form.users, form.antennas)[0]
+    sender = Transmitter(form, arguments.method, channel=flat)
+    frames = range(int(seconds * rate / form.samples) + 9)
     with tempfile.NamedTemporaryFile() as file:
-        heard = np.tile(np.array(sent.data(), np.complex64), 11)
-        noise = 0.02 * np.random.default_rng(0).standard_normal(2 * len(heard), np.float32)
-        (heard + noise.view(np.complex64)).tofile(file)
-        listener = ciprecode.transmitter_c(
-            csi_address=ANY_PORT
-        )  # takes the reports, and is never run
-        receiver, graph = ciprecode.receiver_c(csi_address=listener.csi_address()), gr.top_block()
-        source = open_source(Radio(1e9, 2 * SYMBOL_RATE, device(rx=file.name))).block
-        graph.connect(source, receiver)
+        row, rng = flat[0] / np.float32(sender.modulator.gain), np.random.default_rng(0)
+        for slot in frames:
+            noise = 0.02 * rng.standard_normal(2 * form.samples, np.float32).view(np.complex64)
+            (sender.frame(slot) @ row + noise).tofile(file)
+        listener = ciprecode.transmitter_c(csi_address=ANY_PORT)  # takes reports, and is never run
+        receiver = ciprecode.receiver_c(csi_address=listener.csi_address(), **form.settings())
+        graph = gr.top_block()
+        graph.connect(open_source(Radio(1e9, rate, device(rx=file.name))).block, receiver)
         cpu, start = time.process_time(), time.monotonic()
         graph.start()
-        time.sleep(10)
+        time.sleep(seconds)
         load, seconds = time.process_time() - cpu, time.monotonic() - start
-        counts = receiver.statistics()
+        heard = receiver.statistics()["frames"]
         graph.stop()
         graph.wait()
-    due = seconds * SYMBOL_RATE / FORM.symbols
-    print(f"receiver: {load / seconds:.2f} cores, {counts['frames']} frames of about {due:.0f}")
+    due = seconds * rate / form.samples
+    print(
+        f"receiver at {rate / 1e6:g} Msample/s: {load / seconds:.2f} cores, {heard} of {due:.0f} frames"
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--waveform", default="ofdm")
+    parser.add_argument("--users", type=int, default=10)
+    parser.add_argument("--antennas", type=int, default=8)
+    parser.add_argument("--method", default="ci-mmse")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--max-delay", type=lambda s: s if s == "auto" else float(s), default=0.1)
+    parser.add_argument("--rates", type=float, nargs="+", default=[1e6, 1.25e6, 1.5625e6, 2e6])
     parser.add_argument("--seconds", type=int, default=60, help="for each rate")
-    parser.add_argument("--only", choices=["rates", "delays", "receiver"])
+    parser.add_argument("--receiver", action="store_true", help="measure a receiver's load")
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
-    parser.add_argument("--report", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--report", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.report:
-        report_forever(arguments.report[0], float(arguments.report[1]))
+        report_forever(arguments)
     if not arguments.inside:
         with tempfile.TemporaryDirectory() as folder:
-            return subprocess.call(
-                Bench(Path(folder)).command(sys.executable, *sys.argv, "--inside")
-            )
+            command = Bench(Path(folder)).command(sys.executable, *sys.argv, "--inside")
+            return subprocess.call(command)
     if [name for _, name in socket.if_nameindex() if name not in ("lo", "sit0", "tunl0")]:
         return "UHD is opened only in a namespace that has nothing but loopback"
-
-    if arguments.only in (None, "rates"):
-        for divider in (32, 25, 20, 16, 13, 11, 10):  # of the virtual device's 32 MHz
-            if not on_air(16e6 / divider, arguments.seconds):
-                break
-    if arguments.only in (None, "delays"):
-        on_air(SYMBOL_RATE, 20, max_delay=0.03, frame_symbols=1024)
-        bare_block(512, 10)
-    if arguments.only in (None, "receiver"):
-        receiver_load()
+    for rate in arguments.rates:
+        if arguments.receiver:
+            receiver_load(arguments, rate)
+        elif not on_air(arguments, rate):
+            break
     return 0
 
 

@@ -26,6 +26,23 @@ parameters:
   label: Order
   dtype: int
   default: '4'
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: 'single-carrier'
+  options: ['single-carrier', 'ofdm']
+  option_labels: ['Single carrier', 'OFDM']
+- id: subcarriers
+  label: Subcarriers
+  dtype: int
+  default: '64'
+  options: ['64', '128', '256', '512', '1024']
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: prefix
+  label: Prefix (samples, 0 = a quarter)
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
 - id: seed
   label: Seed
   dtype: int
@@ -97,6 +114,7 @@ asserts:
 - ${ 0 <= frame_symbols <= 65536 }
 - ${ 0 <= user < users }
 - ${ family != 'qam' or order in (16, 64, 256) }
+- ${ family != 'qam' or waveform == 'ofdm' }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -107,6 +125,9 @@ templates:
         antennas=${antennas},
         order=${order},
         family=${family},
+        waveform=${waveform},
+        subcarriers=${subcarriers},
+        prefix=${prefix},
         seed=${seed},
         frame_symbols=${frame_symbols},
         samples_per_symbol=${samples_per_symbol},

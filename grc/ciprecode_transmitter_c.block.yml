@@ -28,6 +28,31 @@ parameters:
   default: 'ci'
   options: ['ci', 'ci-mmse', 'ci-triage', 'ci-strict', 'rzf', 'zf']
   option_labels: ['CI', 'CI-MMSE', 'CI with triage', 'CI, strict phase', 'RZF', 'ZF']
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: 'single-carrier'
+  options: ['single-carrier', 'ofdm']
+  option_labels: ['Single carrier', 'OFDM']
+- id: subcarriers
+  label: Subcarriers
+  dtype: int
+  default: '64'
+  options: ['64', '128', '256', '512', '1024']
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: prefix
+  label: Prefix (samples, 0 = a quarter)
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: predict
+  label: Predict the Channel
+  category: CSI
+  dtype: raw
+  default: 'None'
+  options: ['None', 'True', 'False']
+  option_labels: ['With OFDM', 'Yes', 'No']
+  hide: part
 - id: seed
   label: Seed
   dtype: int
@@ -144,6 +169,7 @@ asserts:
 - ${ method != 'zf' or users <= antennas }
 - ${ frames >= 0 }
 - ${ family != 'qam' or order in (16, 64, 256) }
+- ${ family != 'qam' or waveform == 'ofdm' }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -154,6 +180,10 @@ templates:
         order=${order},
         family=${family},
         method=${method},
+        waveform=${waveform},
+        subcarriers=${subcarriers},
+        prefix=${prefix},
+        predict=${predict},
         seed=${seed},
         frame_symbols=${frame_symbols},
         samples_per_symbol=${samples_per_symbol},

@@ -28,6 +28,31 @@ parameters:
   default: 'ci'
   options: ['ci', 'ci-mmse', 'ci-triage', 'ci-strict', 'rzf', 'zf']
   option_labels: ['CI', 'CI-MMSE', 'CI with triage', 'CI, strict phase', 'RZF', 'ZF']
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: 'single-carrier'
+  options: ['single-carrier', 'ofdm']
+  option_labels: ['Single carrier', 'OFDM']
+- id: subcarriers
+  label: Subcarriers
+  dtype: int
+  default: '64'
+  options: ['64', '128', '256', '512', '1024']
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: prefix
+  label: Prefix (samples, 0 = a quarter)
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: predict
+  label: Predict the Channel
+  category: CSI
+  dtype: raw
+  default: 'None'
+  options: ['None', 'True', 'False']
+  option_labels: ['With OFDM', 'Yes', 'No']
+  hide: part
 - id: seed
   label: Seed
   dtype: int
@@ -175,9 +200,9 @@ parameters:
   option_labels: ['Default', 'Internal', 'External', 'GPSDO']
   hide: part
 - id: max_delay
-  label: Delay Limit (s)
+  label: Delay Limit (s, or 'auto')
   category: Radio
-  dtype: real
+  dtype: raw
   default: '0.1'
   hide: part
 
@@ -200,8 +225,9 @@ asserts:
 - ${ method != 'zf' or users <= antennas }
 - ${ frequency > 0 }
 - ${ sample_rate > 0 }
-- ${ max_delay > 0 }
+- ${ max_delay == 'auto' or max_delay > 0 }
 - ${ family != 'qam' or order in (16, 64, 256) }
+- ${ family != 'qam' or waveform == 'ofdm' }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -212,6 +238,10 @@ templates:
         order=${order},
         family=${family},
         method=${method},
+        waveform=${waveform},
+        subcarriers=${subcarriers},
+        prefix=${prefix},
+        predict=${predict},
         seed=${seed},
         frame_symbols=${frame_symbols},
         samples_per_symbol=${samples_per_symbol},
@@ -255,12 +285,12 @@ documentation: |-
   oscillator lies one sample rate from the frequency, which puts its leakage out of band.
 
   Delay Limit bounds the time from a report's arrival to its use on the air. A stall shorter
-  than that goes unnoticed.
+  than that goes unnoticed. With 'auto' it finds the shortest that this machine holds.
 
   It sends pilots alone until users report, then precodes the seeded payload with each
   user's newest row. A user silent for longer than Maximum Age is left out. Noise Power is
   used only for CSI that does not carry its own. With Back-off at None no sample can clip.
 
-  Users, Antennas, PSK Order, Seed and the frame settings must match the receivers'.
+  Users, Antennas, Order, Waveform, Seed and the frame settings must match the receivers'.
 
 file_format: 1

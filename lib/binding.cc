@@ -10,6 +10,7 @@
 #include <optional>
 
 #include "job.h"
+#include "viterbi.h"
 
 namespace py = pybind11;
 using namespace ciprecode;
@@ -155,6 +156,13 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
     return py::make_tuple(x, margin, iterations, outcome, gain, given_up);
 }
 
+Array<std::uint8_t> decode_convolutional(const Array<float>& soft, bool terminated)
+{
+    Array<std::uint8_t> bits(soft.size() / 2);
+    viterbi(soft.data(), bits.size(), terminated, bits.mutable_data());
+    return bits;
+}
+
 } // namespace
 
 PYBIND11_MODULE(_kernel, module)
@@ -165,6 +173,7 @@ PYBIND11_MODULE(_kernel, module)
                "exact_only"_a, "threads"_a, "instruction_set"_a);
     module.def("prices", &prices, "channels"_a, "loading"_a, "order"_a, "instruction_set"_a);
     module.def("has_zero", &has_zero);
+    module.def("viterbi", &decode_convolutional);
     module.def("most_opened", &most_opened);
     module.def("instruction_sets", &instruction_sets);
     module.attr("MAX_SIZE") = max_size;

@@ -12,7 +12,7 @@
 namespace ciprecode::ISA {
 namespace {
 
-constexpr std::int64_t shared_run = 256;   // from this many vectors on, lanes share a channel
+constexpr std::int64_t shared_run = 192;   // from this many vectors on, lanes share a channel
 constexpr std::int64_t most_tasks = 65536; // bounds the lists of tasks and repeats
 constexpr std::int32_t no_channel = -1;
 

@@ -14,6 +14,8 @@ with atheris.instrument_imports(include=["gnuradio.ciprecode"]):
     from gnuradio.ciprecode.csi.decoders import FORMATS, Format
     from gnuradio.ciprecode.csi.endpoint import Endpoint
     from gnuradio.ciprecode.csi.feed import LatestFeed, LockstepFeed
+    from gnuradio.ciprecode.csi.reports import Reports
+    from gnuradio.ciprecode.csi.update import usable
     from gnuradio.ciprecode.precoding.precoder import Precoder
 
 SEPARATOR = b"\xee\xee"
@@ -23,6 +25,8 @@ OPENINGS = [
     struct.pack("<4sHHHhI", b"CIPC", 1, 2, 1, -1, 1),
     struct.pack("<4sHHHhI", b"CIPC", 1, 1, 1, 0, 2),
     struct.pack("<4sHHHhI", b"CIPC", 1, 1, 1, 1, 1),
+    struct.pack("<4sHHHhIIfQI", b"CIPC", 2, 1, 1, 0, 1, 20, 0.1, 0, 1),
+    struct.pack("<4sHHHhI", b"CIPC", 2, 2, 1, -1, 1),
     b"\xf0\x5f\x01",
     b"\x07",
 ]
@@ -34,8 +38,14 @@ def feed_messages(data):
     form, nowhere = Format(FORMATS[data[0] % len(FORMATS)], (2, 1)), Endpoint("", "pull", False)
     lockstep, latest, precoder = LockstepFeed(nowhere, form), LatestFeed(nowhere, form), Precoder()
     decoder = form.decoder(lockstep.faults)
+    wide = Format("native", (2, 1), wideband=True).decoder(latest.faults)
+    reports = Reports(2, 1, latest.faults, np.array([0]), 20, 0.2, predict=True)
     for piece in filter(None, data[1:].split(SEPARATOR)):
-        updates = decoder.decode(OPENINGS[piece[0] % len(OPENINGS)] + piece[1:])
+        message = OPENINGS[piece[0] % len(OPENINGS)] + piece[1:]
+        for update in wide.decode(message):
+            reports.add(update, usable(update.matrices), 0.0)
+        assert np.isfinite(reports.expected(3, np.flatnonzero(reports.known))[0]).all()
+        updates = decoder.decode(message)
         lockstep.add(updates)
         latest.add(updates)
         assert np.isfinite(latest.refresh().matrix).all()

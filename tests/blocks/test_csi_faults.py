@@ -198,7 +198,7 @@ def test_a_fast_sender_is_held_back_and_loses_nothing(kind):
                 publisher.send(big[sent : sent + 4000])
                 sent += 4000
         with rig:
-            rig.until("symbols", sent)
+            wait_until(lambda: min(sink.nitems_read(0) for sink in rig.sinks) >= sent)
         publisher.close(wait=False)
     precoder = ciprecode.Precoder(method="ci-mmse")
     expected = precoder.precode(channels, symbols[[0] * 400]).x

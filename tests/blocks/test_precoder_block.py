@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, ciprecode, digital, gr, zeromq
-from gnuradio.ciprecode.csi.spec import ChannelSpec
+from gnuradio.ciprecode.channels.spec import ChannelSpec
 from gnuradio.ciprecode.flowgraphs.loopback import Loopback
 from gnuradio.ciprecode.link.scenario import Scenario
 

@@ -19,7 +19,7 @@ from support.commands import (
     cli_json,
     finish,
     run,
-    wait_for_flowgraph,
+    wait_for_work,
 )
 
 
@@ -129,9 +129,7 @@ def test_an_error_inside_a_block_ends_the_run(tmp_path, rng):
 )
 def test_a_signal_gives_the_result_so_far(options, stop):
     with cli_background("loopback --json --symbols 1e10", options) as process:
-        wait_for_flowgraph(process)
-        with pytest.raises(subprocess.TimeoutExpired):
-            process.wait(2)
+        wait_for_work(process)
         process.send_signal(stop)
         result = json.loads(finish(process, 130))
     assert result["interrupted"]
@@ -231,17 +229,19 @@ def test_bench():
 def test_the_lower_layers_import_without_gnu_radio():
     code = """
 import importlib, pkgutil, sys
-for layer in ("precoding", "coding", "csi", "link", "studies"):
+for layer in ("precoding", "coding", "channels", "csi", "waveforms", "link", "studies"):
     package = importlib.import_module(f"gnuradio.ciprecode.{layer}")
-    for module in pkgutil.iter_modules(package.__path__):
-        importlib.import_module(f"{package.__name__}.{module.name}")
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        importlib.import_module(module.name)
     print(layer, "gnuradio.gr" in sys.modules or "pmt" in sys.modules, "zmq" in sys.modules)
 """
     lines = run([sys.executable, "-c", code]).stdout.splitlines()
     assert lines == [
         "precoding False False",
         "coding False False",
+        "channels False False",
         "csi False True",
+        "waveforms False True",
         "link False True",
         "studies False True",
     ]

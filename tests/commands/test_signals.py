@@ -6,7 +6,6 @@ import pty
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -19,19 +18,9 @@ from support.commands import (
     free_address,
     run,
     wait_for_flowgraph,
-    wait_until,
+    wait_for_work,
 )
 from support.graphs import native, problem, sender
-
-
-def wait_for_work(process, seconds=3.0):
-    """Until it has used more processor time than starting takes."""
-
-    def used():
-        ticks = Path(f"/proc/{process.pid}/stat").read_text().split()[13:15]
-        return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
-
-    wait_until(lambda: used() > seconds)
 
 
 @pytest.mark.parametrize(

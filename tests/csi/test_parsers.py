@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.arrays import ROOT, rayleigh
-from support.graphs import native
+from support.graphs import native, wideband
 
 MATRICES = rayleigh(np.random.default_rng(0), 4, 3, 2)
 VECTOR = pmt.to_pmt(MATRICES.ravel())
@@ -22,6 +22,7 @@ GOOD = {
     "tagged": struct.pack("<HBQQQ", 0x5FF0, 1, 0, 1, 0) + b"\x06" * 3 + MATRICES.tobytes(),
     "pdu": pmt.serialize_str(pmt.cons(pmt.to_pmt({"a": 1}), VECTOR)),
 }
+GOOD["pdu-swapped"] = pmt.serialize_str(pmt.to_pmt(1j * MATRICES.conj().ravel()))
 ELEMENTS = ["u8", "s8", "u16", "s16", "u32", "s32", "f32", "f64", "c32", "c64"]
 ANY_PMT = st.recursive(
     (
@@ -108,6 +109,28 @@ def test_our_encoder_follows_the_page(first, hold, user):
     assert native_format.encode(Update(rows, first, hold, user, 0.5)) == native(
         rows, first, hold, user, 0.5
     )
+
+
+WIDE = wideband(MATRICES.reshape(2, 2, 3, 2), [-1, 5], 7, 3, remark=b"abc")
+
+
+def test_version_2_follows_the_page():
+    update = Update(MATRICES.reshape(2, 2, 3, 2), 7, 3, None, 0.0, np.array([-1, 5]), b"abc")
+    assert native_format.encode(update) == WIDE
+    assert native_format.encode(native_format.decode(WIDE)) == WIDE
+    faults = csi_faults()
+    assert Format("native", (3, 2)).decoder(faults).decode(WIDE) == []
+    decoder = Format("native", (3, 2), wideband=True).decoder(faults)
+    assert not any(decoder.decode(WIDE[:length]) for length in range(len(WIDE)))
+    assert faults.counts["csi_rejected"] == 1 + len(WIDE)
+
+
+@given(at=st.integers(0, len(WIDE)), patch=st.binary(max_size=6))
+def test_damaged_wideband_messages_never_raise_or_misshape(at, patch):
+    decoder = Format("native", (3, 2), wideband=True).decoder(csi_faults())
+    for update in decoder.decode(WIDE[:at] + patch + WIDE[at + len(patch) :]):
+        assert update.matrices.shape[1:] == (len(update.subcarriers), 3, 2)
+        assert (np.diff(update.subcarriers) > 0).all()
 
 
 @pytest.mark.filterwarnings("error")

@@ -3,9 +3,10 @@ import pytest
 from gnuradio import digital, filter
 from gnuradio.ciprecode import psk_points, qam_points
 from gnuradio.ciprecode.coding.constellations import Modulation
-from gnuradio.ciprecode.link import pulse
 from gnuradio.ciprecode.link.tally import Tally
 from gnuradio.ciprecode.radio.pacing import Pacer
+from gnuradio.ciprecode.waveforms.shaping import Shaper
+from gnuradio.ciprecode.waveforms.single_carrier import pulse
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
@@ -41,7 +42,7 @@ def test_qam_is_gray_coded_with_unit_power(rng, order):
 def test_shaping_is_gnu_radios_root_raised_cosine(rng, sps):
     stock = np.array(filter.firdes.root_raised_cosine(1, sps, 1, 0.35, 20 * sps + 1))
     stock *= (sps / (stock @ stock)) ** 0.5
-    symbols, shaper = psk(rng, 4, 300, 3), pulse.Shaper(3, sps, 20)
+    symbols, shaper = psk(rng, 4, 300, 3), Shaper(3, pulse.taps(sps) / 10, sps)
     samples = np.vstack([shaper.shape(part) for part in np.split(symbols, [1, 100])])
     expected = 0.1 * signal.upfirdn(stock, symbols, sps, axis=0)[: 300 * sps]
     np.testing.assert_allclose(samples, expected, atol=1e-5)
@@ -50,7 +51,10 @@ def test_shaping_is_gnu_radios_root_raised_cosine(rng, sps):
 def test_the_default_back_off_just_holds_the_worst_case():
     worst = np.sign(pulse.taps(2)[1::2])[:, None].astype(np.complex64)
     worst = np.vstack([worst, np.zeros_like(worst)])
-    safe, loud = pulse.Shaper(1, 2, None), pulse.Shaper(1, 2, 0)
+    safe, loud = (
+        Shaper(1, pulse.taps(2) * pulse.backoff_gain(2, None), 2),
+        Shaper(1, pulse.taps(2) * pulse.backoff_gain(2, 0), 2),
+    )
     assert 0.99 < abs(safe.shape(worst)).max() <= 1
     assert safe.clipped == 0
     assert abs(loud.shape(worst)).max() == 1
@@ -99,3 +103,26 @@ def test_pacer_keeps_its_lead_and_skips_whole_frames_after_a_stall():
     assert pacer.claim() == (10, 103.75)
     with pytest.raises(ValueError, match="less than two frames"):
         Pacer(0.25, 0.4)
+
+
+def test_an_automatic_lead_shrinks_to_what_the_host_holds_and_backs_off():
+    now, pacer = 0.0, Pacer(0.004, "auto")
+    pacer.follow(lambda: now)
+
+    def run(seconds, lateness):
+        nonlocal now
+        end, skipped = now + seconds, 0
+        while now < end:
+            now += max(pacer.wait_seconds(), 0) + lateness * (round(now / 0.004) % 50 == 0)
+            skipped += pacer.claim()[0]
+        return skipped
+
+    assert run(30, 0.01) == 0
+    assert 0.014 < (settled := pacer.max_delay) < 0.03
+    assert run(0.21, 0.05) > 0
+    assert pacer.max_delay > 1.5 * settled
+    run(10, 0.05)
+    assert run(20, 0.05) == 0
+    fixed = Pacer(0.004, 0.1)
+    fixed.back_off()
+    assert fixed.max_delay == pytest.approx(0.1)

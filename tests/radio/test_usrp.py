@@ -80,10 +80,15 @@ def test_it_survives_a_stall(on_air, tmp_path, channel_file, model, rate):
     assert heard["bit_errors"] == 0
 
 
-def test_the_loop_closes_across_processes(bench, tmp_path, rng):
-    command = bench.command(sys.executable, "-m", "support.closed_loop", tmp_path)
+@pytest.mark.parametrize("waveform", ["single-carrier", "ofdm"])
+def test_the_loop_closes_across_processes(bench, tmp_path, rng, waveform):
+    command = bench.command(
+        sys.executable, "-m", "support.closed_loop", tmp_path, "--waveform", waveform
+    )
     sent, *receivers = json.loads(run(command, cwd=ROOT / "tests").stdout)
-    assert 0 < sent["pilot_only_frames"] < sent["frames"] / 4
+    assert 0 < sent["pilot_only_frames"] < sent["frames"] / 2
+    assert sent["skipped_frames"] > 0
+    assert all(0.25 < age < 1 for age in sent["csi_age_on_air"][1:])
     assert sent["served_users"] == 3  # user 0 went silent, and the others were served on
 
     symbols = psk(rng, 4, 4000, 4, offset=np.pi / 4)
@@ -129,3 +134,13 @@ def test_it_warns_when_the_machine_is_too_slow(on_air):
     assert (
         "too few for a steady 12500" in on_air("transmit --sink usrp", arguments, device()).stderr
     )
+
+
+def test_an_automatic_delay_backs_off_after_a_stall(on_air):
+    arguments = (
+        "--users 2 --antennas 2 --frequency 1e9 --waveform ofdm --max-delay auto --seconds 2"
+    )
+    radio = "--json --device-args", device(stall=0.8)
+    sent = json.loads(on_air("transmit --sink usrp", arguments, *radio).stdout)
+    assert sent["underflows"] >= 1
+    assert sent["max_delay"] > 0.12

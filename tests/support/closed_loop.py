@@ -1,7 +1,7 @@
 """transmitter -> virtual USRP -> channel -> virtual USRPs -> receivers -> ZMQ -> transmitter.
 
 Run it inside the namespace. Each radio is its own process; this one is the air between their FIFOs.
-User 0 leaves early. It prints what each process reported.
+The transmitter stalls once, and user 0 leaves early. It prints what each process reported.
 """
 
 import json
@@ -42,7 +42,7 @@ def deliver(queue, antenna):
             antenna.write(samples.tobytes())
 
 
-def main(folder):
+def main(folder, options):
     paths = [folder / name for name in ("air", "0", "1", "2", "3")]
     for path in paths:
         os.mkfifo(path)
@@ -51,14 +51,18 @@ def main(folder):
         for user, path in enumerate(paths[1:]):
             seconds = 12 if user == 0 else 20
             radio = f"receive --source usrp --user {user} --seconds {seconds} --device-args"
-            receivers.append(stack.enter_context(cli_background(radio, device(rx=path), SETTINGS)))
+            receivers.append(
+                stack.enter_context(cli_background(radio, device(rx=path), SETTINGS, options))
+            )
         for path, queue in zip(paths[1:], queues, strict=True):
             threading.Thread(target=deliver, args=(queue, path.open("wb")), daemon=True).start()
         threading.Thread(target=carry, args=(paths[0], queues), daemon=True).start()
         radio = "transmit --sink usrp --method ci-mmse --seconds 13 --max-delay 0.3 --device-args"
-        transmitter = stack.enter_context(cli_background(radio, device(tx=paths[0]), SETTINGS))
+        transmitter = stack.enter_context(
+            cli_background(radio, device(tx=paths[0], stall=5), SETTINGS, options)
+        )
         print(json.dumps([json.loads(finish(process)) for process in (transmitter, *receivers)]))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), " ".join(sys.argv[2:]))

@@ -1,6 +1,7 @@
 """Running the product as a user does."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -75,6 +76,16 @@ def wait_for_flowgraph(process):
             return False
 
     wait_until(running)
+
+
+def wait_for_work(process, seconds=3.0):
+    """Until it has used more processor time than starting takes."""
+
+    def used():
+        ticks = Path(f"/proc/{process.pid}/stat").read_text().split()[13:15]
+        return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+    wait_until(lambda: used() > seconds)
 
 
 def free_address():

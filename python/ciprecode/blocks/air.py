@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from ..link.air import Air
-from ..link.frame import FrameFormat
+from ..channels.air import Air
+from ..waveforms.interface import Waveform
 from .base import CALLED_PRODUCE, Block, Ports, Spool, stack
 
 
 class air_cc(Block):
     """Works in whole frames, so that its output does not depend on how buffers are cut."""
 
-    def __init__(self, form: FrameFormat, air: Air) -> None:
+    def __init__(self, form: Waveform, air: Air) -> None:
         super().__init__([np.complex64] * form.antennas, [np.complex64] * form.users)
-        self.frames = 0
         self._air, self._frame_samples = air, form.samples
         self._spools = [Spool() for _ in range(form.users)]
         self.reserve(4 * form.samples)
@@ -26,7 +25,6 @@ class air_cc(Block):
             for spool, samples in zip(self._spools, received, strict=True):
                 spool.put(samples)
             self.consume_each(self._frame_samples)
-            self.frames += 1
         for user, (spool, port) in enumerate(zip(self._spools, outputs, strict=True)):
             samples = spool.take(len(port))
             port[: len(samples)] = samples

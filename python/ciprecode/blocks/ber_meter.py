@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..coding.constellations import Modulation, without_gain
-from ..link.payload import Payload
+from ..coding.payload import Payload
 from ..link.tally import Tally, describe
 from .base import Block, Ports, stack
 

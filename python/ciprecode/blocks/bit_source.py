@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import checks
-from ..link.payload import Payload
+from ..coding.payload import Payload
 from .base import DONE, Block, Ports, scatter
 
 

@@ -7,10 +7,11 @@ from contextlib import suppress
 from functools import partial
 
 from .. import checks
-from ..csi.channel_file import ChannelFile
+from ..channels.channel_file import ChannelFile
+from ..channels.spec import ChannelSpec
 from ..csi.endpoint import DEFAULT_ADDRESS
+from ..csi.files import open_channel
 from ..csi.publisher import CsiPublisher, matrices_per_message
-from ..csi.spec import ChannelSpec
 from .base import DONE, WAIT_SECONDS, Block, Ports, vector_of
 
 _BUFFER_MESSAGES = 8
@@ -46,7 +47,8 @@ class csi_publisher_c(Block):
         users, antennas = checks.size(users, antennas)
         file = channel_file if isinstance(channel_file, ChannelFile) else None
         if channel_file and not isinstance(channel_file, ChannelFile):
-            file = ChannelFile(channel_file, users, antennas, variable, axes, normalize)
+            reading = {"variable": variable, "axes": axes, "normalize": normalize}
+            file = open_channel(channel_file, users, antennas, **reading)
         self._spec = ChannelSpec(
             users, antennas, seed, coherence, doppler, csi_error_db, csi_delay, file
         )

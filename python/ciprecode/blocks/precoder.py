@@ -11,8 +11,10 @@ from ..csi.decoders import Format
 from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
 from ..csi.feed import LatestFeed, LockstepFeed
 from ..faults import log
+from ..link.counts import PrecodingCounts
 from ..link.scenario import GAIN_SYMBOLS
 from ..precoding.geometry import unit
+from ..precoding.methods import check_method
 from ..precoding.precoder import Precoder
 from ..precoding.runs import Runs, at_most
 from .base import WAIT_SECONDS, Ports, scatter, stack, vector_of
@@ -68,16 +70,25 @@ class precoder_cc(PrecodingBlock):
         outputs += [np.float32] * bool(margin_output)
         outputs += [vector_of(antennas * users)] * bool(weights_output)
         outputs += [np.float32] * bool(gain_output)
-        super().__init__([np.complex64] * users, outputs, size, precoder)
-        self._weights_output, self._margin_output = weights_output, margin_output
+        self._precoder, self._size = precoder, size
+        self.set_method(method)
+        self._margin_output, self._weights_output = margin_output, weights_output
         self._gain_output = gain_output
         gain_symbols = checks.whole("gain_symbols", gain_symbols, most=2**14)
         self._groups = GainGroups(gain_symbols) if family == "qam" else None
         self._least_batch = gain_symbols if self._groups else 1
-        self._max_batch = checks.whole("max_batch", max_batch, most=2**20)
-        self._max_batch = max(self._max_batch, self._least_batch)
+        self._max_batch = max(checks.whole("max_batch", max_batch, most=2**20), self._least_batch)
         self._batch = min(self._max_batch, 16)
         self._idle_symbols, self._order_checked = 0, False
+
+        endpoint = Endpoint(csi_address, csi_socket, bool(csi_bind), csi_keys)
+        form = Format(csi_format, size, symbols_per_matrix, csi_vlen)
+        feed: LockstepFeed | LatestFeed
+        if checks.one_of("csi_mode", csi_mode, MODES) == "lockstep":
+            feed = LockstepFeed(endpoint, form, csi_topic, csi_timeout)
+        else:
+            feed = LatestFeed(endpoint, form, csi_topic, csi_max_age)
+        super().__init__([np.complex64] * users, outputs, feed, PrecodingCounts(users))
         self.watch_inputs(users)
         self.reserve(2 * self._max_batch + 2 * (self._least_batch - 1), exactly=True)
         if self._groups:
@@ -85,18 +96,18 @@ class precoder_cc(PrecodingBlock):
         # Posing as a decimator is a block's only way to get input buffers that hold whole batches.
         self.set_relative_rate(1, self._max_batch)
 
-        endpoint = Endpoint(csi_address, csi_socket, bool(csi_bind), csi_keys)
-        form = Format(csi_format, size, symbols_per_matrix, csi_vlen)
-        if checks.one_of("csi_mode", csi_mode, MODES) == "lockstep":
-            self._feed = LockstepFeed(endpoint, form, csi_topic, csi_timeout)
-        else:
-            self._feed = LatestFeed(endpoint, form, csi_topic, csi_max_age)
+    def set_method(self, method: str) -> None:
+        self._precoder.method = check_method(method, *self._size)
+
+    def set_noise_power(self, noise_power: float) -> None:
+        self._precoder.noise_power = noise_power
 
     def set_power(self, power: float) -> None:
         self._precoder.power = power
 
     def statistics(self) -> dict[str, Any]:
-        return super().statistics() | {"idle_symbols": self._idle_symbols}
+        own = super().statistics() | {"idle_symbols": self._idle_symbols}
+        return self._counts.statistics(self._feed) | own
 
     def on_start(self) -> None:
         if self._stopped:  # GNU Radio empties its buffers and counts from 0 again
@@ -167,7 +178,7 @@ class precoder_cc(PrecodingBlock):
                 symbols / np.float32(self._scale),
             )
         result = self._precoder.precode(channel.matrices, symbols, lengths=channel.lengths)
-        self._count(result, served)
+        self._counts.add(result, served)
         scatter(result.x, outputs, start)
         users, antennas = self._size
         extras = (port[start : start + len(symbols)] for port in outputs[antennas:])

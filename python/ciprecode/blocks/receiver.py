@@ -7,17 +7,14 @@ import numpy as np
 import pmt
 
 from ..csi.endpoint import DEFAULT_ADDRESS
-from ..csi.publisher import CsiPublisher
-from ..faults import Faults
-from ..link.frame import FrameFormat
-from ..link.receiver import Frame, FrameReceiver
-from ..link.score import Score
+from ..csi.publisher import CsiPublisher, send_update
+from ..csi.update import Update
+from ..link.receiver import Receiver
 from ..link.tally import describe
 from ..radio.overflows import Stamp, lost_samples
+from ..waveforms.choice import make_waveform
 from .base import Block, Ports, Spool
 
-_PATIENCE_FRAMES = 250  # without a frame, before saying so
-_LARGEST_SAMPLE = 1e15  # squares of larger ones overflow
 _RX_TIME = pmt.intern("rx_time")
 
 
@@ -40,16 +37,25 @@ class receiver_c(Block):
         symbol_output: bool = False,
         print_result: bool = False,
         family: str = "psk",
+        waveform: str = "single-carrier",
+        subcarriers: int = 64,
+        prefix: int = 0,
     ) -> None:
-        self._form = FrameFormat(
-            users, antennas, order, seed, frame_symbols, samples_per_symbol, family
+        form = make_waveform(
+            users,
+            antennas,
+            order,
+            family=family,
+            waveform=waveform,
+            seed=seed,
+            frame_symbols=frame_symbols,
+            samples_per_symbol=samples_per_symbol,
+            subcarriers=subcarriers,
+            prefix=prefix,
         )
-        self._receiver = FrameReceiver(self._form, user)
+        self._link, self._lock = Receiver(form, user), threading.Lock()
         super().__init__([np.complex64], [np.complex64] * bool(symbol_output), "stats")
-        self._score, self._lock = Score(self._form, self._receiver.user), threading.Lock()
-        self._faults = Faults("reports_dropped", "bad_samples", "overflows", "silences")
         self._spool, self._print_result = Spool(), print_result
-        self._reports = self._samples = self._quiet_since = 0
         self._stamp: Stamp | None = None
         self._address, self._bind, self._keys = csi_address, csi_bind, csi_keys
         self._publisher: CsiPublisher | None = None
@@ -57,12 +63,12 @@ class receiver_c(Block):
 
     def statistics(self) -> dict[str, Any]:
         with self._lock:
-            own = {
-                "user": self._receiver.user,
-                "locked": self._receiver.locked,
-                "reports": self._reports,
-            }
-            return self._score.figures(self._samples) | own | self._faults.counts
+            return self._link.statistics()
+
+    def advice(self) -> str:
+        """What to check when no frames come out."""
+        with self._lock:
+            return self._link.advice()
 
     def on_start(self) -> None:
         self._stamp = None
@@ -85,64 +91,37 @@ class receiver_c(Block):
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         if not len(self._spool):
-            for frame in self._receiver.push(self._finite(inputs[0])):
-                self._take(frame, wants_symbols=bool(outputs))
-            self._watch(len(inputs[0]))
+            with self._lock:
+                heard = list(self._link.push(inputs[0]))
+            for each in heard:
+                self._feed_back(each.report)
+                if outputs and each.frame.symbols is not None:
+                    self._spool.put(each.frame.symbols)
+            self._count_overflows(len(inputs[0]))
             self.consume(0, len(inputs[0]))
+            self.report()
         if not outputs:
             return 0
         symbols = self._spool.take(len(outputs[0]))
         outputs[0][: len(symbols)] = symbols
         return len(symbols)
 
-    def _finite(self, samples: np.ndarray) -> np.ndarray:
-        if np.abs(samples.view(np.float32)).max(initial=0) < _LARGEST_SAMPLE:
-            return samples
-        good = (np.abs(samples.real) < _LARGEST_SAMPLE) & (np.abs(samples.imag) < _LARGEST_SAMPLE)
-        cause = "NaN or huge samples were taken as zero; is the input complex64?"
-        self._faults.note("bad_samples", cause, int((~good).sum()))
-        return np.where(good, samples, np.complex64(0))
-
-    def _take(self, frame: Frame, wants_symbols: bool) -> None:
-        with self._lock:
-            self._score.add(frame)
-        self._quiet_since = self._samples
-        if wants_symbols and frame.symbols is not None:
-            self._spool.put(frame.symbols)
-        self._feed_back(frame)
-
-    def _feed_back(self, frame: Frame) -> None:
+    def _feed_back(self, report: Update) -> None:
         """Never waits: a radio cannot, and the next report is only a frame away."""
-        if not self._try_to_send(frame):
-            cause = f"no transmitter takes reports; check that it binds {self._address}"
-            self._faults.note("reports_dropped", cause)
-
-    def _try_to_send(self, frame: Frame) -> bool:
         if self._publisher:
             try:
-                self._publisher.send(
-                    frame.row,
-                    user=self._receiver.user,
-                    first_symbol=frame.number * self._form.symbols,
-                    symbols_per_matrix=self._form.symbols,
-                    noise_power=frame.noise_power,
-                )
+                send_update(self._publisher, report)
+                self._link.reports += 1
             except TimeoutError:
-                return False
-            self._reports += 1
-        return True
+                cause = f"no transmitter takes reports; check that it binds {self._address}"
+                self._link.faults.note("reports_dropped", cause)
 
-    def _watch(self, count: int) -> None:
+    def _count_overflows(self, count: int) -> None:
         for tag in self.get_tags_in_window(0, 0, count, _RX_TIME):
             stamp = self._read_stamp(tag)
             if stamp and lost_samples(self._stamp, stamp):
-                self._faults.note("overflows", "the radio lost samples; lower the rate")
+                self._link.faults.note("overflows", "the radio lost samples; lower the rate")
             self._stamp = stamp
-        if self._samples - self._quiet_since > _PATIENCE_FRAMES * self._form.samples:
-            self._quiet_since = self._samples
-            self._faults.note("silences", f"user {self._receiver.user}: {self._receiver.advice()}")
-        self._samples += count
-        self.report()
 
     def _read_stamp(self, tag: Any) -> Stamp | None:
         def beside(key: str) -> float | None:

@@ -1,9 +1,9 @@
 from .. import checks
 from ..coding.constellations import MODULATIONS
 from ..link import speed
-from ..link.frame import FrameFormat
 from ..precoding.native import instruction_set
 from ..precoding.precoder import Precoder
+from ..waveforms.choice import make_waveform
 from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
 
@@ -24,18 +24,28 @@ def run(arguments: Arguments) -> int:
     precoder = Precoder(
         order, arguments.method, arguments.solver, threads=arguments.threads, family=family
     )
-    rates, status = {}, 0
+    rates, ofdm, status = {}, None, 0
     try:
         rates["block_csi"] = speed.precode_rate(precoder, users, antennas, False, seconds)
         rates["per_symbol_csi"] = speed.precode_rate(precoder, users, antennas, True, seconds)
         if family == "psk":
-            form = FrameFormat(users, antennas, order)
-            rates["framed"] = speed.framed_rate(form, precoder, seconds)
+            form = make_waveform(users, antennas, order)
+            rates["framed"] = (
+                speed.framed_rate(form, precoder, seconds) * form.symbols / form.samples
+            )
             rates["safe_on_air"] = speed.SAFE_SHARE * rates["framed"]
+        form = make_waveform(users, antennas, order, family=family, waveform="ofdm")
+        ofdm = speed.SAFE_SHARE * speed.framed_rate(form, precoder, seconds)
     except KeyboardInterrupt:
         status = INTERRUPTED
     if arguments.json:
-        output.print_json({"instruction_set": instruction_set(), "symbols_per_second": rates})
+        output.print_json(
+            {
+                "instruction_set": instruction_set(),
+                "symbols_per_second": rates,
+                "ofdm_sample_rate": ofdm,
+            }
+        )
         return status
     print(
         f"{users} users on {antennas} antennas, {arguments.modulation.upper()}, "
@@ -50,4 +60,6 @@ def run(arguments: Arguments) -> int:
     )
     for label, rate in zip(labels, rates.values(), strict=False):
         print(f"{label:<28}{rate / 1e3:>10,.1f} ksymbol/s")
+    if ofdm:
+        print(f"{'try on the air with OFDM':<28}{ofdm / 1e3:>10,.1f} ksample/s")
     return status

@@ -39,6 +39,11 @@ def configure(parser: Parser) -> None:
         metavar="HZ",
         help="matrices a second (default: as fast as they are taken)",
     )
+    send.add_argument(
+        "--wideband",
+        action="store_true",
+        help="send a file's subcarriers together, for OFDM, and not one after another",
+    )
     send.add_argument("--real-time", action="store_true", help="replay a recording at its own pace")
     send.add_argument(
         "--timeout",
@@ -114,6 +119,14 @@ def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
             raise ValueError("a recording replays exactly; only --rate and --real-time apply")
         return streams.replayed(Path(arguments.channel), arguments.rate, arguments.real_time)
     spec = settings.channel_spec(arguments)
+    if arguments.wideband:
+        file = spec.file
+        if not file or file.subcarriers is None or not spec.perfect_csi:
+            raise ValueError(
+                "--wideband sends a file with a subcarrier or tap axis as it is; see --axes"
+            )
+        count = file.placements if arguments.count is None else arguments.count
+        return streams.wideband(file, count or 2**62, spec.coherence, arguments.rate)
     count = arguments.count if arguments.count is not None or not spec.file else spec.file.count
     return streams.generated(spec, count or 2**62, arguments.rate)
 
@@ -140,6 +153,7 @@ def _tap(arguments: Arguments, address: str) -> streams.Tap:
         None if None in shape else shape,
         arguments.symbols_per_matrix,
         arguments.vlen,
+        wideband=True,
     )
     return streams.Tap(Endpoint(address, arguments.socket, arguments.bind, arguments.keys), form)
 

@@ -1,5 +1,7 @@
-from typing import Any
+from dataclasses import asdict
 
+from .. import signals
+from ..link.loop import ClosedLoop
 from ..link.scenario import Scenario
 from ..link.tally import brief
 from . import INTERRUPTED, options, output, settings
@@ -17,10 +19,8 @@ def configure(parser: Parser) -> None:
     options.add_precoder(parser, default_method=None)
     options.add_csi_flaws(options.add_channel(parser))
     frames = options.add_frames(parser)
-    options.add_backoff(frames)
-    frames.add_argument(
-        "--no-impairments", action="store_true", help="no delay, offsets or chain gains"
-    )
+    options.add_transmission(frames)
+    options.add_room(parser)
 
 
 def run(arguments: Arguments) -> int:
@@ -47,34 +47,45 @@ def run(arguments: Arguments) -> int:
     return status
 
 
-def _build(arguments: Arguments, scenario: Scenario) -> Any:
-    from ..flowgraphs.framed_loopback import DEFAULT_COHERENCE_FRAMES, FramedLoopback
-    from ..flowgraphs.loopback import Loopback
-
-    if not arguments.framed:
-        return Loopback(scenario, arguments.symbols, arguments.threads)
+def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
     spec = scenario.channel
-    form = settings.frame_format(arguments, spec.users, spec.antennas)
+    form = settings.waveform(arguments, spec.users, spec.antennas)
+    chosen = settings.loop_settings(arguments, form, spec.file)
     if arguments.coherence is None:
-        spec.coherence = form.symbols * (1 if spec.doppler else DEFAULT_COHERENCE_FRAMES)
-    impaired = not arguments.no_impairments
-    return FramedLoopback(
-        scenario, form, arguments.symbols, impaired, arguments.backoff_db, arguments.threads
-    )
-
-
-def _run_one(arguments: Arguments, scenario: Scenario) -> Figures:
-    def status(now: Figures) -> str:
-        return f"{scenario.method}: {now['symbols'] / graph.symbols:.0%}, {brief(now)}"
-
-    graph, spec = _build(arguments, scenario), scenario.channel
-    figures = output.execute(graph, status)
-    if arguments.framed and not graph.interrupted:
+        spec.coherence = chosen.default_coherence(form, spec.doppler)
+    loop, progress = ClosedLoop(scenario, form, arguments.symbols, chosen), output.Progress()
+    with signals.collected() as stop:
+        while not loop.finished and not stop.asked:
+            loop.step()
+            progress.show(lambda: _status(scenario, loop.figures(), loop.symbols))
+    progress.clear()
+    figures = loop.figures() | {"interrupted": stop.asked}
+    if form.carriers is not None:
+        figures |= {"waveform": "ofdm", "room": asdict(chosen.room)}
+    if not stop.asked:
         try:
-            figures["ideal_ber"] = graph.ideal_ber()
+            figures["ideal_ber"] = loop.ideal_ber()
         except KeyboardInterrupt:
             figures["interrupted"] = True
         output.warn_of_missed_frames(figures)
+    return figures
+
+
+def _symbol_rate(arguments: Arguments, scenario: Scenario) -> Figures:
+    from ..flowgraphs.loopback import Loopback
+
+    settings.refuse_room(arguments)
+    graph = Loopback(scenario, arguments.symbols, arguments.threads)
+    return output.execute(graph, lambda now: _status(scenario, now, graph.symbols))
+
+
+def _status(scenario: Scenario, now: Figures, symbols: int) -> str:
+    return f"{scenario.method}: {now['symbols'] / symbols:.0%}, {brief(now)}"
+
+
+def _run_one(arguments: Arguments, scenario: Scenario) -> Figures:
+    figures = (_closed_loop if settings.is_framed(arguments) else _symbol_rate)(arguments, scenario)
+    spec = scenario.channel
     return figures | {
         "users": spec.users,
         "antennas": spec.antennas,

@@ -8,6 +8,7 @@ from ..coding.constellations import MODULATIONS
 from ..csi.decoders import FORMATS
 from ..precoding.methods import METHODS
 from ..precoding.precoder import SOLVERS
+from ..waveforms.choice import WAVEFORMS
 
 USERS, ANTENNAS = 10, 8
 Parser = argparse.ArgumentParser
@@ -99,6 +100,12 @@ def add_file(parser: Parser) -> Any:
     group.add_argument("--variable", default="", metavar="NAME", help="which array in the file")
     group.add_argument("--axes", default="", help="its axes in order, such as antenna,user,time")
     group.add_argument(
+        "--spacing",
+        type=positive,
+        default=0.0,
+        help="of a subcarrier axis in Hz, or of a tap axis in seconds (default: the link's)",
+    )
+    group.add_argument(
         "--normalize",
         "--normalise",
         action="store_true",
@@ -143,22 +150,74 @@ def add_frames(parser: Parser) -> Any:
         "--framed", action="store_true", help="pulse-shaped frames with pilots, as on the air"
     )
     group.add_argument(
+        "--waveform",
+        type=str.lower,
+        choices=WAVEFORMS,
+        help="which frames; it implies --framed (default: single-carrier)",
+    )
+    group.add_argument(
+        "--subcarriers", type=count, default=64, metavar="N", help="of OFDM: 64 (default) to 1024"
+    )
+    group.add_argument(
+        "--prefix",
+        type=count,
+        default=0,
+        metavar="SAMPLES",
+        help="OFDM's cyclic prefix (default: a quarter of the subcarriers)",
+    )
+    group.add_argument(
         "--frame-symbols",
         type=count,
         default=0,
         metavar="N",
-        help="default: 2048, or more to keep the overhead under 15%%",
+        help="the length of a frame (default: enough to keep the overhead under 15%%)",
     )
     group.add_argument("--samples-per-symbol", type=int, default=2, metavar="N")
     return group
 
 
-def add_backoff(group: Any) -> None:
+ROOM_OPTIONS = {
+    "--rate": ("HZ", "samples a second (default 2e6)"),
+    "--delay-spread": ("S", "the RMS delay spread of the multipath in seconds (default 200e-9)"),
+    "--skew": ("S", "seconds by which every second transmit chain is late (default 0)"),
+    "--doppler-hz": ("HZ", "the largest Doppler shift in Hz (default 0, a still room)"),
+    "--feedback-delay": (
+        "S",
+        "seconds from a frame to the use of its report (default: two frames)",
+    ),
+    "--carrier-offset": ("HZ", "the receivers' largest carrier offset in Hz (default 10e3)"),
+}
+
+
+ROOM_NAMES = [name[2:].replace("-", "_") for name in ROOM_OPTIONS]
+
+
+def add_room(parser: Parser, **reading: Any) -> None:
+    group = parser.add_argument_group("the simulated room, with --waveform ofdm")
+    for name, (unit, text) in ROOM_OPTIONS.items():
+        group.add_argument(name, metavar=unit, help=text, **reading or {"type": float})
+    group.add_argument(
+        "--no-impairments",
+        action="store_true",
+        help="give the radios no offsets, phase noise, I/Q imbalance or uneven gains",
+    )
+
+
+def delay_limit(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else positive(text)
+
+
+def add_transmission(group: Any) -> None:
+    group.add_argument(
+        "--predict",
+        action=argparse.BooleanOptionalAction,
+        help="predict each user's channel from its reports (default: with OFDM)",
+    )
     group.add_argument(
         "--backoff-db",
         type=float,
         metavar="DB",
-        help="total power below full scale (default: what cannot clip)",
+        help="total power below full scale (default: what all but never clips)",
     )
 
 

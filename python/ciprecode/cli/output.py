@@ -16,6 +16,7 @@ from . import INTERRUPTED
 
 Figures = dict[str, Any]
 _NOTABLE_LOSS = 0.1
+_NO_FAULTS = "csi_age", "csi_age_frames", "csi_age_on_air", "csi_messages"
 _FAULTS = (
     "clipped_samples", "underflows", "late_packets", "sequence_errors", "skipped_frames",
     "overflows", "reports_dropped", "bad_samples", "transmitter_restarts", "idle_symbols",
@@ -79,11 +80,7 @@ def exit_status(figures: Figures) -> int:
 
 def faults(figures: Figures) -> str:
     """The counters that are not zero, ready to append to a line."""
-    names = [
-        n
-        for n in figures
-        if n in _FAULTS or (n.startswith("csi_") and n not in ("csi_age", "csi_messages"))
-    ]
+    names = [n for n in figures if n in _FAULTS or (n.startswith("csi_") and n not in _NO_FAULTS)]
     return "".join(
         f", {name.replace('_', ' ')} {figures[name]:,}" for name in names if figures[name]
     )

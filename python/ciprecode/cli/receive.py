@@ -72,15 +72,15 @@ def _all_users(arguments: Arguments) -> Any:
     spec = sent.channel_spec(file, arguments.coherence)
     scenario = Scenario(spec, sent.order, snr_db=arguments.snr_db, family=sent.family)
     scenario.warn_if_only_noise()
-    if form := sent.frame_format():
-        return receive.framed_capture(arguments.input, scenario, form, sent.gain)
+    if form := sent.waveform():
+        return receive.framed_capture(arguments.input, scenario, form, sent.gain, sent.room())
     return receive.symbol_capture(arguments.input, scenario)
 
 
 def _one_user(arguments: Arguments) -> Any:
     from ..flowgraphs import capture, receive
 
-    if arguments.input and not arguments.framed:
+    if arguments.input and not settings.is_framed(arguments):
         order, family = MODULATIONS[arguments.modulation]
         if family == "qam":
             raise ValueError(
@@ -88,7 +88,7 @@ def _one_user(arguments: Arguments) -> Any:
                 "give the capture's folder as --input"
             )
         return receive.symbol_recording(arguments.input, arguments.user, order, arguments.seed)
-    form = settings.frame_format(arguments, *settings.size(arguments.users, arguments.antennas))
+    form = settings.waveform(arguments, *settings.size(arguments.users, arguments.antennas))
     graph, address = receive.FramedReceive(), arguments.csi_address
     if arguments.input:
         source = capture.open_source(graph, arguments.input)[0]

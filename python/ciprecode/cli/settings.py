@@ -1,14 +1,21 @@
 """The objects that the shared options describe."""
 
+from dataclasses import fields
 from typing import Any
 
+from ..channels.channel_file import ChannelFile
+from ..channels.room import Room
+from ..channels.spec import ChannelSpec
 from ..coding.constellations import MODULATIONS
-from ..csi.channel_file import ChannelFile
-from ..csi.spec import ChannelSpec
+from ..csi.files import open_channel
 from ..faults import log
-from ..link.frame import FrameFormat
+from ..link.loop import LoopSettings
 from ..link.scenario import Scenario
-from .options import ANTENNAS, USERS, Arguments
+from ..waveforms.choice import make_waveform
+from ..waveforms.interface import Waveform
+from .options import ANTENNAS, ROOM_NAMES, USERS, Arguments
+
+_READING = "variable", "axes", "normalize", "spacing"
 
 
 def radio_options(arguments: Arguments) -> dict[str, Any]:
@@ -23,12 +30,11 @@ def channel_file(
     arguments: Arguments, users: int | None, antennas: int | None
 ) -> ChannelFile | None:
     if not arguments.channel:
-        if arguments.variable or arguments.axes or arguments.normalize:
-            raise ValueError("--variable, --axes and --normalize need --channel FILE")
+        if given := [name for name in _READING if getattr(arguments, name)]:
+            raise ValueError(f"--{given[0].replace('_', '-')} needs --channel FILE")
         return None
-    file = ChannelFile(
-        arguments.channel, users, antennas, arguments.variable, arguments.axes, arguments.normalize
-    )
+    reading = {name: getattr(arguments, name) for name in _READING}
+    file = open_channel(arguments.channel, users, antennas, **reading)
     log.info(
         "%s: %s as %s; %d matrices of %d users x %d antennas",
         *(file.path.name, file.variable, ",".join(file.axes), file.count, *file.shape),
@@ -62,14 +68,50 @@ def scenario(arguments: Arguments, spec: ChannelSpec, method: str) -> Scenario:
     return Scenario(spec, order, method, arguments.snr_db, arguments.solver, family)
 
 
-def frame_format(arguments: Arguments, users: int, antennas: int) -> FrameFormat:
-    order, family = MODULATIONS[arguments.modulation]
-    return FrameFormat(
+def is_framed(arguments: Arguments) -> bool:
+    return arguments.framed or arguments.waveform is not None
+
+
+def waveform(arguments: Arguments, users: int, antennas: int, modulation: str = "") -> Waveform:
+    order, family = MODULATIONS[modulation or arguments.modulation]
+    names = "seed", "frame_symbols", "samples_per_symbol", "subcarriers", "prefix"
+    return make_waveform(
         users,
         antennas,
         order,
-        arguments.seed,
-        arguments.frame_symbols,
-        arguments.samples_per_symbol,
-        family,
+        family=family,
+        waveform=arguments.waveform or "single-carrier",
+        **{name: getattr(arguments, name) for name in names},
     )
+
+
+def room(given: dict[str, Any], form: Waveform, file: ChannelFile | None) -> Room:
+    """From the options in `given`. A file's spacing sets the default rate."""
+    given = given | {"sample_rate": given["rate"]}
+    chosen = {f.name: given[f.name] for f in fields(Room) if given.get(f.name) is not None}
+    if form.carriers is None and (wrong := chosen.keys() - {"sample_rate", "feedback_delay"}):
+        raise ValueError(f"--{min(wrong).replace('_', '-')} needs --waveform ofdm")
+    if file and chosen.get("delay_spread"):
+        raise ValueError("a channel file brings its own multipath; leave out --delay-spread")
+    if file:
+        chosen["delay_spread"] = 0.0
+    if file and file.given_spacing and "sample_rate" not in chosen:
+        size = form.settings().get("subcarriers", 1)
+        tapped = "tap" in file.axes
+        chosen["sample_rate"] = 1 / file.given_spacing if tapped else file.given_spacing * size
+    return Room(**chosen)
+
+
+def loop_settings(arguments: Arguments, form: Waveform, file: ChannelFile | None) -> LoopSettings:
+    return LoopSettings(
+        room(vars(arguments), form, file),
+        not arguments.no_impairments,
+        arguments.predict,
+        arguments.backoff_db,
+        arguments.threads,
+    )
+
+
+def refuse_room(arguments: Arguments) -> None:
+    if given := [name for name in ROOM_NAMES if getattr(arguments, name) is not None]:
+        raise ValueError(f"--{given[0].replace('_', '-')} needs --waveform ofdm")

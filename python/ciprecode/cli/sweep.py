@@ -1,23 +1,26 @@
 import argparse
 import itertools
 from collections.abc import Callable
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from .. import checks
+from ..channels.room import Room
+from ..channels.spec import ChannelSpec
 from ..coding.constellations import MODULATIONS
-from ..csi.spec import ChannelSpec
 from ..faults import log
 from ..link.scenario import Scenario
 from ..precoding.precoder import SOLVERS
-from ..studies.journal import Journal, Row
+from ..studies.journal import CLOSED_LOOP, SYMBOL_RATE, Journal, Row
+from ..studies.loop_sweep import Point, sweep_loops
 from ..studies.sweep import StopRule, all_cores, sweep
 from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
 
 _MOST_POINTS = 100_000
-_COLUMNS = "users", "antennas", "modulation", "method", "snr_db", "csi_error_db", "csi_delay"
+_COLUMNS = ["users", "antennas", "modulation", "method", "snr_db", "csi_error_db", "csi_delay"]
 
 
 def _width(column: str) -> int:
@@ -66,6 +69,8 @@ def configure(parser: Parser) -> None:
     axis("--csi-delay", options.count, 0, "symbols; needs --doppler or --channel")
     options.add_channel(parser)
     options.add_seed(parser)
+    options.add_transmission(options.add_frames(parser))
+    options.add_room(parser, type=_grid(float), nargs="+")
     parser.add_argument("--solver", choices=SOLVERS, default="native")
     parser.add_argument(
         "--errors",
@@ -104,10 +109,44 @@ def _scenarios(arguments: Arguments) -> list[Scenario]:
     return scenarios
 
 
+def _loop_points(arguments: Arguments, scenarios: list[Scenario]) -> list[Point]:
+    if arguments.waveform != "ofdm":
+        raise ValueError("a sweep of the closed loop needs --waveform ofdm")
+    if arguments.backoff_db is not None:
+        raise ValueError("a sweep keeps the default back-off; leave out --backoff-db")
+    axes = [
+        list(itertools.chain(*getattr(arguments, name) or [[None]])) for name in options.ROOM_NAMES
+    ]
+    points = []
+    for scenario, *values in itertools.product(scenarios, *axes):
+        spec = scenario.channel
+        form = settings.waveform(arguments, spec.users, spec.antennas, scenario.modulation.name)
+        own = vars(arguments) | dict(zip(options.ROOM_NAMES, values, strict=True))
+        chosen = settings.loop_settings(
+            Arguments(**own, threads=arguments.workers), form, spec.file
+        )
+        spec = replace(spec, coherence=arguments.coherence or chosen.default_coherence(form, 0))
+        points.append(Point(replace(scenario, channel=spec), form, chosen))
+    return points
+
+
 def run(arguments: Arguments) -> int:
     scenarios, rule = _scenarios(arguments), StopRule(arguments.errors, arguments.max_symbols)
+    points, columns = [], _COLUMNS
+    if settings.is_framed(arguments):
+        points = _loop_points(arguments, scenarios)
+        varied = [
+            f.name
+            for f in fields(Room)
+            if len({getattr(p.settings.room, f.name) for p in points}) > 1
+        ]
+        columns = [*_COLUMNS[:5], *varied]
+    else:
+        settings.refuse_room(arguments)
     max(scenarios, key=lambda scenario: scenario.snr_db).warn_if_only_noise()
-    journal = Journal(arguments.out) if arguments.out else None
+    journal = (
+        Journal(arguments.out, CLOSED_LOOP if points else SYMBOL_RATE) if arguments.out else None
+    )
     progress, status = output.Progress(), 0
     rows: list[Row] = []
 
@@ -116,20 +155,25 @@ def run(arguments: Arguments) -> int:
         if not arguments.json:
             progress.clear()
             point = "".join(
-                f"{'-' if row[name] is None else row[name]:>{_width(name)}}" for name in _COLUMNS
+                f"{'-' if row[name] is None else row[name]:>{_width(name)}}" for name in columns
             )
             interval = f"[{row['ber_low']:.1e}, {row['ber_high']:.1e}]"
             feasible = output.percent(row["feasible_fraction"])
-            print(f"{point}  {row['ber']:.2e} {interval} {feasible:>9}", flush=True)
-        progress.show(lambda: f"{len(rows)} of {len(scenarios)} points")
+            ber = "no bits " if row["ber"] is None else f"{row['ber']:.2e}"
+            missed = f"  {row['missed_frames']:,} frames missed" if points else ""
+            print(f"{point}  {ber} {interval} {feasible:>9}{missed}", flush=True)
+        progress.show(lambda: f"{len(rows)} of {len(points or scenarios)} points")
 
     if not arguments.json:
         print(
-            "".join(f"{name:>{_width(name)}}" for name in _COLUMNS)
+            "".join(f"{name:>{_width(name)}}" for name in columns)
             + f"  {'BER [95 % interval]':<27}  feasible"
         )
     try:
-        sweep(scenarios, rule, arguments.workers, journal, on_row)
+        if points:
+            sweep_loops(points, rule, journal, on_row)
+        else:
+            sweep(scenarios, rule, arguments.workers, journal, on_row)
     except KeyboardInterrupt:
         status = INTERRUPTED
         log.info(

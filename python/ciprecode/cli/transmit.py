@@ -5,9 +5,9 @@ from typing import Any
 
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
-from ..link.frame import FrameFormat
-from ..link.pulse import backoff_gain
 from ..link.scenario import Scenario
+from ..link.simulated_air import first_channel
+from ..waveforms.interface import Waveform
 from . import options, output, settings
 from .options import Arguments, Parser
 from .output import Figures
@@ -57,13 +57,14 @@ def configure(parser: Parser) -> None:
         metavar="S",
         help="flag older CSI (default 1; 0 never)",
     )
-    options.add_backoff(options.add_frames(parser))
+    options.add_transmission(options.add_frames(parser))
     options.add_radio(parser).add_argument(
         "--max-delay",
-        type=options.positive,
+        type=options.delay_limit,
         default=0.1,
         metavar="S",
-        help="longest time from CSI arriving to its use on the air (default 0.1)",
+        help="longest time from CSI arriving to its use on the air, in seconds "
+        "(default 0.1); auto finds the shortest that this machine holds",
     )
 
 
@@ -85,7 +86,7 @@ def _settle_defaults(arguments: Arguments) -> None:
     if (arguments.sink == "file") != bool(arguments.out):
         raise ValueError("--sink file and --out DIR go together")
     on_air = arguments.sink == "usrp"
-    arguments.framed |= on_air
+    arguments.framed = settings.is_framed(arguments) or on_air
     if arguments.symbols is None:
         arguments.symbols = 0 if on_air or arguments.seconds < math.inf else _SYMBOLS
     if arguments.csi_address and arguments.channel:
@@ -119,6 +120,8 @@ def _status(now: Figures) -> str:
         line += f", {now['frames']:,} frames, serving {now['served_users']} users"
         if (change := output.largest_change(now)) != "-":
             line += f", channel change {change}"
+        if ages := [age for age in now.get("csi_age_on_air", ()) if age is not None]:
+            line += f", CSI up to {1000 * max(ages):.0f} ms old"
     return line + output.faults(now)
 
 
@@ -130,7 +133,7 @@ def _csi_options(arguments: Arguments, *more: str) -> dict[str, Any]:
 
 
 def _sinks(
-    arguments: Arguments, scenario: Scenario, samples: int, form: FrameFormat | None
+    arguments: Arguments, scenario: Scenario, samples: int, form: Waveform | None
 ) -> list[Any]:
     from ..flowgraphs.transmit import null_sinks
 
@@ -138,9 +141,10 @@ def _sinks(
         return null_sinks(scenario.channel.antennas, scenario.modulation.is_qam and not form)
     from ..flowgraphs import capture
 
-    gain = backoff_gain(form.sps, arguments.backoff_db) if form else 1.0
+    gain = form.modulator(arguments.backoff_db).gain if form else 1.0
+    room = settings.room(vars(arguments), form, scenario.channel.file) if form else None
     transmission = capture.Transmission.of(
-        scenario, form, gain, channel_known=not arguments.csi_address
+        scenario, form, room, gain, channel_known=not arguments.csi_address
     )
     return capture.open_sinks(
         arguments.out, transmission, arguments.rate, arguments.frequency, samples
@@ -161,23 +165,26 @@ def _symbol_rate(arguments: Arguments, scenario: Scenario) -> Any:
 
 
 def _framed(arguments: Arguments, scenario: Scenario) -> Any:
-    from ..flowgraphs.parts import frame_options
     from ..flowgraphs.transmit import FramedTransmit, UsrpTransmit
 
     spec = scenario.channel
-    form = settings.frame_format(arguments, spec.users, spec.antennas)
-    frames = math.ceil(arguments.symbols / len(form.payload))
+    form = settings.waveform(arguments, spec.users, spec.antennas)
+    frames = math.ceil(arguments.symbols / form.vectors)
     if not arguments.csi_address and (
-        spec.doppler or arguments.coherence or (spec.file and spec.file.count > 1)
+        spec.doppler
+        or arguments.coherence
+        or (spec.file and (spec.file.count if form.carriers is None else spec.file.placements) > 1)
     ):
         log.warning("without --csi-address, all frames are precoded for the channel's first matrix")
-    chosen = frame_options(form) | _csi_options(
-        arguments, "method", "solver", "backoff_db", "max_delay"
+    chosen = form.settings() | _csi_options(
+        arguments, "method", "solver", "backoff_db", "max_delay", "predict"
     )
     chosen |= {
         "frames": frames,
         "noise_power": scenario.noise_power,
-        "channel": None if arguments.csi_address else spec.truth().read(0, 1)[0],
+        "channel": None
+        if arguments.csi_address
+        else first_channel(form, spec, settings.room(vars(arguments), form, spec.file)),
     }
     if arguments.sink == "usrp":
         return UsrpTransmit(**chosen, **settings.radio_options(arguments))

@@ -32,6 +32,7 @@ class Format:
     shape: tuple[int, int] | None = None  # only `native` can do without
     hold: int = 1  # symbols a matrix, for the formats that do not say
     vlen: int = 0  # the item length of a `tagged` sender; 0 to work it out
+    wideband: bool = False  # version 2 of `native` is taken too
 
     def __post_init__(self) -> None:
         checks.one_of("csi_format", self.name, FORMATS)
@@ -97,9 +98,11 @@ class Decoder:
 class _Native(Decoder):
     def _decode(self, message: Message) -> list[Update]:
         update = native_format.decode(message)
+        if update.subcarriers is not None and not self._format.wideband:
+            raise MalformedError("its version is 2, with subcarriers, which only OFDM can use")
         if self._format.shape is not None:
             users, antennas = self._shape
-            rows, columns = update.matrices.shape[1:]
+            rows, columns = update.matrices.shape[-2:]
             if columns != antennas or (update.user is None and rows != users):
                 raise MalformedError(f"its shape is {rows} x {columns}, not {users} x {antennas}")
             if update.user is not None and update.user >= users:

@@ -2,11 +2,13 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from .. import checks
+from ..faults import Faults
 from ..precoding.runs import Runs, join
 from .decoders import Format, PduDecoder
 from .endpoint import Endpoint
@@ -153,13 +155,21 @@ class LockstepFeed(Feed):
 class LatestFeed(Feed):
     schedule: Latest
 
-    def __init__(self, endpoint: Endpoint, form: Format, key: str = "", max_age: float = 0) -> None:
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        form: Format,
+        key: str = "",
+        max_age: float = 0,
+        schedule: Callable[[int, int, Faults], Latest] = Latest,
+    ) -> None:
+        self._new_schedule = schedule
         self._max_age = checks.number("csi_max_age", max_age, least=0) or math.inf
         super().__init__(endpoint, form, key)
 
     def restart(self) -> None:
         super().restart()
-        self.schedule = Latest(*self._shape, self.faults)
+        self.schedule = self._new_schedule(*self._shape, self.faults)
 
     def age(self) -> float | None:
         """Of the oldest row."""

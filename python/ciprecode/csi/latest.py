@@ -14,8 +14,6 @@ class Latest:
         self.known = np.zeros(users, bool)
         self.reported = np.zeros(users, bool)  # the row came from that user, not in a matrix
         self.arrived = np.zeros(users)
-        self.measured_at = np.zeros(users)  # a symbol index
-        self.hold = np.zeros(users)  # symbols that the row was said to last
         self.noise_power = np.zeros(users)
         self._faults = faults
         self._newest: dict[int | None, tuple[int, int]] = {}
@@ -26,11 +24,12 @@ class Latest:
         if not self._admit(update) or not len(candidates):
             return
         newest, rows = int(candidates[-1]), update.rows
-        self.matrix[rows] = update.matrices[newest]
+        self._store(update, newest)
         self.known[rows], self.reported[rows] = True, update.user is not None
         self.arrived[rows], self.noise_power[rows] = now, update.noise_power
-        self.measured_at[rows] = update.first_symbol + newest * update.hold
-        self.hold[rows] = update.hold
+
+    def _store(self, update: Update, newest: int) -> None:
+        self.matrix[update.rows] = update.matrices[newest]
 
     def _admit(self, update: Update) -> bool:
         """Ignores a message from the past, unless the next one shows that the sender restarted.

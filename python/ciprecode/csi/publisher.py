@@ -14,7 +14,7 @@ from .. import checks
 from . import native_format
 from .endpoint import DEFAULT_ADDRESS, QUEUED_MESSAGES, Endpoint
 from .keys import secure_sender
-from .update import VALUE, Update
+from .update import MAX_MESSAGE_BYTES, VALUE, Update
 
 SOCKETS = {"push": zmq.PUSH, "pub": zmq.XPUB}
 FORMATS = ("native", "raw")
@@ -23,8 +23,8 @@ _POLL_MS = 100  # short waits keep Ctrl-C working
 _FORGOTTEN_LINGER_MS = 2000
 
 
-def matrices_per_message(rows: int, antennas: int) -> int:
-    return max(1, _MESSAGE_BYTES // (rows * antennas * VALUE.itemsize))
+def matrices_per_message(*shape: int) -> int:
+    return max(1, _MESSAGE_BYTES // (math.prod(shape) * VALUE.itemsize))
 
 
 def split(update: Update) -> Iterator[Update]:
@@ -79,17 +79,31 @@ class CsiPublisher:
         symbols_per_matrix: int = 1,
         user: int | None = None,
         noise_power: float = 0.0,
+        subcarriers: ArrayLike | None = None,
     ) -> None:
         """Sends a (K, Nt) matrix or (N, K, Nt) matrices; with `user`, an (Nt,) row or (N, Nt) rows.
 
-        They apply from `first_symbol`, which by default follows on from the last call.
+        They apply from `first_symbol`, which by default follows on from the last call. For
+        wideband CSI, `subcarriers` lists S subcarriers, counted from the centre and rising, and
+        each matrix or row gains a first axis of that length.
         """
         matrices = np.asarray(channel, VALUE)
-        dimensions = 2 if user is None else 1
+        indices = None if subcarriers is None else _checked_subcarriers(subcarriers)
+        dimensions = (2 if user is None else 1) + (indices is not None)
         if matrices.ndim not in (dimensions, dimensions + 1) or matrices.size == 0:
             wanted = "(K, Nt) or (N, K, Nt)" if user is None else "(Nt,) or (N, Nt)"
+            if indices is not None:
+                wanted = wanted.replace("(N, ", "(N, S, ").replace("(", "(S, ", 1)
             raise ValueError(f"channel has shape {matrices.shape}; it must be {wanted}")
-        shape = checks.size(matrices.shape[-2] if user is None else 1, matrices.shape[-1])
+        shape: tuple[int, ...] = checks.size(
+            matrices.shape[-2] if user is None else 1, matrices.shape[-1]
+        )
+        if indices is not None:
+            shape = (matrices.shape[-dimensions], *shape)
+            if shape[0] != len(indices):
+                raise ValueError(
+                    f"channel has {shape[0]} subcarriers, but {len(indices)} are listed"
+                )
         if self._raw and (user, first_symbol, noise_power) != (None, None, 0):
             raise ValueError("raw carries no user, first_symbol or noise_power; use native")
         if first_symbol is None:
@@ -100,14 +114,22 @@ class CsiPublisher:
             checks.whole("symbols_per_matrix", symbols_per_matrix, most=native_format.MAX_HOLD),
             None if user is None else checks.whole("user", user, 0, checks.MAX_SIZE - 1),
             checks.number("noise_power", noise_power, 0, 1e38),
+            indices,
         )
         for piece in split(update):
             self._send_update(piece)
 
     def _send_update(self, update: Update) -> None:
+        if update.subcarriers is not None and self._raw:
+            raise ValueError("raw carries no subcarriers; use native")
         if not self._finalizer.alive:
             raise ValueError("this CsiPublisher is closed")
         message = update.matrices.tobytes() if self._raw else native_format.encode(update)
+        if len(message) > MAX_MESSAGE_BYTES:
+            raise ValueError(
+                f"this CSI makes a message of {len(message)} bytes, and the limit is "
+                f"{MAX_MESSAGE_BYTES}; send one user at a time"
+            )
         deadline = time.monotonic() + self._timeout
         while not self._try_send(message):
             if time.monotonic() >= deadline:
@@ -144,6 +166,20 @@ class CsiPublisher:
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self.close(wait=error is None)
+
+
+def send_update(publisher: CsiPublisher, update: Update) -> None:
+    """For updates that are ready made, as in a recording or from a receiver."""
+    publisher._send_update(update)
+
+
+def _checked_subcarriers(subcarriers: ArrayLike) -> np.ndarray:
+    indices, most = np.asarray(subcarriers), native_format.MAX_SUBCARRIERS
+    if indices.dtype.kind in "iu" and indices.ndim == 1 and 0 < len(indices) <= most:
+        indices = indices.astype(np.int64)
+        if (np.diff(indices) > 0).all() and np.abs(indices).max() < 2**15:
+            return indices
+    raise ValueError(f"subcarriers must be 1 to {most} rising whole numbers, as in range(-32, 32)")
 
 
 def _release(socket: zmq.Socket, linger_ms: int) -> None:

@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ..channels.channel_file import ChannelFile
+from ..channels.spec import ChannelSpec
 from . import recording
-from .channel_file import ChannelFile
 from .decoders import Format, likely_format
 from .endpoint import Endpoint
 from .feed import SILENCE_SECONDS
 from .listener import Listener
-from .publisher import CsiPublisher, matrices_per_message
-from .spec import ChannelSpec
+from .publisher import CsiPublisher, matrices_per_message, send_update
 from .update import Update, csi_faults
 
 Timed = tuple[float, Update]  # seconds from the start
@@ -30,6 +30,14 @@ def generated(spec: ChannelSpec, count: int, rate: float | None) -> Iterator[Tim
             source.read(start, min(step, count - start)), start * spec.coherence, spec.coherence
         )
         yield start / rate if rate else 0.0, update
+
+
+def wideband(file: ChannelFile, count: int, hold: int, rate: float | None) -> Iterator[Timed]:
+    for index in range(count):
+        update = Update(
+            file.placement(index)[None], index * hold, hold, subcarriers=file.subcarriers
+        )
+        yield index / rate if rate else 0.0, update
 
 
 def replayed(path: Path, rate: float | None, real_time: bool) -> Iterator[Timed]:
@@ -50,7 +58,7 @@ def send(publisher: CsiPublisher, updates: Iterable[Timed]) -> Iterator[int]:
     for seconds, update in updates:
         if origin is not None:
             time.sleep(max(0.0, origin + seconds - time.monotonic()))
-        publisher._send_update(update)
+        send_update(publisher, update)
         origin = time.monotonic() - seconds if origin is None else origin
         sent += len(update.matrices)
         yield sent

@@ -18,7 +18,7 @@ _TRIALS = 4000
 class Survey:
     def __init__(self) -> None:
         self.matrices = self.user_rows = 0
-        self._bad = self._gaps = self._out_of_order = 0
+        self._subcarriers = self._bad = self._gaps = self._out_of_order = 0
         self._shapes: set[tuple[int, ...]] = set()
         self._ends: dict[int | None, int] = {}
         self._rows: dict[int, np.ndarray] = {}
@@ -41,24 +41,27 @@ class Survey:
 
         good = update.matrices[usable(update.matrices)]
         self._bad += count - len(good)
+        if update.subcarriers is not None:  # each subcarrier is a matrix, as far as quality goes
+            self._subcarriers = len(update.subcarriers)
+        elif update.user is not None:
+            good = good[:, None]
         if update.user is None:
             self.matrices += count
-            self._keep(good)
+            self._keep(good.reshape(-1, *good.shape[-2:]))
         else:
             self.user_rows += count
             self._add_row(update.user, good)
 
     def _add_row(self, user: int, rows: np.ndarray) -> None:
         if len(rows):
-            self._rows[user] = rows[-1, 0].copy()
-            if len({len(row) for row in self._rows.values()}) == 1:
-                self._keep(
-                    np.array([self._rows[k] for k in sorted(self._rows)])[None], growing=True
-                )
+            self._rows[user] = rows[-1, :, 0].copy()
+            if len({row.shape for row in self._rows.values()}) == 1:
+                matrices = np.stack([self._rows[k] for k in sorted(self._rows)], axis=1)
+                self._keep(matrices, growing=True)
 
     def _keep(self, matrices: np.ndarray, growing: bool = False) -> None:
         """Holds an evenly spread sample of bounded size, of the newest shape."""
-        shape = matrices.shape[1:]
+        shape, matrices = matrices.shape[1:], matrices[matrices.any(axis=(1, 2))]
         if self._sample and self._sample[0].shape != shape:
             self._sample = []
         self._shapes = {shape} if growing else self._shapes | {shape}
@@ -76,6 +79,8 @@ class Survey:
             "gaps": self._gaps,
             "out_of_order": self._out_of_order,
         }
+        if self._subcarriers:
+            summary["subcarriers"] = self._subcarriers
         if self._seconds > 0:
             summary["matrices_per_second"] = self._timed_matrices / self._seconds
             summary["symbols_per_second"] = self._timed_symbols / self._seconds

@@ -16,11 +16,13 @@ class MalformedError(ValueError):
 
 
 class Update(NamedTuple):
-    matrices: np.ndarray  # (N, K, Nt), or (N, 1, Nt) for one user's rows
+    matrices: np.ndarray  # (N, K, Nt), or (N, 1, Nt) for one user's rows; (N, S, K, Nt) if wideband
     first_symbol: int
     hold: int = 1  # symbols that each matrix lasts
     user: int | None = None
     noise_power: float = 0.0  # at the sender, in the units of the matrices; 0 if unknown
+    subcarriers: np.ndarray | None = None  # (S,) rising, counted from the centre; None if flat
+    remark: bytes = b""  # from a receiver to the transmitter, with wideband CSI
 
     @property
     def end(self) -> int:

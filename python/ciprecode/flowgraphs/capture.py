@@ -10,15 +10,19 @@ from gnuradio import blocks, gr
 from sigmf import SigMFFile
 
 from .. import __version__, checks
-from ..csi.channel_file import ChannelFile
+from ..channels.channel_file import ChannelFile
+from ..channels.room import Room
+from ..channels.spec import ChannelSpec
+from ..csi.files import open_channel
 from ..csi.native_format import MAX_HOLD
-from ..csi.spec import ChannelSpec
-from ..link.frame import FrameFormat
 from ..link.scenario import Scenario
+from ..waveforms.choice import make_waveform
+from ..waveforms.interface import Waveform
 
 VERSION = 2  # written only when version 1 could not say it
 _KEY = "ciprecode:transmission"
 _SAMPLE_BYTES = 8
+_FIRST_READINGS = 4  # the settings for a channel file that version 1 has
 
 
 @dataclass
@@ -39,10 +43,16 @@ class Transmission:
     file: dict[str, Any] | None  # path, variable, axes, normalize
     # From version 2 on:
     family: str = "psk"
+    ofdm: dict[str, Any] | None = None  # subcarriers, prefix, and the room's settings
 
     @classmethod
     def of(
-        cls, scenario: Scenario, form: FrameFormat | None, gain: float, channel_known: bool
+        cls,
+        scenario: Scenario,
+        form: Waveform | None,
+        room: Room | None,
+        gain: float,
+        channel_known: bool,
     ) -> "Transmission":
         spec, file = scenario.channel, scenario.channel.file
         reading = None
@@ -53,6 +63,15 @@ class Transmission:
                 "axes": ",".join(file.axes),
                 "normalize": file.normalized,
             }
+            reading |= {"spacing": file.given_spacing} if file.given_spacing else {}
+        own: dict[str, Any] = form.settings() if form else {}
+        ofdm = None
+        if room and own.get("waveform") == "ofdm":
+            ofdm = {
+                "subcarriers": own["subcarriers"],
+                "prefix": own["prefix"],
+                "room": asdict(room),
+            }
         return cls(
             users=spec.users,
             antennas=spec.antennas,
@@ -60,32 +79,34 @@ class Transmission:
             seed=spec.seed,
             method=scenario.method,
             frame_symbols=form.symbols if form else 0,
-            samples_per_symbol=form.sps if form else 1,
+            samples_per_symbol=own.get("samples_per_symbol", 1),
             gain=gain,
             coherence=MAX_HOLD if form else spec.coherence,  # frames keep to the first matrix
             doppler=spec.doppler,
             channel="file" if file else "rayleigh" if channel_known else "socket",
             file=reading,
             family=scenario.family,
+            ofdm=ofdm,
         )
 
     def stored(self) -> dict[str, Any]:
         values, later = asdict(self), [f for f in fields(self) if f.default is not MISSING]
-        if any(values[field.name] != field.default for field in later):
+        more_reading = len(self.file or ()) > _FIRST_READINGS
+        if more_reading or any(values[field.name] != field.default for field in later):
             return {"version": VERSION, **values}
         return {"version": 1, **{name: values[name] for name in _names(1)}}
 
-    def frame_format(self) -> FrameFormat | None:
+    def waveform(self) -> Waveform | None:
         if not self.frame_symbols:
             return None
-        return FrameFormat(
-            self.users,
-            self.antennas,
-            self.order,
-            self.seed,
-            self.frame_symbols,
-            self.samples_per_symbol,
-        )
+        own: dict[str, Any] = {"samples_per_symbol": self.samples_per_symbol}
+        if self.ofdm:
+            own = {"waveform": "ofdm", **{key: self.ofdm[key] for key in ("subcarriers", "prefix")}}
+        own |= {"family": self.family, "seed": self.seed, "frame_symbols": self.frame_symbols}
+        return make_waveform(self.users, self.antennas, self.order, **own)
+
+    def room(self) -> Room:
+        return Room(**self.ofdm["room"]) if self.ofdm else Room()
 
     def channel_spec(self, file: ChannelFile | None, coherence: int | None) -> ChannelSpec:
         """The channel that it was precoded for, unless a file or a coherence is given."""
@@ -98,7 +119,8 @@ class Transmission:
                 raise FileNotFoundError(
                     f"{self.file['path']} has gone; give its new place with --channel"
                 )
-            file = ChannelFile(users=self.users, antennas=self.antennas, **self.file)
+            reading = dict(self.file)
+            file = open_channel(reading.pop("path"), self.users, self.antennas, **reading)
         hold = self.coherence if coherence is None else coherence
         return ChannelSpec(
             self.users, self.antennas, self.seed, hold, 0 if file else self.doppler, file=file
@@ -181,7 +203,9 @@ def read_transmission(folder: Path) -> Transmission:
             f"{folder} has capture version {settings.get('version')}; upgrade gr-ciprecode"
         )
     try:
-        sent = Transmission(**{name: settings[name] for name in _names(settings["version"])})
+        names = _names(1) + ["family"] * (settings["version"] > 1)
+        names += [name for name in _names(settings["version"]) if name in settings]
+        sent = Transmission(**{name: settings[name] for name in names})
     except KeyError as error:
         raise ValueError(
             f"{meta} lacks {error}; it is damaged, or needs an upgrade of gr-ciprecode"

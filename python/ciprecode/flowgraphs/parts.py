@@ -9,8 +9,7 @@ from ..blocks.bit_source import bit_source_b
 from ..blocks.csi_publisher import csi_publisher_c
 from ..blocks.mimo_channel import mimo_channel_cc
 from ..blocks.precoder import precoder_cc
-from ..csi.spec import ChannelSpec
-from ..link.frame import FrameFormat
+from ..channels.spec import ChannelSpec
 from ..link.scenario import Scenario
 from .runner import Flowgraph
 
@@ -81,34 +80,3 @@ def add_channel_and_meter(
         graph.connect(streams[-1], (meter, spec.users))
     graph.watched += [channel, meter]
     return meter
-
-
-def frame_options(form: FrameFormat) -> dict[str, Any]:
-    """The arguments that give a framed block this format."""
-    return {
-        "users": form.users,
-        "antennas": form.antennas,
-        "order": form.order,
-        "seed": form.seed,
-        "frame_symbols": form.symbols,
-        "samples_per_symbol": form.sps,
-    }
-
-
-def feasible_fraction(statistics: dict[str, Any]) -> float | None:
-    return 1 - statistics["infeasible"] / statistics["symbols"] if statistics["symbols"] else None
-
-
-def pool_receivers(per_user: list[dict[str, Any]]) -> dict[str, Any]:
-    """Totals. The interval is the users' mean, which holds however their errors are related."""
-    totals: dict[str, Any] = {
-        name: sum(user[name] for user in per_user)
-        for name in ("bit_errors", "bits", "frames", "missed_frames", "unserved_frames")
-    }
-    bits = totals["bits"]
-    interval = [
-        sum(u["bits"] * u["ber_interval"][end] for u in per_user) / bits if bits else float(end)
-        for end in (0, 1)
-    ]
-    ber = totals["bit_errors"] / bits if bits else None
-    return {"ber": ber, **totals, "ber_interval": interval, "per_user": per_user}

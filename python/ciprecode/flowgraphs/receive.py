@@ -6,10 +6,12 @@ from typing import Any
 from ..blocks.air import air_cc
 from ..blocks.ber_meter import ber_meter_c
 from ..blocks.receiver import receiver_c
+from ..channels.room import Room
 from ..faults import log
-from ..link.air import Air, Impairments
-from ..link.frame import FrameFormat
+from ..link.receiver import pool
 from ..link.scenario import Scenario
+from ..link.simulated_air import simulated_air
+from ..waveforms.interface import Waveform
 from . import capture, parts
 from .runner import Flowgraph
 
@@ -26,17 +28,17 @@ class FramedReceive(Flowgraph):
         super().__init__()
         self._receivers: list[receiver_c] = []
 
-    def add_receiver(self, source: Any, form: FrameFormat, user: int, **options: Any) -> None:
-        receiver = receiver_c(user, **parts.frame_options(form), **options)
+    def add_receiver(self, source: Any, form: Waveform, user: int, **options: Any) -> None:
+        receiver = receiver_c(user, **form.settings() | options)
         self.connect(source, receiver)
         self._receivers.append(receiver)
         self.watched.append(receiver)
 
     def advice(self) -> str:
-        return self._receivers[0]._receiver.advice()
+        return self._receivers[0].advice()
 
     def figures(self) -> dict[str, Any]:
-        return parts.pool_receivers([receiver.statistics() for receiver in self._receivers])
+        return pool([receiver.statistics() for receiver in self._receivers])
 
 
 def _antenna_sources(graph: Flowgraph, folder: Path, antennas: int) -> tuple[list[Any], int]:
@@ -67,14 +69,12 @@ def symbol_recording(path: Path, user: int, order: int, seed: int) -> SymbolRece
 
 
 def framed_capture(
-    folder: Path, scenario: Scenario, form: FrameFormat, amplitude: float
+    folder: Path, scenario: Scenario, form: Waveform, amplitude: float, room: Room
 ) -> FramedReceive:
     """All users, through the scenario's channel, noise and the receivers' impairments."""
     graph, spec = FramedReceive(), scenario.channel
-    flaws = Impairments.draw(form.users, form.antennas, spec.seed)
-    flaws.chains[:] = 1  # the capture was precoded without feedback, so it cannot allow for them
     air = air_cc(
-        form, Air(form, spec.truth(), spec.coherence, flaws, scenario.noise_power, amplitude)
+        form, simulated_air(form, spec, room, scenario.noise_power, amplitude, even_chains=True)
     )
     for port, source in enumerate(_antenna_sources(graph, folder, form.antennas)[0]):
         source.set_min_output_buffer(0, 2 ** (2 + form.samples.bit_length()))

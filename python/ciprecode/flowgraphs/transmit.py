@@ -7,7 +7,8 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ..blocks.precoding_block import PrecodingBlock
-from ..blocks.transmitter import frame_format, pace, transmitter_c
+from ..blocks.transmitter import link_of, pace, transmitter_c
+from ..link.counts import feasible_fraction
 from ..link.scenario import Scenario
 from ..radio.pacing import Pacer
 from . import parts
@@ -27,7 +28,7 @@ class Transmit(Flowgraph):
 
     def figures(self) -> dict[str, Any]:
         statistics = self.block.statistics()
-        return statistics | {"feasible_fraction": parts.feasible_fraction(statistics)}
+        return statistics | {"feasible_fraction": feasible_fraction(statistics)}
 
 
 class SymbolTransmit(Transmit):
@@ -60,12 +61,12 @@ class FramedTransmit(Transmit):
     """With a rate, it keeps to the host's clock."""
 
     def __init__(
-        self, sinks: MakeSinks, rate: float | None, max_delay: float, **options: Any
+        self, sinks: MakeSinks, rate: float | None, max_delay: float | str, **options: Any
     ) -> None:
         super().__init__()
         self.block = transmitter = transmitter_c(**options)
         if rate:
-            pace(transmitter, Pacer(frame_format(transmitter).samples / rate, max_delay))
+            pace(transmitter, Pacer(link_of(transmitter).form.samples / rate, max_delay))
         for port, sink in enumerate(sinks()):
             self.connect((transmitter, port), sink)
         self.watched.append(transmitter)
@@ -76,11 +77,11 @@ class UsrpTransmit(Transmit):
         from .usrp_transmitter import usrp_transmitter  # gr-uhd may be absent
 
         super().__init__()
-        self._radio, self._max_delay = usrp_transmitter(**options), options["max_delay"]
+        self._radio = usrp_transmitter(**options)
         self.block = self._radio.transmitter
         self.connect(self._radio)
         self.watched.append(self.block)
 
     def _wait_for_end(self) -> None:
         super()._wait_for_end()
-        time.sleep(self._max_delay)  # the device still holds the last frames
+        time.sleep(self.block.statistics()["max_delay"])  # the device still holds the last frames

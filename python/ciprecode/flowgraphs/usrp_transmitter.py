@@ -5,10 +5,10 @@ from typing import Any
 
 from gnuradio import gr, uhd
 
-from .. import checks
-from ..blocks.transmitter import frame_format, pace, transmitter_c
+from ..blocks.transmitter import link_of, pace, transmitter_c
 from ..faults import log
 from ..link.speed import SAFE_SHARE, framed_rate
+from ..link.transmitter import Transmitter
 from ..radio.pacing import Pacer
 from ..radio.usrp import Radio, open_sink
 
@@ -33,7 +33,7 @@ class usrp_transmitter(gr.hier_block2):
         antenna: str = "",
         clock_source: str = "",
         time_source: str = "",
-        max_delay: float = 0.1,
+        max_delay: float | str = 0.1,
         lo_offset: float | None = None,
         **transmitter_options: Any,
     ) -> None:
@@ -51,21 +51,21 @@ class usrp_transmitter(gr.hier_block2):
             lo_offset,
         )
         self.transmitter = transmitter = transmitter_c(**transmitter_options)
-        form = frame_format(transmitter)
+        form = link_of(transmitter).form
         try:
-            pacer = Pacer(form.samples / sample_rate, checks.number("max_delay", max_delay, 0, 10))
-            _warn_if_too_slow(transmitter, sample_rate / form.sps)
+            pacer = Pacer(form.samples / sample_rate, max_delay)
+            _warn_if_too_slow(link_of(transmitter), sample_rate)
             self._usrp = open_sink(radio, form.antennas)
         except BaseException:
             transmitter.stop()  # frees the CSI port
             raise
         sink, clock = self._usrp.block, self._usrp.now
-        start = clock() + _START_SECONDS + max_delay
+        start = clock() + _START_SECONDS + pacer.max_delay
         sink.set_start_time(uhd.time_spec(start))
         pacer.follow(clock, not_before=start)
         pace(transmitter, pacer)
         # Room for the whole lead, in case the device buffers little.
-        transmitter.reserve(4 * form.samples + int(max_delay * sample_rate))
+        transmitter.reserve(4 * form.samples + int(pacer.longest_delay * sample_rate))
 
         for port in range(form.antennas):
             self.connect((transmitter, port), (sink, port))
@@ -91,12 +91,14 @@ class usrp_transmitter(gr.hier_block2):
         self.transmitter.set_noise_power(noise_power)
 
 
-def _warn_if_too_slow(transmitter: transmitter_c, symbol_rate: float) -> None:
-    possible = framed_rate(frame_format(transmitter), transmitter._precoder, _TRIAL_SECONDS)
-    if SAFE_SHARE * possible < symbol_rate:
+def _warn_if_too_slow(link: Transmitter, sample_rate: float) -> None:
+    form = link.form
+    possible = framed_rate(form, link.precoder, _TRIAL_SECONDS)
+    if SAFE_SHARE * possible < sample_rate:
+        flat = form.carriers is None
+        unit, scale = ("ksymbol/s", form.symbols / form.samples) if flat else ("ksample/s", 1)
         log.warning(
-            "this machine precodes about %.0f ksymbol/s at this size, too few for a steady %.0f; "
+            "this machine precodes about %.0f %s at this size, too few for a steady %.0f; "
             "lower the rate or add threads",
-            possible / 1e3,
-            symbol_rate / 1e3,
+            *(possible * scale / 1e3, unit, sample_rate * scale / 1e3),
         )

@@ -1,11 +1,16 @@
 """How far each user's channel moves between a report and its use."""
 
+import math
+
 import numpy as np
+
+from ..waveforms.interface import Waveform
 
 COSTLY_DB = -25.0  # from here on, an overloaded link's BER at least triples; see docs/results.md
 _MEMORY = 32  # reports
 _LEAST_REPORTS = 8
 _MOST_FRAMES, _MOST_VALUES = 4096, 2**20
+_MOST_CARRIERS = 4
 _FLOOR = 1e-6
 
 
@@ -15,31 +20,39 @@ class Movement:
     A user's own gain and phase do not count, nor does the noise of the two measurements.
     """
 
-    def __init__(self, users: int, antennas: int, measurement_noise: float) -> None:
-        """`measurement_noise` is the error power of a measured entry, over the noise power."""
-        depth = min(_MOST_FRAMES, _MOST_VALUES // (users * antennas))
-        self._used = np.zeros((depth, users, antennas), np.complex64)
-        self._numbers = np.full(depth, -1)
-        self._measurement_noise = measurement_noise
-        self._change, self._noise = np.zeros(users), np.zeros(users)  # over the row's power
-        self._reports = np.zeros(users, int)
+    def __init__(self, form: Waveform) -> None:
+        carriers = 1 if form.carriers is None else len(form.carriers)
+        self._stride = -(-carriers // _MOST_CARRIERS)
+        shape = form.users, len(range(0, carriers, self._stride)), form.antennas
+        depth = min(_MOST_FRAMES, _MOST_VALUES // math.prod(shape))
+        self._used = np.zeros((depth, *shape), np.complex64)
+        self._numbers, self._row_noise = np.full(depth, -1), form.row_noise
+        self._change, self._noise = np.zeros((2, form.users))  # over the row's power
+        self._reports = np.zeros(form.users, int)
 
-    def use(self, number: int, rows: np.ndarray, served: np.ndarray) -> None:
+    def use(self, number: int, users: np.ndarray, rows: np.ndarray) -> None:
+        """`rows` is (these users, subcarriers, antennas)."""
         place = number % len(self._numbers)
-        self._numbers[place], self._used[place] = number, rows * served[:, None]
+        self._numbers[place], self._used[place] = number, 0
+        self._used[place, users] = rows[:, :: self._stride]
 
     def measure(
         self, users: np.ndarray, numbers: np.ndarray, rows: np.ndarray, noise_power: np.ndarray
     ) -> None:
-        """For each of these users: the frame that it measured, its row and its noise power."""
-        places = numbers % len(self._numbers)
-        used, rows = self._used[places, users].astype(complex), rows.astype(complex)
-        gain, used_gain = ((abs(values) ** 2).sum(axis=1) for values in (rows, used))
-        known = (self._numbers[places] == numbers) & (gain * used_gain > 0)
-        users, antennas = users[known], rows.shape[1]
-        overlap = abs((used.conj() * rows).sum(axis=1)[known]) ** 2 / (gain * used_gain)[known]
-        noise = antennas * noise_power[known] / gain[known]
-        change = 1 - overlap - 2 * self._measurement_noise * noise * (1 - 1 / antennas)
+        """For each of these users: the frame that it measured, its rows and its noise power."""
+        places, antennas = numbers % len(self._numbers), rows.shape[2]
+        used, rows = (
+            self._used[places, users].astype(complex),
+            rows[:, :: self._stride].astype(complex),
+        )
+        gain, used_gain = ((abs(values) ** 2).sum(axis=2) for values in (rows, used))
+        known = (self._numbers[places] == numbers) & (gain * used_gain > 0).all(axis=1)
+        users, gain = users[known], gain[known].mean(axis=1)
+        overlap = (abs((used.conj() * rows).sum(axis=2)[known]) ** 2 / used_gain[known]).mean(
+            axis=1
+        )
+        noise = antennas * noise_power[known] / gain
+        change = 1 - overlap / gain - 2 * self._row_noise * noise * (1 - 1 / antennas)
         self._reports[users] += 1
         weight = 1 / np.minimum(self._reports[users], _MEMORY)
         self._change[users] += weight * (change - self._change[users])

@@ -1,136 +1,91 @@
-"""One user's receiver: from samples to frames, however the samples are cut."""
+"""One user's receiver on arrays: samples in; frames, reports and figures out."""
 
-import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
-from . import header
-from .frame import FrameFormat
-from .phase import intact, track_phase
-from .resample import phasors
-from .sync import Lock, Samples, Synchroniser
-from .tones import without_tone
+from ..csi.update import Update
+from ..faults import Faults, log
+from ..waveforms.interface import Frame, Waveform
+from .score import Score
 
-_MOST_DRIFT = 300e-6
-_DRIFT_MEMORY = 16  # frames
-_NOISE_MEMORY = 4
-_LEAST_NOISE = 1e-7  # of the signal, so that a noise-free row still has a finite weight
+_PATIENCE_SAMPLES = 2**20  # without a frame, before saying so
+_LARGEST_SAMPLE = 1e15  # squares of larger ones overflow
 
 
-class Frame(NamedTuple):
-    number: int
-    row: np.ndarray  # of H, with this receiver's own gain and phase
-    noise_power: float
-    symbols: np.ndarray | None  # the payload, scaled as for a unit-variance row; None if unserved
-    carrier_offset: float  # of the symbol rate
-    clock_ppm: float  # how much faster this receiver samples than the transmitter
-    position: float  # its first sample, counted by this receiver
+class Heard(NamedTuple):
+    frame: Frame
+    report: Update
 
 
-class _Average:
-    """The plain mean at first, then an exponential one."""
-
-    def __init__(self, memory: int) -> None:
-        self.value, self.count, self._memory = 0.0, 0, memory
-
-    def add(self, value: float) -> None:
-        self.count += 1
-        self.value += (value - self.value) / min(self.count, self._memory)
-
-
-class FrameReceiver:
-    def __init__(self, form: FrameFormat, user: int) -> None:
-        self.user = checks.whole("user", user, 0, form.users - 1)
-        self._unreadable_headers = 0
-        self._form, self._sync, self._samples = form, Synchroniser(form), Samples()
-        self._hop = form.samples // 4
-        self._training = form.training_end * form.sps + self._sync.reach
-        self._search_from = 0
-        self._guesses: list[Lock] = []
-        self._last: Lock | None = None  # the frame just before the first guess
-        self._last_header: header.Header | None = None
-        self._drift, self._noise = _Average(_DRIFT_MEMORY), _Average(_NOISE_MEMORY)
-
-    @property
-    def locked(self) -> bool:
-        return self._last_header is not None
+class Receiver:
+    def __init__(self, form: Waveform, user: int, cluster_frames: int = 1) -> None:
+        """`cluster_frames` is how many frames' errors hang together, for the BER's interval."""
+        self.form, self.user = form, checks.whole("user", user, 0, form.users - 1)
+        self.faults = Faults("reports_dropped", "bad_samples", "overflows", "silences")
+        self.reports = 0  # that reached the transmitter; counted by whoever carries them
+        self._demodulator = form.demodulator(self.user)
+        self._score = Score(form, self.user, cluster_frames)
+        self._samples = self._quiet_since = 0
+        self._modulation = form.modulation
 
     def advice(self) -> str:
         """What to check when no frames come out."""
-        if self._unreadable_headers:
-            settings = "users, modulation, seed and frame length"
-            return (
-                f"pilots are heard, but headers fail; check that {settings} match the transmitter's"
-            )
-        return "no frames; check frequency, rate, gain, antennas and samples per symbol"
+        return self._demodulator.advice()
 
-    def push(self, samples: np.ndarray) -> Iterator[Frame]:
-        """The frames that these samples complete."""
-        self._samples.append(samples)
-        while self._samples.end >= self._needed():
-            if not self._guesses:
-                self._guesses = list(self._sync.search(self._samples, self._search_from, self._hop))
-                self._search_from += self._hop
-            elif frame := self._try(self._guesses.pop(0)):
-                yield frame
-        self._samples.forget_before(self._search_from - self._hop - 2 * self._sync.reach)
+    def push(self, samples: np.ndarray) -> Iterator[Heard]:
+        for frame in self._demodulator.push(self._finite(samples)):
+            if frame.modulation != self._modulation:
+                self._modulation = frame.modulation
+                log.info("user %d: the transmitter sends %s", self.user, frame.modulation.name)
+            self._score.add(frame)
+            self._quiet_since = self._samples + len(samples)
+            yield Heard(frame, self._report(frame))
+        self._samples += len(samples)
+        if self._samples - self._quiet_since > max(_PATIENCE_SAMPLES, 8 * self.form.samples):
+            self._quiet_since = self._samples
+            self.faults.note("silences", f"user {self.user}: {self.advice()}")
 
-    def _needed(self) -> float:
-        if not self._guesses:
-            return self._search_from + self._hop + self._training
-        ahead = self._sync.reach if self._drift.count else self._training
-        return self._guesses[0].position + self._form.samples * (1 + _MOST_DRIFT) + ahead
+    def statistics(self, frames_sent: int | None = None) -> dict[str, Any]:
+        """A simulation can give the number of frames that were sent."""
+        figures = self._score.figures(self._samples)
+        if frames_sent is not None:
+            figures["missed_frames"] = frames_sent - figures["frames"]
+        own = {"user": self.user, "locked": self._demodulator.locked, "reports": self.reports}
+        return figures | own | self.faults.counts
 
-    def _try(self, guess: Lock) -> Frame | None:
-        lock = self._sync.fit(self._samples, guess, self._drift.value)
-        last, self._last = self._last, lock
-        previous, self._last_header = self._last_header, None
-        if lock is None:
-            return None
-        if last is not None:
-            self._measure_drift(last, lock)
-        elif self._drift.count == 0:  # the first frame borrows the next one's timing
-            self._measure_drift(lock, self._sync.fit(self._samples, self._next(lock), 0.0))
-            lock = self._last = self._sync.fit(self._samples, lock, self._drift.value) or lock
-        # If samples go missing, the next frame comes early, so a search starts inside this one.
-        self._guesses, self._search_from = [self._next(lock)], int(lock.position) + self._training
-        return self._demodulate(lock, previous)
+    def _report(self, frame: Frame) -> Update:
+        form = self.form
+        return Update(
+            frame.row.astype(np.complex64)[None, ..., None, :],
+            frame.number * form.symbols,
+            form.symbols,
+            self.user,
+            min(frame.noise_power, 1e38),
+            form.carriers,
+        )
 
-    def _next(self, lock: Lock) -> Lock:
-        return lock._replace(position=lock.position + self._form.samples * (1 + self._drift.value))
+    def _finite(self, samples: np.ndarray) -> np.ndarray:
+        if np.abs(samples.view(np.float32)).max(initial=0) < _LARGEST_SAMPLE:
+            return samples
+        good = (np.abs(samples.real) < _LARGEST_SAMPLE) & (np.abs(samples.imag) < _LARGEST_SAMPLE)
+        cause = "NaN or huge samples were taken as zero; is the input complex64?"
+        self.faults.note("bad_samples", cause, int((~good).sum()))
+        return np.where(good, samples, np.complex64(0))
 
-    def _measure_drift(self, earlier: Lock, later: Lock | None) -> None:
-        if later is not None:
-            drift = (later.position - earlier.position) / self._form.samples - 1
-            if abs(drift) < _MOST_DRIFT:
-                self._drift.add(drift)
 
-    def _demodulate(self, lock: Lock, previous: header.Header | None) -> Frame | None:
-        form = self._form
-        symbols = self._sync.symbols(self._samples, lock, self._drift.value, form.symbols)
-        symbols = without_tone(symbols, -lock.carrier * form.sps)
-        row, noise_now = self._sync.estimate(symbols)
-        found = self._last_header = header.demodulate(form, symbols[form.header], row, previous)
-        if found is None:
-            self._unreadable_headers += 1
-            return None
-        self._unreadable_headers = 0
-        gain = float(np.mean(np.abs(row) ** 2))
-        if not self._noise.value / 4 < noise_now < self._noise.value * 4:  # a gain was changed
-            self._noise.count = 0
-        self._noise.add(max(noise_now, _LEAST_NOISE * gain))
-
-        payload = None
-        if found.served[self.user]:
-            at = form.references[:, self.user]
-            references = symbols[at].astype(np.complex128)
-            if not intact(references, self._noise.value) or not references.any():
-                return None
-            phase = track_phase(references, at, form.payload, self._noise.value)
-            payload = symbols[form.payload] * phasors(-phase) * np.float32(gain**-0.5)
-        offset = lock.carrier * form.sps / (2 * math.pi)
-        ppm = 1e6 * self._drift.value
-        return Frame(found.number, row, self._noise.value, payload, offset, ppm, lock.position)
+def pool(per_user: list[dict[str, Any]]) -> dict[str, Any]:
+    """Totals. The interval is the users' mean, which holds however their errors are related."""
+    totals: dict[str, Any] = {
+        name: sum(user[name] for user in per_user)
+        for name in ("bit_errors", "bits", "frames", "missed_frames", "unserved_frames")
+    }
+    bits = totals["bits"]
+    interval = [
+        sum(u["bits"] * u["ber_interval"][end] for u in per_user) / bits if bits else float(end)
+        for end in (0, 1)
+    ]
+    ber = totals["bit_errors"] / bits if bits else None
+    return {"ber": ber, **totals, "ber_interval": interval, "per_user": per_user}

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
+from ..channels.spec import ChannelSpec
 from ..coding.constellations import Modulation, without_gain
-from ..csi.spec import ChannelSpec
+from ..coding.payload import Payload
 from ..faults import log
 from ..precoding.methods import check_method
 from ..precoding.precoder import SOLVERS, Precoder
 from ..precoding.runs import Runs, at_most
 from ..seeded import Purpose, Sequence
-from .payload import Payload
 
 GAIN_SYMBOLS = 64  # the most QAM vectors that share a gain, unless a block is told otherwise
 

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .frame import FRAME_NUMBERS, FrameFormat
-from .payload import Payload
-from .receiver import Frame
+from ..coding.payload import Payload
+from ..waveforms.interface import FRAME_NUMBERS, Frame, Waveform
 from .tally import Tally
 
 _SLACK = 0.01  # frames, for a drifting clock
@@ -20,13 +19,12 @@ class Score:
     across a restart of the transmitter, it is as many as the samples had room for.
     """
 
-    def __init__(self, form: FrameFormat, user: int, cluster_frames: int = 1) -> None:
+    def __init__(self, form: Waveform, user: int, cluster_frames: int = 1) -> None:
         self.frames = self.missed = self.unserved = self.restarts = 0
         self.last: Frame | None = None
-        self._modulation, self._length = form.modulation, len(form.payload)
-        self._frame_samples = form.samples
-        self._payload = Payload([user], form.order, form.seed)
-        self._tally = Tally(1, form.modulation.bits, cluster_frames * self._length)
+        self._length, self._frame_samples = form.vectors, form.samples
+        self._payload = Payload([user], 256, form.seed)  # whole bytes, to be cut to any order
+        self._tally = Tally(1, 1, cluster_frames * self._length)
 
     def add(self, frame: Frame) -> None:
         if self.last is None:
@@ -42,9 +40,9 @@ class Score:
         if frame.symbols is None:
             self.unserved += 1
             return
-        start = frame.number * self._length
-        sent = self._payload.values(start, self._length)
-        self._tally.add(start, self._modulation.bit_errors(frame.symbols[:, None], sent))
+        start, modulation = frame.number * self._length, frame.modulation
+        sent = self._payload.values(start, self._length) & np.uint8(modulation.order - 1)
+        self._tally.add(start, modulation.bit_errors(frame.symbols[:, None], sent), modulation.bits)
 
     def _room_before(self, sample: float) -> int:
         """Whole frames from the end of the last one heard."""

@@ -4,13 +4,12 @@ import time
 
 import numpy as np
 
+from ..channels.models import Rayleigh
 from ..coding.constellations import Modulation
-from ..csi.models import Rayleigh
+from ..coding.payload import Payload
 from ..precoding.precoder import Precoder
-from .frame import FrameFormat
-from .framer import Framer
-from .payload import Payload
-from .pulse import Shaper
+from ..waveforms.interface import Waveform
+from .sources import SeededSource
 
 SAFE_SHARE = 0.5
 """Of the framed rate, on the air: reports, the sink and the scheduler need the rest."""
@@ -39,12 +38,15 @@ def precode_rate(
     return done / spent
 
 
-def framed_rate(form: FrameFormat, precoder: Precoder, seconds: float) -> float:
-    """Symbols a second framed, precoded and shaped, with a new Rayleigh channel each frame."""
-    framer, shaper = Framer(form, precoder), Shaper(form.antennas, form.sps, None)
-    channels, served = Rayleigh(form.users, form.antennas, 0), np.ones(form.users, bool)
+def framed_rate(form: Waveform, precoder: Precoder, seconds: float) -> float:
+    """Samples a second framed, precoded and shaped, with a new Rayleigh channel each frame."""
+    modulator, source, points = form.modulator(None), SeededSource(form), form.modulation.points()
+    channels, everyone = Rayleigh(form.users, form.antennas, 0), np.ones(form.users, bool)
+    carriers = 1 if form.carriers is None else len(form.carriers)
     frames, start = 0, time.perf_counter()
     while frames == 0 or time.perf_counter() < start + seconds:
-        shaper.shape(framer.build(frames, channels.read(frames, 1)[0], served)[0])
+        contents, values = source.fill(frames, everyone)
+        channel = channels.read(frames * carriers, carriers)
+        modulator.modulate(contents, channel, points.take(values), precoder)
         frames += 1
-    return frames * form.symbols / (time.perf_counter() - start)
+    return frames * form.samples / (time.perf_counter() - start)

@@ -26,11 +26,15 @@ class Tally:
     def errors(self) -> int:
         return int(self._totals[-2])
 
-    def add(self, start: int, errors: np.ndarray) -> None:
-        """(T, users) bit errors of the symbols from `start`. Calls go forward in time."""
+    def add(self, start: int, errors: np.ndarray, weight: int = 1) -> None:
+        """(T, users) bit errors of the symbols from `start`. Calls go forward in time.
+
+        With a `weight`, each counts as that many symbols.
+        """
         first, sizes = span(start, len(errors), self._cluster_symbols)
         if len(sizes) < len(errors):
             errors = np.add.reduceat(errors, np.cumsum(sizes) - sizes, dtype=np.int64)
+        sizes = sizes * weight
         rows = np.column_stack([errors, errors.sum(axis=1), sizes]).astype(float)
         self._totals += rows.sum(axis=0)
         self.symbols += int(sizes.sum())

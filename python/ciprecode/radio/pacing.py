@@ -4,23 +4,63 @@ import math
 import time
 from collections.abc import Callable
 
+from .. import checks
+
+_FIRST_LIMIT, _LONGEST_LIMIT = 0.1, 1.0  # seconds, for "auto"
+_CALM_SECONDS = 1.0  # between two changes of the lead
+_SHRINK, _BACK_OFF = 0.8, 2.0
+_FORGET = 0.99  # each calm second, of the lead that once failed
+_SAFETY = 1.5  # over the worst lateness seen, and over a lead that failed
+
 
 class Pacer:
-    """Keeps frames a fixed lead ahead of a clock, whatever room the buffers have.
+    """Keeps frames a lead ahead of a clock, whatever room the buffers have.
 
-    CSI waits at most one frame to be used and the lead to go out, so `max_delay` bounds both.
+    CSI waits at most one frame to be used and the lead to go out, so `max_delay` bounds both. With
+    "auto", the lead shrinks while frames come in time, and grows when they do not.
     """
 
-    def __init__(self, frame_seconds: float, max_delay: float) -> None:
-        if not 2 * frame_seconds <= max_delay < math.inf:
+    def __init__(self, frame_seconds: float, max_delay: float | str) -> None:
+        self._automatic = isinstance(max_delay, str) and max_delay.lower() == "auto"
+        if self._automatic:
+            max_delay = max(_FIRST_LIMIT, 4 * frame_seconds)
+        limit = checks.number(
+            'max_delay (seconds, or "auto")', max_delay, 0, math.inf if self._automatic else 10
+        )
+        if limit < 2 * frame_seconds:
             raise ValueError(
-                f"the delay limit of {1000 * max_delay:g} ms is less than two frames "
+                f"the delay limit of {1000 * limit:g} ms is less than two frames "
                 f"({2000 * frame_seconds:.3g} ms); raise it, or shorten the frames"
             )
-        self._frame, self._lead = frame_seconds, max_delay - frame_seconds
+        self.frame_seconds, self._lead = frame_seconds, limit - frame_seconds
+        self.longest_delay = max(limit, _LONGEST_LIMIT) if self._automatic else limit
+        self._least_lead = _SAFETY * frame_seconds
+        self._worst_lateness, self._changed_at, self._failed_at = 0.0, math.inf, -math.inf
         self._start: float | None = None
         self._slot, self._broken = 0, False
         self.follow(time.monotonic)
+
+    @property
+    def max_delay(self) -> float:
+        return self._lead + self.frame_seconds
+
+    def back_off(self) -> None:
+        """After the radio ran out of samples. Its reports of one stall come in a flood."""
+        now, longest = self._clock(), self.longest_delay - self.frame_seconds
+        if self._automatic and now - self._failed_at > _CALM_SECONDS:
+            self._least_lead = min(_SAFETY * self._lead, longest)
+            self._lead = min(_BACK_OFF * self._lead, longest)
+            self._failed_at = self._changed_at = now
+
+    def _shorten_lead(self, now: float) -> None:
+        """A frame takes up to one frame's time to build, on top of how late it was begun."""
+        if now - self._changed_at >= _CALM_SECONDS:
+            needed = _SAFETY * (self._worst_lateness + self.frame_seconds)
+            self._lead = min(self._lead, max(_SHRINK * self._lead, needed, self._least_lead))
+            self._least_lead = max(_FORGET * self._least_lead, _SAFETY * self.frame_seconds)
+            self._worst_lateness, self._changed_at = self._worst_lateness / 2, now
+        elif now > self._failed_at + _CALM_SECONDS:  # catching up on a longer lead is no lateness
+            self._worst_lateness = max(self._worst_lateness, -self.wait_seconds())
 
     def follow(self, clock: Callable[[], float], not_before: float = 0.0) -> None:
         """Keeps to this clock in place of the host's."""
@@ -35,14 +75,14 @@ class Pacer:
 
     @property
     def lead_frames(self) -> int:
-        return round(self._lead / self._frame)
+        return round(self._lead / self.frame_seconds)
 
     @property
     def air_time(self) -> float:
         """Of the next frame."""
         if self._start is None:
             return max(self._not_before, self._clock() + self._lead)
-        return self._start + self._slot * self._frame
+        return self._start + self._slot * self.frame_seconds
 
     def wait_seconds(self) -> float:
         return self.air_time - self._lead - self._clock()
@@ -55,11 +95,14 @@ class Pacer:
         """
         fresh, skipped = self._start is None, 0
         if fresh:
-            self._start = self.air_time
+            self._start = self._changed_at = self.air_time
         elif (late := self._clock() - self.air_time) > 0:
-            skipped = math.floor((late + self._lead) / self._frame)
+            self.back_off()
+            skipped = math.floor((late + self._lead) / self.frame_seconds)
         elif self._broken:
             skipped = 1  # room for the end of the burst
+        elif self._automatic:
+            self._shorten_lead(self._clock())
         self._slot, self._broken = self._slot + skipped, False
         stamp = self.air_time if fresh or skipped else None
         self._slot += 1

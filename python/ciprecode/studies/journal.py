@@ -3,10 +3,12 @@
 import csv
 import io
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-VERSION = 1
+from ..channels.room import Room
+
 Row = dict[str, Any]
 
 _SETTINGS: dict[str, Callable[[str], Any]] = {
@@ -25,7 +27,7 @@ _SETTINGS: dict[str, Callable[[str], Any]] = {
     "stop_errors": int,
     "max_symbols": int,
 }
-_COLUMNS = _SETTINGS | {
+_RESULTS: dict[str, Callable[[str], Any]] = {
     "ber": float,
     "ber_low": float,
     "ber_high": float,
@@ -34,25 +36,51 @@ _COLUMNS = _SETTINGS | {
     "symbols": int,
     "feasible_fraction": float,
 }
-_HEADER = [*_COLUMNS, "format_version"]
+
+
+def _or_none(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    return lambda text: read(text) if text else None
+
+
+class Columns(NamedTuple):
+    version: int
+    settings: dict[str, Callable[[str], Any]]
+    results: dict[str, Callable[[str], Any]]
+
+    @property
+    def header(self) -> list[str]:
+        return [*self.settings, *self.results, "format_version"]
+
+
+SYMBOL_RATE = Columns(1, _SETTINGS, _RESULTS)
+CLOSED_LOOP = Columns(
+    2,
+    {name: read for name, read in _SETTINGS.items() if not name.startswith(("csi_", "doppler"))}
+    | {field.name: float for field in fields(Room)}
+    | dict.fromkeys(["subcarriers", "prefix", "frame_symbols", "predict", "impaired"], int),
+    _RESULTS
+    | {"ber": _or_none(float), "feasible_fraction": _or_none(float), "ideal_ber": _or_none(float)}
+    | {"frames": int, "missed_frames": int},
+)
 
 
 class Journal:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, columns: Columns = SYMBOL_RATE) -> None:
+        self._path, self._columns, self._header = path, columns, columns.header
+        self._readers = columns.settings | columns.results
         self._rows: dict[tuple[Any, ...], Row] = {}
         if path.exists() and path.stat().st_size:
             self._load()
         else:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._append(_HEADER)
+            self._append(self._header)
 
     def find(self, settings: Row) -> Row | None:
-        return self._rows.get(_key(settings))
+        return self._rows.get(self._key(settings))
 
     def add(self, row: Row) -> None:
-        self._rows[_key(row)] = row
-        self._append([*(row[name] for name in _COLUMNS), VERSION])
+        self._rows[self._key(row)] = row
+        self._append([*(row[name] for name in self._readers), self._columns.version])
 
     def _append(self, cells: list[Any]) -> None:
         with self._path.open("a", newline="", encoding="utf-8") as file:
@@ -64,16 +92,16 @@ class Journal:
             lines = list(csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=None)))
         except (csv.Error, UnicodeError):
             lines = []
-        if lines[:1] != [_HEADER]:
+        if lines[:1] != [self._header]:
             raise ValueError(
-                f"{self._path} is not a results file as `sweep` writes it; name another"
+                f"{self._path} is not a results file of this kind of `sweep`; name another"
             )
         unfinished = not data.endswith((b"\n", b"\r"))
-        cut_off = unfinished and not (len(lines[-1]) == len(_HEADER) and lines[-1][-1])
+        cut_off = unfinished and not (len(lines[-1]) == len(self._header) and lines[-1][-1])
         for number, cells in enumerate(lines[1 : len(lines) - cut_off], 2):
             if "".join(cells).strip():
                 row = self._parse(number, cells)
-                self._rows[_key(row)] = row
+                self._rows[self._key(row)] = row
         if unfinished:  # by a kill in the middle of a row, or by an editor
             with self._path.open("ab") as file:
                 if cut_off:
@@ -83,14 +111,14 @@ class Journal:
 
     def _parse(self, number: int, cells: list[str]) -> Row:
         try:
-            if len(cells) != len(_HEADER):
-                raise ValueError(f"{len(cells)} values in place of {len(_HEADER)}")
+            if len(cells) != len(self._header):
+                raise ValueError(f"{len(cells)} values in place of {len(self._header)}")
             *values, version = (cell.strip() for cell in cells)
             row = {
                 name: read(value)
-                for (name, read), value in zip(_COLUMNS.items(), values, strict=True)
+                for (name, read), value in zip(self._readers.items(), values, strict=True)
             }
-            if int(version) != VERSION:
+            if int(version) != self._columns.version:
                 raise ValueError(f"format version {version} needs a newer gr-ciprecode")
         except ValueError as error:
             raise ValueError(
@@ -98,6 +126,5 @@ class Journal:
             ) from None
         return row
 
-
-def _key(row: Row) -> tuple[Any, ...]:
-    return tuple(row[name] for name in _SETTINGS)
+    def _key(self, row: Row) -> tuple[Any, ...]:
+        return tuple(row[name] for name in self._columns.settings)

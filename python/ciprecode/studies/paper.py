@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..channels.spec import ChannelSpec
 from ..coding.constellations import Modulation
-from ..csi.spec import ChannelSpec
-from ..link.payload import Payload
+from ..coding.payload import Payload
 from ..link.scenario import FlatChannel, Scenario, noise_power_at
 from ..precoding.cone import solve_cone_program
 from ..precoding.precoder import Precoder

@@ -50,7 +50,7 @@ def sweep(
     pool = ThreadPoolExecutor(checks.whole("workers", workers, most=1024))  # the work frees the GIL
     try:
         for scenario in scenarios:
-            settings = _settings(scenario, rule)
+            settings = point_settings(scenario, rule)
             row = journal.find(settings) if journal else None
             if row is None:
                 row = settings | _measure(scenario, rule, pool, workers)
@@ -63,7 +63,7 @@ def sweep(
     return rows
 
 
-def _settings(scenario: Scenario, rule: StopRule) -> dict[str, Any]:
+def point_settings(scenario: Scenario, rule: StopRule) -> dict[str, Any]:
     spec = scenario.channel
     return {
         "users": spec.users,

@@ -1,0 +1,1 @@
+"""Channel models, channel files and the simulated room."""

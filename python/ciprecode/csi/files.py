@@ -1,0 +1,28 @@
+"""Opening a channel file, which may also be a CSI recording."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..channels.channel_file import ChannelFile
+from ..channels.containers import Container, Variable
+from . import recording
+
+
+def open_channel(
+    path: str | Path, users: int | None, antennas: int | None, **reading: Any
+) -> ChannelFile:
+    """Takes what ChannelFile does."""
+    container = _recorded(Path(path)) if recording.is_recording(Path(path)) else None
+    return ChannelFile(path, users, antennas, **reading, container=container)
+
+
+def _recorded(path: Path) -> Container:
+    updates = [update for _, update in recording.read(path) if update.user is None]
+    if not updates:
+        raise ValueError(f"{path} holds no whole matrices; replay it with `ciprecode csi send`")
+    if len({update.matrices.shape[1:] for update in updates}) > 1:
+        raise ValueError(f"{path} holds matrices of several shapes; replay it with `csi send`")
+    matrices = np.concatenate([update.matrices for update in updates])
+    return Container("recording", {"matrices": Variable.of(matrices)}, updates[0].subcarriers)

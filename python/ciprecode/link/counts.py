@@ -1,0 +1,49 @@
+"""The statistics that the precoder block and the framed transmitter share."""
+
+import time
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..csi.feed import Feed
+from ..precoding.precoder import Result
+
+
+class PrecodingCounts:
+    def __init__(self, users: int) -> None:
+        self._counts = Counter(dict.fromkeys(["symbols", "infeasible", "fallback", "exact"], 0))
+        self._iterations, self._given_up = 0, np.zeros(users, np.int64)
+        self._started_at = self._worked_at = time.monotonic()
+
+    def start(self) -> None:
+        if self._counts["symbols"] == 0:
+            self._started_at = time.monotonic()
+
+    def add(self, result: Result, served: Any = slice(None)) -> None:
+        self._counts.update(
+            symbols=len(result.x),
+            infeasible=len(result.x) - int(np.count_nonzero(result.feasible)),
+            fallback=int(np.count_nonzero(result.fallback)),
+            exact=int(np.count_nonzero(result.exact)),
+        )
+        self._iterations += int(result.iterations.sum())
+        if (given_up := result.given_up).any():
+            self._given_up[served] += np.einsum("tk->k", given_up, dtype=np.int64)
+        self._worked_at = time.monotonic()
+
+    def statistics(self, feed: Feed) -> dict[str, Any]:
+        symbols = self._counts["symbols"]
+        return {
+            **self._counts,
+            "symbols_per_second": symbols / max(self._worked_at - self._started_at, 1e-9),
+            "mean_iterations": self._iterations / max(symbols, 1),
+            "given_up_bits": self._given_up.tolist(),
+            "csi_messages": feed.messages,
+            "csi_age": feed.age(),
+            **feed.faults.counts,
+        }
+
+
+def feasible_fraction(statistics: dict[str, Any]) -> float | None:
+    return 1 - statistics["infeasible"] / statistics["symbols"] if statistics["symbols"] else None

@@ -1,0 +1,173 @@
+"""The framed transmitter on arrays: CSI in, and a frame's samples out."""
+
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..csi.decoders import Format
+from ..csi.endpoint import Endpoint
+from ..csi.feed import LatestFeed
+from ..csi.reports import Reports
+from ..csi.update import Update, usable
+from ..faults import Faults
+from ..precoding.methods import check_method
+from ..precoding.precoder import Precoder
+from ..waveforms.interface import FRAME_NUMBERS, Waveform
+from .counts import PrecodingCounts
+from .movement import Movement
+from .sources import SeededSource, Source
+
+NO_SOCKET = Endpoint("", "pull", False)
+_RADIO_FAULTS = "skipped_frames", "underflows", "late_packets", "sequence_errors"
+_LEAST_NOISE_POWER = 1e-12  # rows are whitened to the noise power, so it cannot be zero
+
+
+class Transmitter:
+    def __init__(
+        self,
+        form: Waveform,
+        method: str = "ci",
+        *,
+        solver: str = "native",
+        threads: int = 1,
+        noise_power: float = 1e-3,
+        backoff_db: float | None = None,
+        predict: bool | None = None,
+        source: Source | None = None,
+        channel: ArrayLike | None = None,
+        endpoint: Endpoint = NO_SOCKET,
+        csi_format: str = "native",
+        csi_max_age: float = 0.0,
+    ) -> None:
+        self.form, self.source = form, source or SeededSource(form)
+        size, (order, family) = (form.users, form.antennas), form.modulation
+        self.precoder = Precoder(order, method, solver, threads=threads, family=family)
+        self.set_method(method)
+        self.set_noise_power(noise_power)
+        self.modulator = form.modulator(backoff_db)
+        self.counts = PrecodingCounts(form.users)
+        self.faults = Faults("clipped_samples", "moving_channel_frames", *_RADIO_FAULTS)
+        self._points, self._movement = form.modulation.points(), Movement(form)
+        self._frames = Counter(frames=0, pilot_only_frames=0)
+        self._served_now, self._trusted_from = 0, -1
+        self._compared = np.zeros(form.users)  # when the rows came that the movement has seen
+        self._ages: list[int | None] = [None] * form.users
+
+        first = None if channel is None else _first_csi(form, channel)
+        wideband = form.carriers is not None
+        schedule = partial(
+            Reports,
+            carriers=form.carriers,
+            frame_symbols=form.symbols,
+            row_noise=form.row_noise,
+            predict=wideband if predict is None else bool(predict),
+        )
+        wire = Format(csi_format, size, wideband=wideband)
+        self.feed = LatestFeed(endpoint, wire, max_age=csi_max_age, schedule=schedule)
+        if first:
+            self.feed.add([first])
+
+    @property
+    def csi(self) -> Reports:
+        assert isinstance(self.feed.schedule, Reports)
+        return self.feed.schedule
+
+    def set_method(self, method: str) -> None:
+        self.precoder.method = check_method(method, self.form.users, self.form.antennas)
+
+    def set_noise_power(self, noise_power: float) -> None:
+        least = max(checks.number("noise_power", noise_power, 0), _LEAST_NOISE_POWER)
+        self.precoder.noise_power = least
+
+    def distrust_reports_before(self, slot: int) -> None:
+        """For a rig that has been moved: users go unserved until they report on a later frame."""
+        self._trusted_from = slot % FRAME_NUMBERS
+
+    def frame(self, slot: int, lead_frames: int = 0) -> np.ndarray:
+        """The (samples, antennas) of a frame that goes on the air `lead_frames` from now."""
+        self.feed.refresh()
+        csi, number = self.csi, slot % FRAME_NUMBERS
+        self._watch_movement((number - 1 - lead_frames) % FRAME_NUMBERS)
+        while csi.remarks:
+            self.source.hear(csi.remarks.popleft())
+        # A user whose reports have stopped is left out, which gives the others its share.
+        reachable = csi.known & ~(csi.reported & self.feed.stale())
+        contents, values = self.source.fill(number, reachable & (csi.frames >= self._trusted_from))
+
+        users = np.flatnonzero(contents.streams)
+        rows, noise = csi.expected(number, users)
+        self._movement.use(number, users, rows)
+        channel = _whitened(rows, noise, self.precoder.noise_power).transpose(1, 0, 2)
+        symbols = self._points.take(values)
+        samples, result = self.modulator.modulate(contents, channel, symbols, self.precoder)
+
+        if result is not None:
+            self.counts.add(result, users)
+        self._served_now = len(users)
+        self._frames.update(frames=1, pilot_only_frames=int(result is None))
+        self._ages = [
+            None if at < 0 else (number - at) % FRAME_NUMBERS for at in csi.frames.tolist()
+        ]
+        if clipped := self.modulator.clipped - self.faults.counts["clipped_samples"]:
+            self._note_clipping(clipped)
+        return samples
+
+    def statistics(self) -> dict[str, Any]:
+        return self.counts.statistics(self.feed) | {
+            **self._frames,
+            **self.faults.counts,
+            "served_users": self._served_now,
+            "channel_change_db": self._movement.decibels(),
+            "csi_age_frames": self._ages,
+            **self.source.statistics(),
+        }
+
+    def _note_clipping(self, clipped: int) -> None:
+        """OFDM's peaks always clip now and then, which costs next to nothing."""
+        if (
+            self.form.carriers is not None
+            and clipped < 1e-3 * self.form.samples * self.form.antennas
+        ):
+            self.faults.counts["clipped_samples"] += clipped
+        else:
+            self.faults.note("clipped_samples", "samples clip; raise the back-off", clipped)
+
+    def _watch_movement(self, on_air: int) -> None:
+        csi = self.csi
+        users = np.flatnonzero(csi.arrived > self._compared)
+        if not len(users):
+            return
+        self._compared = csi.arrived.copy()
+        # CSI that names no frame is taken to be of the one on the air.
+        numbers = np.where(csi.frames[users] >= 0, csi.frames[users], on_air)
+        self._movement.measure(users, numbers, csi.matrix[users], csi.noise_power[users])
+        if len(costly := self._movement.costly()):
+            cause = (
+                f"the channel moves between a report and its use for users {costly.tolist()}, "
+                "which raises their BER; lower the delay limit, or keep the room still"
+            )
+            self.faults.note("moving_channel_frames", cause)
+
+
+def _first_csi(form: Waveform, channel: ArrayLike) -> Update:
+    given, size = np.asarray(channel, np.complex64)[None], (form.users, form.antennas)
+    wideband = form.carriers is not None and given.shape[1:] == (len(form.carriers), *size)
+    if not (wideband or given.shape[1:] == size) or not usable(given).all():
+        other = (
+            "" if form.carriers is None else f", or {len(form.carriers)} for the data subcarriers"
+        )
+        raise ValueError(f"channel must be one finite, non-zero matrix of shape {size}{other}")
+    return Update(given, 0, subcarriers=form.carriers if wideband else None)
+
+
+def _whitened(rows: np.ndarray, reported_noise: np.ndarray, noise_power: float) -> np.ndarray:
+    """Scales each user's rows as if its noise had `noise_power`, which undoes its receiver's gain.
+
+    Rows with no reported noise power stay as they are.
+    """
+    noise = np.where(reported_noise > 0, reported_noise, noise_power)
+    return rows * np.sqrt(noise_power / noise)[:, None, None]

@@ -1,0 +1,86 @@
+"""Streams of samples, and filtering them at any fractional position."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+_FLAT_TO = 0.44  # cycles a sample
+
+
+def phasors(angles: np.ndarray) -> np.ndarray:
+    """exp(j angles) as complex64, by way of NumPy's fast single-precision sine."""
+    small = (angles - 2 * np.pi * np.rint(angles / (2 * np.pi))).astype(np.float32)
+    result = np.empty(small.shape, np.complex64)
+    result.real, result.imag = np.cos(small), np.sin(small)
+    return result
+
+
+def taper(frequencies: np.ndarray) -> np.ndarray:
+    """Flat over a wide band, and zero at half the sample rate, so that a delay's pulse is short."""
+    into_edge = np.clip((np.abs(frequencies) - _FLAT_TO) / (0.5 - _FLAT_TO), 0, 1)
+    return (np.cos(np.pi / 2 * into_edge) ** 2).astype(np.float32)
+
+
+class Samples:
+    """A stream's recent samples, by their absolute index. Those before its start are zero."""
+
+    def __init__(self) -> None:
+        self._values: np.ndarray = np.empty(0, np.complex64)
+        self._start = 0
+
+    @property
+    def end(self) -> int:
+        return self._start + len(self._values)
+
+    def append(self, values: np.ndarray) -> None:
+        self._values = np.concatenate([self._values, values])
+
+    def forget_before(self, index: int) -> None:
+        index = min(max(index, self._start), self.end)
+        self._values, self._start = self._values[index - self._start :], index
+
+    def window(self, start: int, stop: int) -> np.ndarray:
+        known = self._values[max(start - self._start, 0) : max(stop - self._start, 0)]
+        if start >= self._start:
+            return known
+        return np.concatenate([np.zeros(min(self._start, stop) - start, np.complex64), known])
+
+
+class Resampler:
+    """Works in segments of `length`, each with one delay. Its filter reaches `margin` each way."""
+
+    def __init__(
+        self, length: int, margin: int, response: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        """The response is a function of cycles a sample."""
+        self._length, self.margin = length, margin
+        self.radians = 2 * np.pi * fft.fftfreq(length)
+        self.response = response(fft.fftfreq(length)).astype(np.complex64)
+
+    def filter(
+        self,
+        samples: np.ndarray,
+        first: float,
+        step: int,
+        count: int,
+        drift: float = 0.0,
+        response: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The output at the positions first + i step (1 + drift). Samples outside are zero.
+
+        A stack of responses in place of its own gives a stack of outputs.
+        """
+        response = self.response if response is None else response
+        each = (self._length - 2 * self.margin) // step
+        middles = np.arange(0, count, each) + (each - 1) / 2
+        starts = first + step * (middles * (1 + drift) - (each - 1) / 2)
+        whole = np.floor(starts).astype(np.intp)
+        lead = max(0, self.margin - whole[0])
+        line = np.zeros(lead + max(len(samples), whole[-1] + self._length), np.complex64)
+        line[lead : lead + len(samples)] = samples
+        segments = np.array([line[at : at + self._length] for at in whole - self.margin + lead])
+        spectra = fft.fft(segments) * phasors(np.outer(starts - whole, self.radians))
+        output = fft.ifft(spectra * response[..., None, :])
+        kept = output[..., self.margin : self.margin + each * step : step]
+        return kept.reshape(*response.shape[:-1], -1)[..., :count]

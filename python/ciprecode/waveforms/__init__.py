@@ -1,0 +1,1 @@
+"""From symbols to samples and back. `interface.py` says what each waveform provides."""

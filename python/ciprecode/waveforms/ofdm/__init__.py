@@ -1,0 +1,1 @@
+"""OFDM frames: a matrix for each subcarrier. See docs/ofdm.md."""

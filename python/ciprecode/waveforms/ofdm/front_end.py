@@ -1,0 +1,42 @@
+"""Undoing a receiver's own DC and I/Q imbalance. Both are steady, so frames are averaged."""
+
+import numpy as np
+
+_MEMORY = 64  # frames
+_SIGMAS = 4  # from the average; further, and a gain must have been changed
+
+
+class _Steady:
+    def __init__(self) -> None:
+        self.value, self._count = 0j, 0
+
+    def estimate(self, measured: complex, variance: float, learn: bool) -> complex:
+        """What is within the error of its measurement counts as zero."""
+        count = self._count if abs(measured - self.value) ** 2 < _SIGMAS**2 * variance else 0
+        count = min(count + 1, _MEMORY)
+        value = self.value + (measured - self.value) / count
+        if learn:
+            self.value, self._count = value, count
+        return value if abs(value) ** 2 > 6 * variance / count else 0j
+
+
+class FrontEnd:
+    def __init__(self, payload_start: int) -> None:
+        """The samples before the payload are the same in each frame, and so would not average."""
+        self._dc, self._image, self._payload = _Steady(), _Steady(), slice(payload_start, None)
+
+    def clean(self, samples: np.ndarray, learn: bool) -> np.ndarray:
+        """The signal has no mean, and is uncorrelated with its own conjugate."""
+        mean = complex(samples.mean())
+        centred = samples - np.complex64(mean)
+        scale = float(np.abs(centred.view(np.float32)).max()) or 1.0  # keeps squares in range
+        centred *= np.float32(1 / scale)
+        variance = float(np.vdot(centred, centred).real) * (scale / len(samples)) ** 2
+        samples = samples - np.complex64(self._dc.estimate(mean, variance, learn))
+
+        payload = centred[self._payload] - centred[self._payload].mean()
+        if not (energy := float(np.vdot(payload, payload).real)):
+            return samples
+        measured, variance = complex(payload @ payload) / (2 * energy), 1 / len(payload)
+        image = self._image.estimate(measured, variance, learn)
+        return samples - np.complex64(image) * samples.conj() if image else samples

@@ -1,0 +1,91 @@
+"""Finding an OFDM frame, and turning its samples into cells."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ...sampling import Samples, phasors
+from ..preamble import find_repetitions
+from ..tones import without_tone
+from .front_end import FrontEnd
+from .layout import SIZES, Layout
+
+_SHIFTS = (-4, -2, 0, 2, 4)  # subcarriers; the preamble's halves cannot tell them apart
+_LEAST_MATCH = 0.5
+
+
+class Lock(NamedTuple):
+    position: float  # the frame's first sample, on a path of the channel's mean delay
+    carrier: float  # radians a sample
+
+
+class Synchroniser:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._front_end = layout, FrontEnd(layout.payload.start * layout.period)
+        self._even = layout.used[layout.used % 2 == 0]
+        columns = layout.columns(self._even)
+        self._step = layout.opening[1, columns] / layout.opening[0, columns] * np.float32(2**0.5)
+        self.reach = 4 * layout.period
+        """How far past its stretch a search looks."""
+
+    def spectra(self, samples: Samples, lock: Lock, count: int, learn: bool = False) -> np.ndarray:
+        """(count, size): the frame's first symbols, without DC, a tone, carrier and delay.
+
+        With `learn`, these samples also teach it the DC and the I/Q imbalance.
+        """
+        layout, start = self._layout, round(lock.position)
+        early = layout.prefix // 2  # room for the paths on either side of the mean delay
+        window = samples.window(start - early, start - early + count * layout.period)
+        window = self._front_end.clean(window, learn) if count > 2 else window - window.mean()
+        window = without_tone(window, 0.0).reshape(count, -1)[:, layout.prefix :]
+        within = phasors(-lock.carrier * np.arange(layout.size))
+        spectra = fft.fft(window * within, norm="ortho")
+        spectra *= phasors(-lock.carrier * layout.period * np.arange(count))[:, None]
+        spectra *= phasors(2 * np.pi * fft.fftfreq(layout.size) * (early + lock.position - start))
+        return spectra
+
+    def opening_match(self, spectra: np.ndarray, shift: int = 0) -> complex:
+        """How well the second symbol follows from the first, with the phase that it gained."""
+        first, second = spectra[:2, self._even + shift].astype(complex)
+        norms = np.linalg.norm(first) * np.linalg.norm(second)
+        return complex(np.vdot(first * self._step, second) / norms) if norms else 0j
+
+    def search(self, samples: Samples, start: int, length: int) -> Iterator[Lock]:
+        """Guesses, earliest first, at frames that begin in this stretch."""
+        layout, half = self._layout, self._layout.size // 2
+        window = samples.window(start, start + length + self.reach)
+        for peak, covariance in find_repetitions(
+            window - window.mean(), length, half, half + layout.prefix, 2 * layout.period
+        ):
+            lock = Lock(start + peak, float(np.angle(covariance)) / half)
+            spectra = self.spectra(samples, lock, 2)
+            match, shift = max(
+                ((self.opening_match(spectra, shift), shift) for shift in _SHIFTS),
+                key=lambda found: abs(found[0]),
+            )
+            if self.is_opening(match):
+                whole = 2 * np.pi * shift / layout.size
+                rest = float(np.angle(match * np.exp(-1j * whole * layout.period))) / layout.period
+                yield lock._replace(carrier=lock.carrier + whole + rest)
+
+    @staticmethod
+    def is_opening(match: complex) -> bool:
+        return abs(match) > _LEAST_MATCH
+
+
+def guess_numerology(samples: np.ndarray) -> tuple[int, int] | None:
+    """The subcarriers and the prefix of any OFDM in the samples, from how prefixes repeat."""
+    signal = samples.astype(complex) - samples.mean()
+    found = []
+    for size in (size for size in SIZES if 16 * size <= len(signal)):
+        products = signal[size:] * signal[:-size].conj()
+        periods = np.arange(size + 4, 2 * size + 1)
+        spectrum = np.abs(fft.fft(products, 8 * len(products)))
+        lines = spectrum[np.rint(len(spectrum) / periods).astype(int)]
+        found.append(
+            (lines.max() / (np.median(lines) or np.inf), size, int(periods[lines.argmax()]))
+        )
+    height, size, period = max(found, default=(0, 0, 0))
+    return (size, period - size) if height > 6 else None

@@ -1,0 +1,1 @@
+"""Frame format 1: one carrier, for flat channels."""

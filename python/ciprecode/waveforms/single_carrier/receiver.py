@@ -1,0 +1,114 @@
+"""One user's receiver: from samples to frames, however the samples are cut."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ... import checks
+from ...sampling import Samples, phasors
+from ..interface import Frame
+from ..noise import Average, NoiseLevel
+from ..tones import without_tone
+from . import header
+from .frame import FrameFormat
+from .phase import intact, track_phase
+from .sync import Lock, Synchroniser
+
+_MOST_DRIFT = 300e-6
+_DRIFT_MEMORY = 16  # frames
+
+
+class FrameReceiver:
+    def __init__(self, form: FrameFormat, user: int) -> None:
+        self.user = checks.whole("user", user, 0, form.users - 1)
+        self._unreadable_headers = 0
+        self._form, self._sync, self._samples = form, Synchroniser(form), Samples()
+        self._hop = form.samples // 4
+        self._training = form.training_end * form.sps + self._sync.reach
+        self._search_from = 0
+        self._guesses: list[Lock] = []
+        self._last: Lock | None = None  # the frame just before the first guess
+        self._last_header: header.Header | None = None
+        self._drift, self._noise = Average(_DRIFT_MEMORY), NoiseLevel()
+
+    @property
+    def locked(self) -> bool:
+        return self._last_header is not None
+
+    def advice(self) -> str:
+        """What to check when no frames come out."""
+        if self._unreadable_headers:
+            settings = "users, modulation, seed and frame length"
+            return (
+                f"pilots are heard, but headers fail; check that {settings} match the transmitter's"
+            )
+        return "no frames; check frequency, rate, gain, antennas and samples per symbol"
+
+    def push(self, samples: np.ndarray) -> Iterator[Frame]:
+        """The frames that these samples complete."""
+        self._samples.append(samples)
+        while self._samples.end >= self._needed():
+            if not self._guesses:
+                self._guesses = list(self._sync.search(self._samples, self._search_from, self._hop))
+                self._search_from += self._hop
+            elif frame := self._try(self._guesses.pop(0)):
+                yield frame
+        self._samples.forget_before(self._search_from - self._hop - 2 * self._sync.reach)
+
+    def _needed(self) -> float:
+        if not self._guesses:
+            return self._search_from + self._hop + self._training
+        ahead = self._sync.reach if self._drift.count else self._training
+        return self._guesses[0].position + self._form.samples * (1 + _MOST_DRIFT) + ahead
+
+    def _try(self, guess: Lock) -> Frame | None:
+        lock = self._sync.fit(self._samples, guess, self._drift.value)
+        last, self._last = self._last, lock
+        previous, self._last_header = self._last_header, None
+        if lock is None:
+            return None
+        if last is not None:
+            self._measure_drift(last, lock)
+        elif self._drift.count == 0:  # the first frame borrows the next one's timing
+            self._measure_drift(lock, self._sync.fit(self._samples, self._next(lock), 0.0))
+            lock = self._last = self._sync.fit(self._samples, lock, self._drift.value) or lock
+        # If samples go missing, the next frame comes early, so a search starts inside this one.
+        self._guesses, self._search_from = [self._next(lock)], int(lock.position) + self._training
+        return self._demodulate(lock, previous)
+
+    def _next(self, lock: Lock) -> Lock:
+        return lock._replace(position=lock.position + self._form.samples * (1 + self._drift.value))
+
+    def _measure_drift(self, earlier: Lock, later: Lock | None) -> None:
+        if later is not None:
+            drift = (later.position - earlier.position) / self._form.samples - 1
+            if abs(drift) < _MOST_DRIFT:
+                self._drift.add(drift)
+
+    def _demodulate(self, lock: Lock, previous: header.Header | None) -> Frame | None:
+        form = self._form
+        symbols = self._sync.symbols(self._samples, lock, self._drift.value, form.symbols)
+        symbols = without_tone(symbols, -lock.carrier * form.sps)
+        row, noise_now = self._sync.estimate(symbols)
+        found = self._last_header = header.demodulate(form, symbols[form.header], row, previous)
+        if found is None:
+            self._unreadable_headers += 1
+            return None
+        self._unreadable_headers = 0
+        gain = float(np.mean(np.abs(row) ** 2))
+        noise_power = self._noise.add(noise_now, gain)
+
+        payload = None
+        if found.served[self.user]:
+            at = form.references[:, self.user]
+            references = symbols[at].astype(np.complex128)
+            if not intact(references, noise_power) or not references.any():
+                return None
+            phase = track_phase(references, at, form.payload, noise_power)
+            payload = symbols[form.payload] * phasors(-phase) * np.float32(gain**-0.5)
+        offset = lock.carrier * form.sps / (2 * math.pi)
+        ppm = 1e6 * self._drift.value
+        return Frame(
+            found.number, row, noise_power, payload, offset, ppm, lock.position, form.modulation
+        )
