@@ -131,9 +131,7 @@ def receiver_load(arguments, rate):
         graph.stop()
         graph.wait()
     due = seconds * rate / form.samples
-    print(
-        f"receiver at {rate / 1e6:g} Msample/s: {load / seconds:.2f} cores, {heard} of {due:.0f} frames"
-    )
+    print(f"at {rate:g} samples/s: {load / seconds:.2f} cores, {heard} of {due:.0f} frames")
 
 
 def main():

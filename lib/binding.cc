@@ -1,18 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Chooses the instruction set at run time, and shares the vectors out among threads.
-#include <pybind11/complex.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
 #include <future>
 #include <limits>
 #include <optional>
 
-#include "job.h"
-#include "viterbi.h"
+#include "binding.h"
 
-namespace py = pybind11;
 using namespace ciprecode;
 
 namespace {
@@ -20,16 +13,13 @@ namespace {
 constexpr std::int64_t vectors_worth_a_thread = 512;
 constexpr py::ssize_t most_items = std::numeric_limits<std::int32_t>::max() - 64;
 
-template <class T>
-using Array = py::array_t<T, py::array::c_style>;
-
 // Fastest first.
 std::vector<std::pair<std::string, const Kernel*>> runnable_kernels()
 {
     std::vector<std::pair<std::string, const Kernel*>> kernels;
 #if defined(__x86_64__)
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512vl"))
+        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
         kernels.emplace_back("avx512", &avx512::kernel);
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
         kernels.emplace_back("avx2", &avx2::kernel);
@@ -46,14 +36,6 @@ std::vector<std::string> instruction_sets()
     return names;
 }
 
-const Kernel& kernel_named(const std::string& name)
-{
-    for (const auto& kernel : runnable_kernels())
-        if (kernel.first == name)
-            return *kernel.second;
-    throw py::value_error("this CPU cannot run the instruction set " + name);
-}
-
 void solve_on_threads(const Kernel& kernel, const Job& job, std::int64_t vectors, int threads)
 {
     threads = int(std::clamp<std::int64_t>(vectors / vectors_worth_a_thread, 1, threads));
@@ -64,12 +46,6 @@ void solve_on_threads(const Kernel& kernel, const Job& job, std::int64_t vectors
     kernel.solve(job, shares);
     for (auto& helper : helpers)
         helper.get();
-}
-
-void require(bool condition, const char* what)
-{
-    if (!condition)
-        throw py::value_error(what);
 }
 
 // Several times faster than NumPy, and it runs before the threads start.
@@ -156,14 +132,15 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
     return py::make_tuple(x, margin, iterations, outcome, gain, given_up);
 }
 
-Array<std::uint8_t> decode_convolutional(const Array<float>& soft, bool terminated)
-{
-    Array<std::uint8_t> bits(soft.size() / 2);
-    viterbi(soft.data(), bits.size(), terminated, bits.mutable_data());
-    return bits;
-}
-
 } // namespace
+
+const Kernel& ciprecode::kernel_named(const std::string& name)
+{
+    for (const auto& kernel : runnable_kernels())
+        if (kernel.first == name)
+            return *kernel.second;
+    throw py::value_error("this CPU cannot run the instruction set " + name);
+}
 
 PYBIND11_MODULE(_kernel, module)
 {
@@ -173,7 +150,7 @@ PYBIND11_MODULE(_kernel, module)
                "exact_only"_a, "threads"_a, "instruction_set"_a);
     module.def("prices", &prices, "channels"_a, "loading"_a, "order"_a, "instruction_set"_a);
     module.def("has_zero", &has_zero);
-    module.def("viterbi", &decode_convolutional);
+    bind_link(module);
     module.def("most_opened", &most_opened);
     module.def("instruction_sets", &instruction_sets);
     module.attr("MAX_SIZE") = max_size;

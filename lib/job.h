@@ -7,6 +7,8 @@
 #include <complex>
 #include <cstdint>
 
+#include "inner_loops.h"
+
 namespace ciprecode {
 
 constexpr int max_size = 128; // users, and antennas
@@ -77,6 +79,9 @@ struct Kernel {
     void (*solve)(const Job& job, Shares& shares);
     // Writes (channel_count, users) prices for triage.
     void (*price)(const Job& job, float* prices);
+    FinishSymbols* finish_symbols;
+    LdpcEncode* ldpc_encode;
+    LdpcDecode* ldpc_decode;
 };
 namespace portable {
 extern const Kernel kernel;

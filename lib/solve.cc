@@ -256,6 +256,6 @@ void solve(const Job& job, Shares& shares)
 
 } // namespace
 
-extern const Kernel kernel{solve, set_prices};
+extern const Kernel kernel{solve, set_prices, finish_symbols, ldpc_encode, ldpc_decode};
 
 } // namespace ciprecode::ISA

@@ -23,7 +23,8 @@ inline void viterbi(const float* soft, std::size_t steps, bool terminated, std::
         for (unsigned state = 0; state < states; ++state) {
             const unsigned window = state << 1, from = window % states;
             // Both generators take the oldest bit, so it turns both outputs over.
-            const float own = gain[2 * __builtin_parity(window & 0133) + __builtin_parity(window & 0171)];
+            const float own =
+                gain[2 * __builtin_parity(window & 0133) + __builtin_parity(window & 0171)];
             const float zero = score[from] + own, one = score[from + 1] - own;
             next[state] = std::max(zero, one);
             choices[step] |= std::uint64_t(one > zero) << state;

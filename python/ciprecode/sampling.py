@@ -10,7 +10,11 @@ _FLAT_TO = 0.44  # cycles a sample
 
 def phasors(angles: np.ndarray) -> np.ndarray:
     """exp(j angles) as complex64, by way of NumPy's fast single-precision sine."""
-    small = (angles - 2 * np.pi * np.rint(angles / (2 * np.pi))).astype(np.float32)
+    return small_phasors((angles - 2 * np.pi * np.rint(angles / (2 * np.pi))).astype(np.float32))
+
+
+def small_phasors(small: np.ndarray) -> np.ndarray:
+    """For float32 angles of a few turns at most."""
     result = np.empty(small.shape, np.complex64)
     result.real, result.imag = np.cos(small), np.sin(small)
     return result
@@ -26,15 +30,21 @@ class Samples:
     """A stream's recent samples, by their absolute index. Those before its start are zero."""
 
     def __init__(self) -> None:
-        self._values: np.ndarray = np.empty(0, np.complex64)
-        self._start = 0
+        self._store = self._values = np.empty(0, np.complex64)
+        self._start = self._used = 0
 
     @property
     def end(self) -> int:
         return self._start + len(self._values)
 
     def append(self, values: np.ndarray) -> None:
-        self._values = np.concatenate([self._values, values])
+        count = len(self._values) + len(values)
+        if self._used + len(values) > len(self._store):  # with room to spare, so copies are rare
+            self._store, self._used = np.empty(3 * count, np.complex64), len(self._values)
+            self._store[: self._used] = self._values
+        self._store[self._used : self._used + len(values)] = values
+        self._used += len(values)
+        self._values = self._store[self._used - count : self._used]
 
     def forget_before(self, index: int) -> None:
         index = min(max(index, self._start), self.end)

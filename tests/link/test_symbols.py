@@ -5,8 +5,8 @@ from gnuradio.ciprecode import psk_points, qam_points
 from gnuradio.ciprecode.coding.constellations import Modulation
 from gnuradio.ciprecode.link.tally import Tally
 from gnuradio.ciprecode.radio.pacing import Pacer
-from gnuradio.ciprecode.waveforms.shaping import Shaper
 from gnuradio.ciprecode.waveforms.single_carrier import pulse
+from gnuradio.ciprecode.waveforms.single_carrier.shaping import Shaper
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats

@@ -1,6 +1,7 @@
 """The one-block framed receiver."""
 
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..radio.overflows import Stamp, lost_samples
 from ..waveforms.choice import make_waveform
 from .base import Block, Ports, Spool
 
+_WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.001
 _RX_TIME = pmt.intern("rx_time")
 
 
@@ -100,6 +102,8 @@ class receiver_c(Block):
             self._count_overflows(len(inputs[0]))
             self.consume(0, len(inputs[0]))
             self.report()
+            if len(inputs[0]) < _WORTH_A_CALL and self._stamp:  # a radio gives small packets
+                time.sleep(_GATHER_SECONDS)
         if not outputs:
             return 0
         symbols = self._spool.take(len(outputs[0]))

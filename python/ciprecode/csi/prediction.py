@@ -1,15 +1,17 @@
 """Predicting one user's channel from its own reports. See docs/ofdm.md."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..sampling import phasors
+from .. import _kernel
 
 _LEAST_TAPS, _TAPS = 5, 16
 _LEAST_EXAMPLES, _MOST_EXAMPLES = 3, 96
 _TRIAL_EXAMPLES = 3  # the newest, on which a predictor must beat the newest report
-_REFIT_REPORTS = 8
+_REFIT_REPORTS = 32  # at most; more often while the history is short
+_MOST_FITS = 8
 _LONGEST_HOLE = 8  # frames without a report that are bridged
 _JUMP = 8.0  # times the usual change between reports
 _LEAST_JUMP = 1e-4
@@ -27,6 +29,7 @@ class _Fit(NamedTuple):
     weights: np.ndarray
     error: float  # of the channel's power
     reports: int  # that had come when it was made
+    change: float  # that was usual then
 
 
 class Predictor:
@@ -34,44 +37,44 @@ class Predictor:
 
     def __init__(self, subcarriers: np.ndarray, antennas: int) -> None:
         self._subcarriers = subcarriers - subcarriers.mean()
-        self._neighbours = np.flatnonzero(np.diff(subcarriers) == 1)
         depth = int(np.clip(_MOST_VALUES // (len(subcarriers) * antennas), 16, 384))
         self._history = np.zeros((depth, len(subcarriers), antennas), np.complex64)
         self._stride = max(1, len(subcarriers) * antennas // _FIT_ENTRIES)
         self._restore = np.ones((len(subcarriers), 1), complex)  # to the newest report's terms
         self._newest = self._length = self._reports = 0
         self._usual_change = self._report_error = 0.0
-        self._scale, self._gain_changed_at = 1.0, -_GAIN_DISTRUST
+        self._size = self._scale = 1.0  # the newest's norm in the history, and what was divided out
+        self._gain_changed_at = -_GAIN_DISTRUST
         self._fits: dict[int, _Fit] = {}
 
     def add(self, frame: int, rows: np.ndarray, error_power: float) -> None:
         """`rows` is (subcarriers, Nt), and `error_power` that of one entry."""
-        rows = rows.astype(complex)
-        norm, steps = float(np.linalg.norm(rows)), frame - self._newest
+        rows, steps = rows.astype(complex), frame - self._newest
+        norm = math.sqrt(np.vdot(rows, rows).real)
         self._report_error = error_power * rows.size / norm**2
-        turn, scale = np.ones(len(rows), np.complex64), norm
-        if self._length and 0 < steps <= _LONGEST_HOLE:
-            last = self._history[self._newest % len(self._history)]
-            size = float(np.linalg.norm(last))
-            turn = self._alignment(np.einsum("sn,sn->s", last.conj(), rows) / norm)
-            step = rows * (turn / norm)[:, None] - last / size
-            change = float(np.vdot(step, step).real)
-            if self._length > 1 and change / steps**2 > _JUMP * self._usual_change + _LEAST_JUMP:
-                self._length = 0
-            else:
-                self._usual_change += (change / steps**2 - self._usual_change) / min(
-                    self._length, 8
-                )
-                scale = self._gain_of(norm / size, change)
-                for missed in range(1, steps):
-                    self._store(self._newest + 1, last + size * step * (missed / steps))
+        last = self._history[self._newest % len(self._history)]
+        turns, overlap = _kernel.align(last, rows, self._subcarriers)
+        change = max(2 - 2 * overlap / (norm * self._size), 0.0)  # between the two, at norm 1
+        goes_on = self._length > 0 and 0 < steps <= _LONGEST_HOLE
+        if goes_on and self._length > 1:
+            goes_on = change / steps**2 <= _JUMP * self._usual_change + _LEAST_JUMP
+        if goes_on:
+            self._usual_change += (change / steps**2 - self._usual_change) / min(self._length, 8)
+            self._scale = self._gain_of(norm / self._size, change)
         else:
-            self._length = 0
-        if not self._length:
+            self._length, self._scale = 0, norm
             self._fits.clear()
-        self._scale, self._restore = scale, scale / turn[:, None]
-        self._store(frame, rows / self._restore)
+        self._size, self._restore = norm / self._scale, self._scale * turns.conj()
+        aligned = rows * (turns / self._scale)
+        for missed in range(1, steps * goes_on):
+            self._store(self._newest + 1, last + (aligned - last) * (missed / steps))
+        self._store(frame, aligned)
+        if self._fits and not self._fits_still_hold(change / steps**2):
+            self._fits.clear()
         self._reports += 1
+
+    def _fits_still_hold(self, change: float) -> bool:
+        return change < _JUMP / 2 * min(fit.change for fit in self._fits.values()) + _LEAST_JUMP
 
     def _gain_of(self, growth: float, change: float) -> float:
         """The channel's own swelling helps to predict it, but a receiver's new gain must go."""
@@ -83,8 +86,8 @@ class Predictor:
         """The rows in the middle of that frame, and their error over the channel's power."""
         horizon = frame - self._newest
         fit = self._fits.get(horizon)
-        if fit is None or self._reports - fit.reports >= min(_REFIT_REPORTS, self._length // 8):
-            if len(self._fits) > _REFIT_REPORTS:
+        if fit is None or self._reports - fit.reports >= min(_REFIT_REPORTS, self._length // 6):
+            if len(self._fits) > _MOST_FITS:
                 self._fits.clear()
             fit = self._fits[horizon] = self._fit(horizon)
         past = self._history[(self._newest - fit.lags) % len(self._history)]
@@ -95,21 +98,6 @@ class Predictor:
         self._history[frame % len(self._history)] = rows
         self._newest, self._length = frame, min(self._length + 1, len(self._history))
 
-    def _alignment(self, overlaps: np.ndarray) -> np.ndarray:
-        """The phase and delay that bring each subcarrier's overlap nearest to real."""
-        slope = 0.0
-        if len(self._neighbours):
-            slope = float(
-                np.angle(np.vdot(overlaps[self._neighbours], overlaps[self._neighbours + 1]))
-            )
-            turned = overlaps * phasors(-slope * self._subcarriers)
-            turned *= np.exp(-1j * np.angle(turned.sum()))
-            weights = np.abs(turned)
-            offsets = self._subcarriers - weights @ self._subcarriers / (weights.sum() or 1)
-            slope += offsets @ turned.imag / (weights @ offsets**2 or np.inf)
-        ramp = phasors(-slope * self._subcarriers)
-        return ramp * np.complex64(np.exp(-1j * np.angle(overlaps @ ramp)))
-
     def _recent(self, count: int) -> np.ndarray:
         """The inner products of the newest reports with each other."""
         past = self._history[
@@ -119,7 +107,7 @@ class Predictor:
         return past.conj() @ past.T
 
     def _extrapolate(self, horizon: int) -> _Fit:
-        """Until there are outcomes to learn from: a line, as far as its slope is more than noise."""
+        """Until there are outcomes to learn from: a line, if its slope is more than noise."""
         lags = np.arange(min(self._length, max(horizon, _FIRST_AVERAGE)) if horizon > 0 else 1)
         weights, error = np.eye(len(lags))[0], self._report_error
         if len(lags) > 1:
@@ -127,12 +115,15 @@ class Predictor:
             slope = centred / (centred @ centred)
             seen = slope @ products @ slope / (products[0, 0] or np.inf)
             moving = max(seen - _SLOPE_DOUBT * (slope @ slope) * self._report_error, 0)
-            reach = (horizon + 0.5) ** 2 * moving  # the error of holding the newest
+            stepping = self._usual_change - 2 * _SLOPE_DOUBT * self._report_error
+            reach = (horizon + 0.5) ** 2 * max(moving, stepping)  # the error of holding the newest
             motion, trust = moving / (seen or 1), np.exp(-2 * reach)
             line = 1 / len(lags) + (lags.mean() + horizon + 0.5) * slope
             weights = (1 - motion) / len(lags) + motion * (trust * line + (1 - trust) * weights)
             error = error * (weights @ weights) + reach * (1 - trust)
-        return _Fit(lags, weights.astype(np.complex64), min(error, 1.0), self._reports)
+        return _Fit(
+            lags, weights.astype(np.complex64), min(error, 1.0), self._reports, self._usual_change
+        )
 
     def _fit(self, horizon: int) -> _Fit:
         """Least squares on the history; or the newest report, unless that does better."""
@@ -158,8 +149,12 @@ class Predictor:
             return float((miss.conj() @ sums @ miss).real / (sums[0, 0].real or np.inf))
 
         hold = np.eye(taps)[0]
-        doubt = 1 + 2 * taps / examples  # few examples flatter a fit
+        doubt = 1 + 8 * taps / examples  # few examples flatter a fit
         if doubt * error(recent, weights) >= error(recent, hold):
+            if examples < _MOST_EXAMPLES:
+                return self._extrapolate(horizon)
             weights = hold
         own = max(error(whole, weights), error(recent, weights)) - self._report_error / 2
-        return _Fit(lags, weights.astype(np.complex64), max(own, 0.0), self._reports)
+        return _Fit(
+            lags, weights.astype(np.complex64), max(own, 0.0), self._reports, self._usual_change
+        )

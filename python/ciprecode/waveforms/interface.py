@@ -39,7 +39,8 @@ class Modulator(Protocol):
     gain: float  # the back-off, as an amplitude
 
     @property
-    def clipped(self) -> int: ...
+    def clipped(self) -> int:
+        """Samples so far."""
 
     def modulate(
         self, contents: Contents, channel: np.ndarray, symbols: np.ndarray, precoder: Precoder

@@ -42,9 +42,10 @@ class Estimator:
         self, cells: np.ndarray, user: int, delay: float, modulation: Modulation, row_gain: float
     ) -> np.ndarray | None:
         """The user's symbols, subcarrier after subcarrier. None if its references are missing."""
-        layout, (symbol, part) = self._layout, self._layout.references(user)
-        data = cells[:, self._data] * phasors(delay * self._radians)
-        heard, radians = (data[symbol] * layout.reference_values.conj())[part], self._radians[part]
+        layout, ((symbol,), (part,)) = self._layout, self._layout.references(np.array([user]))
+        ramp = phasors(delay * self._radians)
+        heard = (cells[symbol, self._data] * ramp * layout.reference_values.conj())[part]
+        radians = self._radians[part]
         if not heard.any():
             return None
         # The transmitter's rows may have had another delay than those of this frame.
@@ -58,7 +59,7 @@ class Estimator:
 
         size = abs(level) / QAM_REFERENCE if modulation.is_qam else row_gain**0.5
         turn = phasors(own_delay * self._radians - np.angle(level)) / np.float32(size or 1)
-        symbols = (data[layout.payload] * turn).T.ravel()
+        symbols = (cells[layout.payload].T[self._data] * (ramp * turn)[:, None]).ravel()
         return _on_grid(symbols, modulation) if modulation.is_qam else symbols
 
 

@@ -83,10 +83,11 @@ class Layout:
         """Their places among the used ones."""
         return np.searchsorted(self.used, subcarriers)
 
-    def references(self, user: int) -> tuple[int, slice]:
-        """The symbol, and the part of the data subcarriers, that are beamed to this user alone."""
-        symbol, first = divmod(user, USERS_A_REFERENCE_SYMBOL)
-        return self.training.stop + symbol, slice(first, None, USERS_A_REFERENCE_SYMBOL)
+    def references(self, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each, the symbol and the places among the data subcarriers that are beamed to it."""
+        symbols, firsts = np.divmod(users, USERS_A_REFERENCE_SYMBOL)
+        comb = np.arange(0, len(self.data), USERS_A_REFERENCE_SYMBOL)
+        return self.training.stop + symbols, firsts[:, None] + comb
 
     def _default_length(self, known: int) -> int:
         share = len(self.data) / len(self.used)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import fft
 
-from ... import checks
+from ... import _kernel, checks
 from ...precoding.geometry import to_power
+from ...precoding.native import instruction_set
 from ...precoding.precoder import Precoder, Result
 from ..interface import Contents
-from ..shaping import Shaper
 from . import header
 from .layout import QAM_REFERENCE, Layout, random_phases
 
@@ -32,71 +32,80 @@ class OfdmModulator:
         self._layout, self.gain = layout, backoff_gain(layout.antennas, backoff_db)
         lags = np.arange(-FILTER_DELAY, FILTER_DELAY + 1)
         taps = 2 * _CUTOFF * np.sinc(2 * _CUTOFF * lags) * np.kaiser(len(lags), _KAISER)
-        self._shaper = Shaper(layout.antennas, taps, 1)
+        self._taps, self._instruction_set = taps.astype(np.float32), instruction_set()
+        self._history = np.zeros((layout.antennas, len(taps) - 1), np.complex64)
+        self.clipped = 0
         # Each cell makes up for the filter's droop, so the filter is no part of the channel.
         response = np.cos(2 * np.pi * np.outer(fft.fftfreq(layout.size), lags)) @ taps
-        self._scale = np.zeros((layout.size, 1), np.float32)
+        self._scale = np.zeros(layout.size, np.float32)
         level = self.gain * layout.size / math.sqrt(len(layout.used))
-        self._scale[layout.used, 0] = level / response[layout.used]
+        self._scale[layout.used] = level / response[layout.used]
         # Another beam on each subcarrier, so that no user is in a null on many.
-        self._beams = np.zeros((layout.size, layout.antennas), np.complex64)
-        self._beams[layout.used] = random_phases(5, len(layout.used), layout.antennas)
-        self._beams /= math.sqrt(layout.antennas)
-        self._cells = self._known_cells()
-
-    @property
-    def clipped(self) -> int:
-        return self._shaper.clipped
+        self._beams = np.zeros((layout.antennas, 1, layout.size), np.complex64)
+        self._beams[:, 0, layout.used] = random_phases(5, len(layout.used), layout.antennas).T
+        self._beams *= self._scale / np.float32(math.sqrt(layout.antennas))
+        self._cells = self._known_cells()  # (antennas, symbols, size)
+        # Copying is several times faster by slices, between one pilot and the next.
+        starts = np.flatnonzero(np.diff(layout.data, prepend=-layout.size) > 1)
+        self._stretches = [
+            (slice(a, b), slice(layout.data[a] % layout.size, layout.data[b - 1] % layout.size + 1))
+            for a, b in zip(starts, [*starts[1:], len(layout.data)], strict=True)
+        ]
 
     def modulate(
         self, contents: Contents, channel: np.ndarray, symbols: np.ndarray, precoder: Precoder
     ) -> tuple[np.ndarray, Result | None]:
         layout, cells, result = self._layout, self._cells, None
         data, users = layout.data, np.flatnonzero(contents.streams)
-        scale = self._scale[data]
-        values = header.modulate(layout, contents)
-        cells[layout.header, data] = values[:, :, None] * (self._beams[data] * scale)
-        cells[layout.training.stop : layout.payload.start if len(users) else None, data] = 0
+        cells[:, layout.header, data] = header.modulate(layout, contents) * self._beams[..., data]
+        cells[:, layout.training.stop : layout.payload.start if len(users) else None, data] = 0
         if len(users):
             lengths = np.full(len(data), layout.vectors // len(data))
             result = precoder.precode(channel, symbols, lengths=lengths)
-            gain = None
+            gain, scale = None, self._scale[data]
             if result.gain is not None:
                 gain, shares = _common_gain(result.gain[:: lengths[0]])
-                scale = scale * shares[:, None]
+                scale = scale * shares
             self._add_references(users, channel, gain)
-            payload = result.x.reshape(len(data), lengths[0], -1) * scale[:, None]
-            cells[layout.payload, data] = payload.transpose(1, 0, 2)
-
-        bodies = fft.ifft(cells, axis=1)
-        samples = np.concatenate([bodies[:, -layout.prefix :], bodies], axis=1)
-        return self._shaper.shape(samples.reshape(layout.samples, -1)), result
+            payload = result.x.view(np.float32).reshape(len(data), -1) * scale[:, None]
+            payload = payload.view(np.complex64).reshape(len(data), lengths[0], -1).T
+            for own, bins in self._stretches:
+                cells[:, layout.payload, bins] = payload[..., own]
+        return self._finish(fft.ifft(cells)), result
 
     def silence(self) -> np.ndarray:
-        layout = self._layout
-        return self._shaper.shape(np.zeros((layout.samples, layout.antennas), np.complex64))
+        return self._finish(np.zeros_like(self._cells))
+
+    def _finish(self, bodies: np.ndarray) -> np.ndarray:
+        samples, clipped = _kernel.finish_symbols(
+            bodies, self._layout.prefix, self._taps, self._history, self._instruction_set
+        )
+        self.clipped += clipped
+        return samples.T
 
     def _known_cells(self) -> np.ndarray:
         layout = self._layout
-        cells = np.zeros((layout.symbols, layout.size, layout.antennas), np.complex64)
-        cells[:, layout.pilots] = layout.pilot_values[:, :, None] * self._beams[layout.pilots]
-        cells[:2, layout.used] = layout.opening[:, :, None] * self._beams[layout.used]
-        cells[layout.training, layout.data] = (
-            layout.training_code[:, None] * layout.training_scrambler
+        cells = np.zeros((layout.antennas, layout.symbols, layout.size), np.complex64)
+        cells[..., layout.pilots] = layout.pilot_values * self._beams[..., layout.pilots]
+        cells[:, :2, layout.used] = layout.opening * self._beams[..., layout.used]
+        scrambler = layout.training_scrambler.T * self._scale[layout.data]
+        cells[:, layout.training, layout.data] = (
+            layout.training_code.T[..., None] * scrambler[:, None]
         )
-        return cells * self._scale
+        return cells
 
     def _add_references(self, users: np.ndarray, channel: np.ndarray, gain: float | None) -> None:
         """A beam for one user alone arrives with that user's true phase; a CI point would not."""
-        layout, rows = self._layout, channel.astype(complex)
-        beams = to_power(rows.conj(), 1.0) * layout.reference_values[:, None, None]
+        layout = self._layout
+        symbols, places = layout.references(users)
+        rows = channel[places, np.arange(len(users))[:, None]].astype(complex)
+        beams = to_power(rows.conj(), 1.0)
         if gain is not None:
             wanted, norms = QAM_REFERENCE * gain, np.linalg.norm(rows, axis=2, keepdims=True)
             beams *= wanted / np.maximum(norms, wanted / math.sqrt(_MOST_REFERENCE_POWER) or 1)
-        beams *= self._scale[layout.data, None]
-        for column, user in enumerate(users):
-            symbol, part = layout.references(user)
-            self._cells[symbol, layout.data[part]] = beams[part, column]
+        bins = layout.data[places]
+        values = layout.reference_values[places] * self._scale[bins]
+        self._cells[:, symbols[:, None], bins] = beams.transpose(2, 0, 1) * values
 
 
 def _common_gain(gains: np.ndarray) -> tuple[float, np.ndarray]:

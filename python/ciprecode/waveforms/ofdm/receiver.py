@@ -29,6 +29,7 @@ class OfdmReceiver:
         self._hop, self._search_from = layout.samples // 4, 0
         self._guesses: list[Lock] = []
         self.locked = False
+        self._drift: float | None = None
         self._mismatch: str | None = None
         self._evidence = np.zeros(0, np.complex64)  # of what is on the air, while no frame is found
         self._evidence_at, self._evidence_power = 0, 0.0
@@ -71,12 +72,15 @@ class OfdmReceiver:
                 self._evidence, self._evidence_power = window.copy(), power
 
     def _try(self, lock: Lock) -> Frame | None:
-        layout, self.locked = self._layout, False
+        layout, drift = self._layout, self._drift if self.locked else None
+        self.locked = False
         for first_look in (True, False):
-            spectra = self._sync.spectra(self._samples, lock, layout.symbols, first_look)
+            spectra = self._sync.spectra(
+                self._samples, lock, layout.symbols, first_look, drift is None
+            )
             if not self._sync.is_opening(self._sync.opening_match(spectra)):
                 return None
-            track = self._tracker.track(spectra[:, layout.used])
+            track = self._tracker.track(spectra[:, layout.used], drift)
             found = header.demodulate(layout, track.cells)
             if found is None:
                 self._mismatch = header.mismatch(layout, spectra[:, layout.used]) or self._mismatch
@@ -94,7 +98,7 @@ class OfdmReceiver:
         # If samples go missing, the next frame comes early, so a search starts inside this one.
         self._guesses = [lock._replace(position=lock.position + layout.samples * (1 + track.drift))]
         self._search_from = int(lock.position) + 2 * layout.period
-        self.locked, self._mismatch = True, None
+        self.locked, self._mismatch, self._drift = True, None, track.drift if track.intact else None
         gain = float(np.mean(np.abs(rows) ** 2))
         if not track.intact or not gain:
             return None

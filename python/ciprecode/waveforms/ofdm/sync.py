@@ -13,6 +13,7 @@ from .front_end import FrontEnd
 from .layout import SIZES, Layout
 
 _SHIFTS = (-4, -2, 0, 2, 4)  # subcarriers; the preamble's halves cannot tell them apart
+_TONE_LOOKS = 8  # while locked, it looks for a new tone in one frame of so many
 _LEAST_MATCH = 0.5
 
 
@@ -24,13 +25,16 @@ class Lock(NamedTuple):
 class Synchroniser:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._front_end = layout, FrontEnd(layout.payload.start * layout.period)
+        self._has_tone, self._looks = False, 0
         self._even = layout.used[layout.used % 2 == 0]
         columns = layout.columns(self._even)
         self._step = layout.opening[1, columns] / layout.opening[0, columns] * np.float32(2**0.5)
         self.reach = 4 * layout.period
         """How far past its stretch a search looks."""
 
-    def spectra(self, samples: Samples, lock: Lock, count: int, learn: bool = False) -> np.ndarray:
+    def spectra(
+        self, samples: Samples, lock: Lock, count: int, learn: bool = False, fresh: bool = True
+    ) -> np.ndarray:
         """(count, size): the frame's first symbols, without DC, a tone, carrier and delay.
 
         With `learn`, these samples also teach it the DC and the I/Q imbalance.
@@ -39,7 +43,11 @@ class Synchroniser:
         early = layout.prefix // 2  # room for the paths on either side of the mean delay
         window = samples.window(start - early, start - early + count * layout.period)
         window = self._front_end.clean(window, learn) if count > 2 else window - window.mean()
-        window = without_tone(window, 0.0).reshape(count, -1)[:, layout.prefix :]
+        self._looks += 1
+        if fresh or self._has_tone or self._looks % _TONE_LOOKS == 0:
+            clean = without_tone(window, 0.0)
+            window, self._has_tone = clean, clean is not window
+        window = window.reshape(count, -1)[:, layout.prefix :]
         within = phasors(-lock.carrier * np.arange(layout.size))
         spectra = fft.fft(window * within, norm="ortho")
         spectra *= phasors(-lock.carrier * layout.period * np.arange(count))[:, None]

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sampling import phasors
+from ...sampling import phasors, small_phasors
 from .layout import Layout
 
 _MOST_DRIFT = 150e-6
+_MOST_STEPS, _SETTLED_RADIANS = 3, 0.03
 _LONGEST_SMOOTHING = 0.9
 _BREAK_SYMBOLS = 4
 _BREAK_SHARE, _JUMP_SHARE = 0.4, 0.05  # of the pilots' power
@@ -27,19 +28,30 @@ class Tracker:
         self._layout, self._pilots = layout, layout.columns(layout.pilots)
         # The phase of a subcarrier's neighbour, in each symbol, for a drift of 1.
         self._turn = -2 * np.pi * layout.period / layout.size * np.arange(layout.symbols)
+        self._pilot_turns = np.outer(self._turn[1:], layout.pilots)
+        self._cell_turns = np.outer(self._turn, layout.used).astype(np.float32)
+        self._centred = self._turn[1:] - self._turn[1:].mean()
+        self._spread = self._centred @ self._centred
         spacing = float(np.diff(layout.pilots).mean())
         steps = int(2 * _MOST_DRIFT * spacing * abs(self._turn[-1])) + 1
         self._drifts = np.linspace(-_MOST_DRIFT, _MOST_DRIFT, 2 * steps + 1)
         self._trials = phasors(-np.outer(self._drifts * spacing, self._turn[1:]))
 
-    def track(self, cells: np.ndarray) -> Track:
+    def track(self, cells: np.ndarray, drift: float | None) -> Track:
+        """`drift` is that of the frame before, if it was heard."""
         layout = self._layout
         # The first symbol has no pilots.
-        pilots = cells[1:, self._pilots].astype(complex) * layout.pilot_values[1:].conj()
-        drift = self._fit_drift(pilots)
-        pilots *= phasors(-drift * np.outer(self._turn[1:], layout.pilots))
-        beams, phases = _common_phase(pilots)
-        steady = pilots * np.exp(-1j * phases)[:, None]
+        heard = cells[1:, self._pilots].astype(complex) * layout.pilot_values[1:].conj()
+        if drift is None:
+            between = heard[:, 1:] * heard[:, :-1].conj()
+            drift = float(self._drifts[np.abs(self._trials @ between).sum(axis=1).argmax()])
+        for _ in range(_MOST_STEPS):
+            pilots = heard * phasors(-drift * self._pilot_turns)
+            beams, phases, steady = _common_phase(pilots)
+            step = self._drift_step(steady, beams)
+            drift = min(max(drift + step, -2 * _MOST_DRIFT), 2 * _MOST_DRIFT)
+            if abs(step * self._pilot_turns[-1, -1]) < _SETTLED_RADIANS:
+                break
         # Differences leave out slow changes. The common phase took half of one pilot's noise.
         changes = (np.abs(np.diff(steady, axis=0)) ** 2).sum(axis=1)
         noise_power = changes.mean() / (2 * len(beams) - 1)
@@ -50,49 +62,47 @@ class Tracker:
         intact = _is_intact(steady, beams, changes, np.abs(np.diff(phases) - slope))
         phases = slope * times + _smoothed(phases - slope * times, noise_power / (2 * power or 1))
         phases = np.append(phases[0] - slope, phases)
-        cells = cells * phasors(-phases[:, None] - drift * np.outer(self._turn, layout.used))
+        wrapped = (phases % (2 * np.pi)).astype(np.float32)
+        cells = cells * small_phasors(np.float32(-drift) * self._cell_turns - wrapped[:, None])
 
         return Track(cells, slope / layout.period, drift, float(noise_power), intact)
 
-    def _fit_drift(self, pilots: np.ndarray) -> float:
-        """A search on the phases between neighbouring pilots, and then least squares."""
-        between = pilots[:, 1:] * pilots[:, :-1].conj()
-        drift = self._drifts[np.abs(self._trials @ between).sum(axis=1).argmax()]
-        turns = np.outer(self._turn[1:], self._layout.pilots)
-        pilots = pilots * phasors(-drift * turns)
-        beams, phases = _common_phase(pilots)
-        weights = np.abs(beams) ** 2
-        if not weights.any():
-            return 0.0
-        # The effect of a drift, less what the common phase and the beams take up.
-        effect = turns - (turns @ weights / weights.sum())[:, None]
-        effect -= effect.mean(axis=0)
-        errors = (pilots * np.exp(-1j * phases)[:, None] * beams.conj()).imag
-        step = (effect * errors).sum() / ((effect**2 @ weights).sum() or np.inf)
-        return float(np.clip(drift + step, -2 * _MOST_DRIFT, 2 * _MOST_DRIFT))
+    def _drift_step(self, steady: np.ndarray, beams: np.ndarray) -> float:
+        """Least squares on what neither the common phase nor the beams take up."""
+        weights, pilots = (beams * beams.conj()).real, self._layout.pilots
+        offsets = pilots - pilots @ weights / (weights.sum() or 1)
+        errors = (steady @ (beams.conj() * offsets)).imag
+        return float(self._centred @ errors / (self._spread * (offsets**2 @ weights) or np.inf))
 
 
 def _is_intact(
     steady: np.ndarray, beams: np.ndarray, changes: np.ndarray, turns: np.ndarray
 ) -> bool:
     """Missing samples make the pilots jump, fade or turn to noise, far beyond what is usual."""
-    power, usual = float(np.vdot(beams, beams).real), float(np.percentile(changes, 20))
+    power, usual = float(np.vdot(beams, beams).real), _low(changes, 0.2)
     stray = np.convolve((np.abs(steady - beams) ** 2).sum(axis=1), np.ones(_BREAK_SYMBOLS), "valid")
     return bool(
         usual < power
         and stray.max() / _BREAK_SYMBOLS < _BREAK_SHARE * power + 4 * usual
         and changes.max() < _JUMP_SHARE * power + 16 * usual
-        and turns.max() < _JUMP_RADIANS + 8 * np.median(turns)
+        and turns.max() < _JUMP_RADIANS + 8 * _low(turns, 0.5)
     )
 
 
-def _common_phase(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each pilot's steady value, and each symbol's unwrapped phase beside those."""
+def _common_phase(pilots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pilot's steady value, each symbol's unwrapped phase, and the pilots without that."""
     beams = pilots[0]
     for _ in range(2):
-        phases = np.angle(pilots @ beams.conj())
-        beams = np.exp(-1j * phases) @ pilots / len(pilots)
-    return beams, np.unwrap(phases)
+        together = pilots @ beams.conj()
+        back = together.conj() / (np.abs(together) + 1e-300)
+        beams = back @ pilots / len(pilots)
+    steps = np.angle(np.append(together[0], back[:-1] * together[1:]))
+    return beams, np.cumsum(steps), pilots * back[:, None]
+
+
+def _low(values: np.ndarray, share: float) -> float:
+    place = int(share * len(values))
+    return float(np.partition(values, place)[place])
 
 
 def _smoothed(phases: np.ndarray, noise: float) -> np.ndarray:

@@ -5,9 +5,9 @@ import numpy as np
 from ...precoding.geometry import to_power
 from ...precoding.precoder import Precoder, Result
 from ..interface import Contents
-from ..shaping import Shaper
 from . import header, pulse
 from .frame import FrameFormat
+from .shaping import Shaper
 
 
 class Framer:

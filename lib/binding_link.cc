@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The binding of the link's inner loops.
+#include "alignment.h"
+#include "binding.h"
+#include "viterbi.h"
+
+namespace ciprecode {
+namespace {
+
+Array<std::uint8_t> decode_convolutional(const Array<float>& soft, bool terminated)
+{
+    Array<std::uint8_t> bits(soft.size() / 2);
+    viterbi(soft.data(), bits.size(), terminated, bits.mutable_data());
+    return bits;
+}
+
+py::tuple align_rows(const Array<std::complex<float>>& before,
+                     const Array<std::complex<double>>& rows, const Array<double>& subcarriers)
+{
+    require(rows.ndim() == 2 && before.size() == rows.size() && subcarriers.size() == rows.shape(0),
+            "the arrays do not fit each other");
+    Array<std::complex<double>> turns({rows.shape(0), py::ssize_t(1)});
+    const double overlap = align(before.data(), rows.data(), subcarriers.data(), int(rows.shape(0)),
+                                 int(rows.shape(1)), turns.mutable_data());
+    return py::make_tuple(turns, overlap);
+}
+
+py::tuple finish(const Array<std::complex<float>>& bodies, int prefix, const Array<float>& taps,
+                 Array<std::complex<float>>& history, const std::string& instruction_set)
+{
+    require(bodies.ndim() == 3 && prefix >= 0 && prefix <= bodies.shape(2) && taps.size() >= 1 &&
+                history.size() == bodies.shape(0) * (taps.size() - 1),
+            "the arrays do not fit each other");
+    const Symbols symbols{
+        bodies.data(), int(bodies.shape(0)), int(bodies.shape(1)), int(bodies.shape(2)),
+        prefix,        taps.data(),          int(taps.size())};
+    Array<std::complex<float>> samples(
+        {bodies.shape(0), bodies.shape(1) * (symbols.size + prefix)});
+    const Kernel& kernel = kernel_named(instruction_set);
+    std::complex<float>*before = history.mutable_data(), *out = samples.mutable_data();
+    std::int64_t clipped;
+    {
+        py::gil_scoped_release released;
+        clipped = kernel.finish_symbols(symbols, before, out);
+    }
+    return py::make_tuple(samples, clipped);
+}
+
+Code code_of(const Array<std::int8_t>& shifts, const py::array& words)
+{
+    const std::int8_t* values = shifts.data();
+    require(shifts.ndim() == 2 && shifts.shape(0) < ldpc_columns &&
+                shifts.shape(1) == ldpc_columns &&
+                std::all_of(values, values + shifts.size(), [](int s) { return s < ldpc_block; }),
+            "malformed code");
+    require(words.ndim() == 2 && words.shape(1) == ldpc_length, "malformed words");
+    return {values, int(shifts.shape(0))};
+}
+
+void encode(const Array<std::int8_t>& shifts, Array<std::uint8_t>& bits,
+            const std::string& instruction_set)
+{
+    const Code code = code_of(shifts, bits);
+    kernel_named(instruction_set).ldpc_encode(code, bits.shape(0), bits.mutable_data());
+}
+
+py::tuple decode(const Array<std::int8_t>& shifts, const Array<std::int16_t>& soft,
+                 int most_iterations, const std::string& instruction_set)
+{
+    const Code code = code_of(shifts, soft);
+    const py::ssize_t words = soft.shape(0);
+    Array<std::uint8_t> bits({words, soft.shape(1)});
+    Array<std::int32_t> iterations(words);
+    const Kernel& kernel = kernel_named(instruction_set);
+    std::uint8_t* decided = bits.mutable_data();
+    std::int32_t* counts = iterations.mutable_data();
+    {
+        py::gil_scoped_release released;
+        kernel.ldpc_decode(code, soft.data(), words, most_iterations, decided, counts);
+    }
+    return py::make_tuple(bits, iterations);
+}
+
+} // namespace
+
+void bind_link(py::module_& module)
+{
+    using namespace py::literals;
+    module.def("viterbi", &decode_convolutional);
+    module.def("align", &align_rows);
+    module.def("finish_symbols", &finish, "bodies"_a, "prefix"_a, "taps"_a, "history"_a.noconvert(),
+               "instruction_set"_a);
+    module.def("ldpc_encode", &encode, "shifts"_a, "bits"_a.noconvert(), "instruction_set"_a);
+    module.def("ldpc_decode", &decode);
+}
+
+} // namespace ciprecode
