@@ -20,11 +20,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import numpy as np
 import zmq
 from gnuradio import ciprecode, gr
+from gnuradio.ciprecode.blocks.transmitter import link_of
 from gnuradio.ciprecode.channels.room import Room
 from gnuradio.ciprecode.channels.spec import ChannelSpec
 from gnuradio.ciprecode.csi import native_format
 from gnuradio.ciprecode.csi.update import Update
+from gnuradio.ciprecode.link.packets import PacketSource
 from gnuradio.ciprecode.link.simulated_air import first_channel
+from gnuradio.ciprecode.link.traffic import SeededPackets, Traffic
 from gnuradio.ciprecode.link.transmitter import Transmitter
 from gnuradio.ciprecode.radio.usrp import Radio, open_source
 from gnuradio.ciprecode.waveforms.choice import make_waveform
@@ -39,6 +42,17 @@ FAULTS = "underflows", "late_packets", "skipped_frames"
 def link(arguments):
     form = make_waveform(arguments.users, arguments.antennas, waveform=arguments.waveform)
     return form, first_channel(form, ChannelSpec(form.users, form.antennas), Room())
+
+
+def packet_options(arguments):
+    """Nothing answers here, so nothing is sent again."""
+    return {"payload": "packets", "code_rate": "5/6", "retries": 0} if arguments.packets else {}
+
+
+def keep_full(source, users):
+    traffic = Traffic({user: SeededPackets(user, 0, 1500) for user in range(users)})
+    source.before_each_frame = lambda: traffic.feed(source)
+    return source
 
 
 def report_forever(arguments):
@@ -83,9 +97,12 @@ def on_air(arguments, rate):
         threads=arguments.threads,
         csi_address=ANY_PORT,
         **form.settings(),
+        **packet_options(arguments),
     )
     graph.connect(radio)
     block = radio.transmitter
+    if arguments.packets:
+        keep_full(link_of(block).source, form.users)
     command = [sys.executable, *sys.argv, "--rates", str(rate), "--report", block.csi_address()]
     with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as reporter:
         time.sleep(2)
@@ -112,7 +129,8 @@ def on_air(arguments, rate):
 def receiver_load(arguments, rate):
     (form, channel), seconds = link(arguments), 5
     flat = channel.reshape(-1, form.users, form.antennas)[0]
-    sender = Transmitter(form, arguments.method, channel=flat)
+    source = keep_full(PacketSource(form, "1/2", 0), form.users) if arguments.packets else None
+    sender = Transmitter(form, arguments.method, channel=flat, source=source)
     frames = range(int(seconds * rate / form.samples) + 9)
     with tempfile.NamedTemporaryFile() as file:
         row, rng = flat[0] / np.float32(sender.modulator.gain), np.random.default_rng(0)
@@ -144,6 +162,7 @@ def main():
     parser.add_argument("--max-delay", type=lambda s: s if s == "auto" else float(s), default=0.1)
     parser.add_argument("--rates", type=float, nargs="+", default=[1e6, 1.25e6, 1.5625e6, 2e6])
     parser.add_argument("--seconds", type=int, default=60, help="for each rate")
+    parser.add_argument("--packets", action="store_true", help="with every queue full")
     parser.add_argument("--receiver", action="store_true", help="measure a receiver's load")
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--report", help=argparse.SUPPRESS)

@@ -105,6 +105,10 @@ outputs:
 - id: stats
   domain: message
   optional: true
+- id: packets
+  domain: message
+  optional: true
+  hide: ${ waveform != 'ofdm' }
 
 asserts:
 - ${ 1 <= users <= 128 }
@@ -146,6 +150,7 @@ documentation: |-
   Input: samples from one antenna, at the transmitter's sample rate.
 
   Outputs: symbols is the corrected payload. stats gives BER, missed frames, SNR and the
-  offsets.
+  offsets. With OFDM, packets gives the user's packets as PDUs, and the modulation comes from
+  the frames' header.
 
 file_format: 1

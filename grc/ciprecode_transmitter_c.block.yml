@@ -45,6 +45,24 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: payload
+  label: Payload
+  dtype: enum
+  default: seeded
+  options: [seeded, packets]
+  option_labels: [Seeded test bits, Packets]
+  hide: ${ 'none' if waveform == 'ofdm' else 'part' }
+- id: code_rate
+  label: Code Rate
+  dtype: string
+  default: 'auto'
+  options: ['auto', '1/2', '2/3', '3/4', '5/6']
+  hide: ${ 'none' if payload == 'packets' else 'all' }
+- id: retries
+  label: Retries
+  dtype: int
+  default: '3'
+  hide: ${ 'part' if payload == 'packets' else 'all' }
 - id: predict
   label: Predict the Channel
   category: CSI
@@ -150,6 +168,11 @@ inputs:
 - id: csi
   domain: message
   optional: true
+- id: packets
+  domain: message
+  optional: true
+  multiplicity: ${ users }
+  hide: ${ payload != 'packets' }
 
 outputs:
 - label: x
@@ -170,6 +193,7 @@ asserts:
 - ${ frames >= 0 }
 - ${ family != 'qam' or order in (16, 64, 256) }
 - ${ family != 'qam' or waveform == 'ofdm' }
+- ${ payload != 'packets' or waveform == 'ofdm' }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -184,6 +208,9 @@ templates:
         subcarriers=${subcarriers},
         prefix=${prefix},
         predict=${predict},
+        payload='${payload}',
+        code_rate=${code_rate},
+        retries=${retries},
         seed=${seed},
         frame_symbols=${frame_symbols},
         samples_per_symbol=${samples_per_symbol},
@@ -207,6 +234,9 @@ templates:
 documentation: |-
   Framed, pulse-shaped, precoded samples for each antenna, as fast as they are taken. For a
   radio use CI USRP Transmitter, which also keeps time.
+
+  With Payload at Packets, each user has a port for PDUs of 1 to 65,535 bytes. What does not
+  fit in its queue is dropped, counted and logged.
 
   It sends pilots alone until users report, then precodes the seeded payload with each
   user's newest row. A user silent for longer than Maximum Age is left out. Noise Power is

@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     CSI_ERROR = 3
     TRAINING = 4
     IMPAIRMENTS = 5
+    SCRAMBLER = 6
 
 
 class Sequence:

@@ -70,8 +70,13 @@ class Block(gr.basic_block):
         self._input_watch = InputWatch(type(self).__name__, streams)
 
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        def named(message: Any) -> None:  # GNU Radio looks a handler up by its name
+            self.guarded(lambda: handler(message))
+
+        named.__name__ = f"_on_port_{port}"
+        setattr(self, named.__name__, named)
         self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), handler)
+        self.set_msg_handler(pmt.intern(port), named)
 
     def reserve(self, items: int, exactly: bool = False) -> None:
         """Sizes the output buffers in whole pages, which spares the user GNU Radio's warning."""

@@ -32,7 +32,7 @@ class PrecodingBlock(Block):
         self.report(now=True)
 
     def _on_csi(self, message: Any) -> None:
-        self.guarded(lambda: self._feed.post(_values_of(message)))
+        self._feed.post(_values_of(message))
 
 
 def _values_of(message: Any) -> np.ndarray | None:

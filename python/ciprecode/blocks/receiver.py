@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..waveforms.choice import make_waveform
 from .base import Block, Ports, Spool
 
 _WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.001
+_PACKETS = pmt.intern("packets")
 _RX_TIME = pmt.intern("rx_time")
 
 
@@ -57,6 +59,8 @@ class receiver_c(Block):
         )
         self._link, self._lock = Receiver(form, user), threading.Lock()
         super().__init__([np.complex64], [np.complex64] * bool(symbol_output), "stats")
+        self.message_port_register_out(_PACKETS)
+        self._on_packet: Callable[[bytes], None] | None = None
         self._spool, self._print_result = Spool(), print_result
         self._stamp: Stamp | None = None
         self._address, self._bind, self._keys = csi_address, csi_bind, csi_keys
@@ -96,6 +100,8 @@ class receiver_c(Block):
             with self._lock:
                 heard = list(self._link.push(inputs[0]))
             for each in heard:
+                for packet in each.packets:
+                    self._deliver(packet)
                 self._feed_back(each.report)
                 if outputs and each.frame.symbols is not None:
                     self._spool.put(each.frame.symbols)
@@ -109,6 +115,17 @@ class receiver_c(Block):
         symbols = self._spool.take(len(outputs[0]))
         outputs[0][: len(symbols)] = symbols
         return len(symbols)
+
+    def _deliver(self, packet: bytes) -> None:
+        if self._on_packet:
+            self._on_packet(packet)
+        if not pmt.is_null(self.message_subscribers(_PACKETS)):
+            facts = pmt.dict_add(
+                pmt.make_dict(), pmt.intern("user"), pmt.from_long(self._link.user)
+            )
+            self.message_port_pub(
+                _PACKETS, pmt.cons(facts, pmt.init_u8vector(len(packet), list(packet)))
+            )
 
     def _feed_back(self, report: Update) -> None:
         """Never waits: a radio cannot, and the next report is only a frame away."""
@@ -136,3 +153,8 @@ class receiver_c(Block):
             return None
         seconds, fraction = pmt.to_python(tag.value)
         return Stamp(tag.offset, seconds, fraction, beside("rx_rate"), beside("rx_freq"))
+
+
+def hand_packets_to(receiver: receiver_c, take: Callable[[bytes], None]) -> None:
+    """In the receiver's own thread, so that none waits in a message queue without bound."""
+    receiver._on_packet = take

@@ -1,6 +1,7 @@
 """The one-block framed transmitter."""
 
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
+from ..link.packets import RETRIES, PacketSource
 from ..link.transmitter import Transmitter
 from ..radio.pacing import Pacer
 from ..waveforms.choice import make_waveform
 from .base import DONE, WAIT_SECONDS, Ports, Spool, scatter
 from .precoding_block import PrecodingBlock
 
+PAYLOADS = ("seeded", "packets")
 _RADIO_EVENTS = {
     "underflow": (
         "underflows",
@@ -58,6 +61,9 @@ class transmitter_c(PrecodingBlock):
         subcarriers: int = 64,
         prefix: int = 0,
         predict: bool | None = None,
+        payload: str = "seeded",
+        code_rate: str = "auto",
+        retries: int = RETRIES,
     ) -> None:
         form = make_waveform(
             users,
@@ -72,6 +78,8 @@ class transmitter_c(PrecodingBlock):
             prefix=prefix,
         )
         self._limit = checks.whole("frames", frames, least=0) or 2**63
+        carries_packets = checks.one_of("payload", payload, PAYLOADS) == "packets"
+        self._packets = PacketSource(form, code_rate, retries) if carries_packets else None
         self._link = link = Transmitter(
             form,
             method,
@@ -80,6 +88,7 @@ class transmitter_c(PrecodingBlock):
             noise_power=noise_power,
             backoff_db=backoff_db,
             predict=predict,
+            source=self._packets,
             channel=channel,
             endpoint=Endpoint(csi_address, csi_socket, bool(csi_bind), csi_keys),
             csi_format=csi_format,
@@ -90,6 +99,14 @@ class transmitter_c(PrecodingBlock):
         self._spool, self._slot, self._flushed = Spool(), 0, False
         self.reserve(4 * form.samples)
         self.listen("radio", self._on_radio)
+        for port, user in packet_ports(form.users).items() if self._packets else ():
+            self.listen(port, partial(self._on_packet, user))
+
+    def send(self, user: int, data: bytes) -> bool:
+        """Queues a packet of 1 to 65,535 bytes. False when that user's queue is full."""
+        if self._packets is None:
+            raise ValueError('this transmitter sends the seeded payload; give it payload="packets"')
+        return self._packets.send(user, data)
 
     def set_method(self, method: str) -> None:
         self._link.set_method(method)
@@ -160,6 +177,20 @@ class transmitter_c(PrecodingBlock):
     def _tag(self, ahead: int, key: str, value: Any) -> None:
         self.add_item_tag(0, self.nitems_written(0) + ahead, pmt.intern(key), value)
 
+    def _on_packet(self, user: int, message: Any) -> None:
+        """A port cannot hold its sender back."""
+        assert self._packets
+        vector = pmt.cdr(message) if pmt.is_pair(message) else message
+        cause = "it holds no bytes; send a u8 vector"
+        try:
+            if pmt.is_u8vector(vector):
+                if self._packets.send(user, bytes(pmt.u8vector_elements(vector))):
+                    return
+                cause = "the queue is full; slow the sender"
+        except ValueError as error:
+            cause = str(error)
+        self._packets.faults.note("dropped_packets", f"{cause} (a PDU for user {user} was dropped)")
+
     def _on_radio(self, message: Any) -> None:
         """Counts the async messages of a USRP sink."""
         text = pmt.write_string(message)
@@ -172,8 +203,19 @@ class transmitter_c(PrecodingBlock):
             self._pacer.back_off()
 
 
+def packet_ports(users: int) -> dict[str, int]:
+    """With their users. GRC leaves the number off a single port."""
+    return {f"packets{user}": user for user in range(users)} | (
+        {"packets": 0} if users == 1 else {}
+    )
+
+
 def link_of(transmitter: transmitter_c) -> Transmitter:
     return transmitter._link
+
+
+def end_after_this_frame(transmitter: transmitter_c) -> None:
+    transmitter._limit = transmitter._slot
 
 
 def pace(transmitter: transmitter_c, pacer: Pacer) -> None:

@@ -78,14 +78,22 @@ def add_link(parser: Parser) -> None:
     add_json(parser)
 
 
-def add_precoder(parser: Parser, default_method: str | None = "ci") -> None:
+def method(text: str) -> str:
+    if text.lower() not in METHODS:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no method; choose one of {', '.join(METHODS)}"
+        )
+    return text.lower()
+
+
+def add_precoder(parser: Parser, several: bool = False) -> None:
     group = parser.add_argument_group("precoder")
-    group.add_argument(
-        "--method",
-        choices=METHODS,
-        default=default_method,
-        help=f"default: {default_method or 'ci beside rzf'}",
-    )
+    names = ", ".join(METHODS)
+    if several:
+        text = f"one or more of {names}, with commas between (default: ci beside rzf)"
+        group.add_argument("--method", type=listed(method), help=text)
+    else:
+        group.add_argument("--method", type=method, default="ci", help=f"{names} (default ci)")
     group.add_argument("--solver", choices=SOLVERS, default="native")
     group.add_argument("--threads", type=int, default=1, metavar="N", help="for the native solver")
 

@@ -20,7 +20,7 @@ _NO_FAULTS = "csi_age", "csi_age_frames", "csi_age_on_air", "csi_messages"
 _FAULTS = (
     "clipped_samples", "underflows", "late_packets", "sequence_errors", "skipped_frames",
     "overflows", "reports_dropped", "bad_samples", "transmitter_restarts", "idle_symbols",
-    "moving_channel_frames", "input_waits",
+    "moving_channel_frames", "input_waits", "dropped_packets", "bad_acknowledgements",
 )  # fmt: skip
 
 
@@ -65,17 +65,28 @@ def _to_stderr(text: str) -> None:
         os.write(2, text.encode())
 
 
-def execute(graph: Any, status: Callable[[Figures], str], seconds: float = math.inf) -> Figures:
+def execute(
+    graph: Any,
+    status: Callable[[Figures], str],
+    seconds: float = math.inf,
+    attend: Callable[[], bool] = lambda: False,
+) -> Figures:
+    """`attend` is called often, and ends the run by returning True."""
     progress = Progress()
+
+    def tick() -> bool:
+        progress.show(lambda: status(graph.figures()))
+        return attend()
+
     try:
-        graph.execute(lambda: progress.show(lambda: status(graph.figures())), seconds)
+        graph.execute(tick, seconds)
     finally:
         progress.clear()
     return graph.figures() | {"interrupted": graph.interrupted}
 
 
 def exit_status(figures: Figures) -> int:
-    return INTERRUPTED if figures["interrupted"] else 0
+    return INTERRUPTED if figures["interrupted"] else int(not figures.get("files_complete", True))
 
 
 def faults(figures: Figures) -> str:
@@ -90,11 +101,20 @@ def percent(fraction: float | None) -> str:
     return "-" if fraction is None else f"{100 * fraction:.2f} %"
 
 
-def print_users(figures: Figures) -> None:
+def goodput(figures: Figures, sample_rate: float | None) -> str:
+    if not sample_rate:
+        return f"{figures['goodput']:.3f} bit/sample"
+    return f"{figures['goodput'] * sample_rate / 1e6:.3f} Mbit/s"
+
+
+def print_users(figures: Figures, sample_rate: float | None = None) -> None:
+    def rate(own: Figures) -> str:
+        return f", {goodput(own, sample_rate)}" if "goodput" in own else ""
+
     for user, own in enumerate(figures["per_user"]):
-        print(f"user {own.get('user', user):<3} {describe(own)}{faults(own)}")
+        print(f"user {own.get('user', user):<3} {describe(own)}{rate(own)}{faults(own)}")
     if len(figures["per_user"]) > 1:
-        print(f"all      {describe(figures)}")
+        print(f"all      {describe(figures)}{rate(figures)}")
 
 
 def warn_of_missed_frames(figures: Figures) -> None:

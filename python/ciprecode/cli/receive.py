@@ -1,3 +1,6 @@
+import math
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -5,9 +8,12 @@ from ..coding.constellations import MODULATIONS
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..link.scenario import Scenario
 from ..link.tally import brief, describe
-from . import options, output, settings
+from ..link.traffic import Traffic
+from . import options, output, packets, settings
 from .options import Arguments, Parser
 from .output import Figures
+
+_LINGER_SECONDS = 2.0
 
 
 def configure(parser: Parser) -> None:
@@ -32,10 +38,12 @@ def configure(parser: Parser) -> None:
     reports.add_argument("--csi-keys", default="", metavar="DIR", help="CURVE keys")
     options.add_frames(parser)
     options.add_radio(parser)
+    packets.add_options(parser, sends=False, receives=True)
 
 
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
+    packets.settle(arguments)
     if (arguments.source == "file") != bool(arguments.input):
         raise ValueError("give either --input PATH or --source usrp")
     graph = (
@@ -43,15 +51,38 @@ def run(arguments: Arguments) -> int:
         if arguments.input and arguments.input.is_dir()
         else _one_user(arguments)
     )
-    figures = output.execute(graph, _status, arguments.seconds)
+    traffic = Traffic()
+    if arguments.packets:
+        packets.add_outlets(traffic, arguments, graph.hand_packets_to(traffic.deliver))
+    figures = output.execute(
+        graph,
+        lambda now: _status(now) + packets.progress(traffic, None),
+        arguments.seconds,
+        _once_files_are_in(traffic),
+    )
+    if traffic.files_out():
+        figures["files_complete"] = packets.finish(traffic, None)
     if arguments.json:
         output.print_json(figures)
     else:
-        output.print_users(figures)
+        output.print_users(figures, arguments.rate or (1e6 if arguments.source == "usrp" else None))
     output.warn_of_missed_frames(figures)
     if figures.get("frames") == 0 and not graph.interrupted:
         raise ValueError(graph.advice())
     return output.exit_status(figures)
+
+
+def _once_files_are_in(traffic: Traffic) -> Callable[[], bool]:
+    """It stays a little longer, so that the transmitter hears that all has come."""
+    deadline = math.inf
+
+    def done() -> bool:
+        nonlocal deadline
+        if deadline == math.inf and traffic.all_received():
+            deadline = time.monotonic() + _LINGER_SECONDS
+        return time.monotonic() > deadline
+
+    return done
 
 
 def _status(now: Figures) -> str:
@@ -74,6 +105,8 @@ def _all_users(arguments: Arguments) -> Any:
     scenario.warn_if_only_noise()
     if form := sent.waveform():
         return receive.framed_capture(arguments.input, scenario, form, sent.gain, sent.room())
+    if arguments.packets:
+        raise ValueError(f"{arguments.input} holds bare symbols, and no packets")
     return receive.symbol_capture(arguments.input, scenario)
 
 

@@ -5,10 +5,12 @@ from typing import Any
 
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
+from ..link.packets import PacketSource
 from ..link.scenario import Scenario
 from ..link.simulated_air import first_channel
+from ..link.traffic import Traffic
 from ..waveforms.interface import Waveform
-from . import options, output, settings
+from . import options, output, packets, settings
 from .options import Arguments, Parser
 from .output import Figures
 
@@ -66,19 +68,44 @@ def configure(parser: Parser) -> None:
         help="longest time from CSI arriving to its use on the air, in seconds "
         "(default 0.1); auto finds the shortest that this machine holds",
     )
+    packets.add_options(parser, sends=True, receives=False)
 
 
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
+    packets.settle(arguments)
     _settle_defaults(arguments)
     scenario = settings.scenario(arguments, settings.channel_spec(arguments), arguments.method)
     graph = (_framed if arguments.framed else _symbol_rate)(arguments, scenario)
-    figures = output.execute(graph, _status, arguments.seconds)
+    if arguments.packets:
+        figures = _send_packets(arguments, graph)
+    else:
+        figures = output.execute(graph, _status, arguments.seconds)
     if arguments.json:
         output.print_json(figures)
     else:
         print(_status(figures))
     return output.exit_status(figures)
+
+
+def _send_packets(arguments: Arguments, graph: Any) -> Figures:
+    from ..blocks.transmitter import end_after_this_frame, link_of
+
+    link, traffic = link_of(graph.block), Traffic()
+    source = link.source
+    assert isinstance(source, PacketSource)
+    packets.add_inlets(traffic, arguments, source, link.form.users)
+
+    def refill() -> None:
+        traffic.feed(source)
+        if traffic.all_sent(source):
+            end_after_this_frame(graph.block)
+
+    source.before_each_frame = refill
+    figures = output.execute(
+        graph, lambda now: _status(now) + packets.progress(traffic, source), arguments.seconds
+    )
+    return figures | {"files_complete": packets.finish(traffic, source)}
 
 
 def _settle_defaults(arguments: Arguments) -> None:
@@ -88,7 +115,11 @@ def _settle_defaults(arguments: Arguments) -> None:
     on_air = arguments.sink == "usrp"
     arguments.framed = settings.is_framed(arguments) or on_air
     if arguments.symbols is None:
-        arguments.symbols = 0 if on_air or arguments.seconds < math.inf else _SYMBOLS
+        arguments.symbols = (
+            0
+            if on_air or arguments.seconds < math.inf or packets.has_own_data(arguments)
+            else _SYMBOLS
+        )
     if arguments.csi_address and arguments.channel:
         raise ValueError("CSI comes from --channel or from --csi-address; give one")
     if on_air and not arguments.channel:
@@ -122,6 +153,10 @@ def _status(now: Figures) -> str:
             line += f", channel change {change}"
         if ages := [age for age in now.get("csi_age_on_air", ()) if age is not None]:
             line += f", CSI up to {1000 * max(ages):.0f} ms old"
+    if "retries" in now:
+        line += (
+            f", {sum(now['accepted_packets']):,} packets queued, {sum(now['retries']):,} retries"
+        )
     return line + output.faults(now)
 
 
@@ -186,6 +221,13 @@ def _framed(arguments: Arguments, scenario: Scenario) -> Any:
         if arguments.csi_address
         else first_channel(form, spec, settings.room(vars(arguments), form, spec.file)),
     }
+    if arguments.packets:
+        answered = bool(arguments.csi_address)  # or else nothing says what to send again
+        chosen |= {
+            "payload": "packets",
+            "code_rate": arguments.code_rate,
+            "retries": arguments.retries * answered,
+        }
     if arguments.sink == "usrp":
         return UsrpTransmit(**chosen, **settings.radio_options(arguments))
     return FramedTransmit(

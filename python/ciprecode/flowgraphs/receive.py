@@ -1,11 +1,13 @@
 """The receiver alone."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..blocks.air import air_cc
 from ..blocks.ber_meter import ber_meter_c
-from ..blocks.receiver import receiver_c
+from ..blocks.receiver import hand_packets_to, receiver_c
 from ..channels.room import Room
 from ..faults import log
 from ..link.receiver import pool
@@ -33,6 +35,13 @@ class FramedReceive(Flowgraph):
         self.connect(source, receiver)
         self._receivers.append(receiver)
         self.watched.append(receiver)
+
+    def hand_packets_to(self, take: Callable[[int, bytes], None]) -> list[int]:
+        """Returns the users."""
+        users = [receiver.statistics()["user"] for receiver in self._receivers]
+        for user, receiver in zip(users, self._receivers, strict=True):
+            hand_packets_to(receiver, partial(take, user))
+        return users
 
     def advice(self) -> str:
         return self._receivers[0].advice()

@@ -12,7 +12,7 @@ from gnuradio import gr
 from .. import signals
 from ..blocks.base import Block
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.01
 _STOP_SECONDS = 2.0  # after which another signal ends a flowgraph that will not stop
 
 
@@ -37,8 +37,9 @@ class Flowgraph(gr.top_block):
         raise NotImplementedError
 
     def execute(
-        self, on_tick: Callable[[], None] = lambda: None, seconds: float = math.inf
+        self, on_tick: Callable[[], bool] = lambda: False, seconds: float = math.inf
     ) -> None:
+        """Until `on_tick` returns True, at the latest."""
         # Signals are collected, not handled: `run()` would swallow SIGINT, and so would OSQP.
         stopping = signals.stopping()
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, stopping)
@@ -50,7 +51,8 @@ class Flowgraph(gr.top_block):
             while waiter.is_alive() and self.seconds < seconds and not self._failed():
                 if signal.sigtimedwait(stopping, _POLL_SECONDS):
                     raise KeyboardInterrupt
-                on_tick()
+                if on_tick():
+                    break
         except KeyboardInterrupt:
             self.interrupted = True
         finally:

@@ -5,7 +5,7 @@ from typing import Any
 
 from gnuradio import gr, uhd
 
-from ..blocks.transmitter import link_of, pace, transmitter_c
+from ..blocks.transmitter import link_of, pace, packet_ports, transmitter_c
 from ..faults import log
 from ..link.speed import SAFE_SHARE, framed_rate
 from ..link.transmitter import Transmitter
@@ -73,7 +73,14 @@ class usrp_transmitter(gr.hier_block2):
         self.message_port_register_hier_out("stats")
         self.msg_connect(self, "csi", transmitter, "csi")
         self.msg_connect(transmitter, "stats", self, "stats")
+        if transmitter_options.get("payload") == "packets":
+            for name in packet_ports(form.users):
+                self.message_port_register_hier_in(name)
+                self.msg_connect(self, name, transmitter, name)
         self.msg_connect(sink, "async_msgs", transmitter, "radio")
+
+    def send(self, user: int, data: bytes) -> bool:
+        return self.transmitter.send(user, data)
 
     def set_method(self, method: str) -> None:
         self.transmitter.set_method(method)

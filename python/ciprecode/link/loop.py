@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from ..csi import native_format
 from ..precoding.runs import Runs
 from ..waveforms.interface import Waveform
 from .counts import feasible_fraction
-from .receiver import Heard, Receiver, pool
+from .files import FileSender
+from .packets import PacketSource, loss
+from .receiver import PACKET_COUNTS, Heard, Receiver, pool
 from .scenario import Scenario, simulate
 from .simulated_air import payload_frequencies, simulated_air
-from .sources import Source
+from .traffic import Traffic
 from .transmitter import Transmitter
 
 _LEAST_FEEDBACK_FRAMES = (
@@ -25,6 +28,7 @@ _LEAST_FEEDBACK_FRAMES = (
 )
 _SERVED_FRAMES = 2  # of each placement, by default
 _SERVED_OFDM_FRAMES = 6
+_STUCK_FRAMES = 100
 _LEARNING_FRAMES = (
     32  # of pilots alone in a moving room, so that a short run shows the steady state
 )
@@ -56,13 +60,24 @@ class ClosedLoop:
         form: Waveform,
         symbols: int,
         settings: LoopSettings,
-        source: Source | None = None,
+        source: PacketSource | None = None,
+        traffic: Traffic | None = None,
     ) -> None:
+        """With `symbols` 0, it runs in one placement until the traffic has all been sent."""
+        self._source, self._traffic, self._endless = (
+            source,
+            traffic or Traffic(),
+            not symbols and bool(source),
+        )
+        if source:
+            source.before_each_frame = partial(self._traffic.feed, source)
         self._scenario, self.form, self._settings = scenario, form, settings
         spec, room = scenario.channel, settings.room
         self._delay = settings.feedback_frames(form)
         self._placement = self._placement_frames()
-        payload_frames = math.ceil(checks.whole("symbols", symbols) / form.vectors)
+        payload_frames = math.ceil(
+            checks.whole("symbols", symbols or self._endless * 2**61) / form.vectors
+        )
         placements = math.ceil(payload_frames / (self._placement - self._delay))
         self._learning = _LEARNING_FRAMES if room.doppler_hz else 0
         self.frames = self._learning + payload_frames + self._delay * placements
@@ -84,6 +99,7 @@ class ClosedLoop:
             cluster = math.ceil(room.sample_rate / room.doppler_hz / form.samples)
         self.receivers = [Receiver(form, user, cluster) for user in range(form.users)]
         self._reports: deque[tuple[int, int, bytes]] = deque()  # due frame, user and message
+        self._progress = self._progress_at = 0
         self.slot, self._ended, self._seconds = 0, False, 0.0
 
     @property
@@ -95,6 +111,7 @@ class ClosedLoop:
         started = time.monotonic()
         if self.slot < self.frames:
             self._deliver_reports()
+        if self.slot < self.frames and not self._is_drained():
             if self.slot % self._placement == 0:
                 self.transmitter.distrust_reports_before(self.slot + self._learning)
             samples = self.transmitter.frame(self.slot)
@@ -104,6 +121,8 @@ class ClosedLoop:
         arriving = zip(self.receivers, self.air.carry(samples), strict=True)
         heard = [(rx.user, each) for rx, own in arriving for each in rx.push(own)]
         for user, each in heard:
+            for packet in each.packets:
+                self._traffic.deliver(user, packet)
             due = each.frame.number + self._delay
             self._reports.append((due, user, native_format.encode(each.report)))
         self._seconds += time.monotonic() - started
@@ -112,6 +131,8 @@ class ClosedLoop:
     def figures(self) -> dict[str, Any]:
         sent = self.transmitter.statistics()
         per_user = [rx.statistics(sent["frames"] if self._ended else None) for rx in self.receivers]
+        if self._source:
+            self._add_what_only_a_simulation_knows(self._source, per_user)
         return pool(per_user) | {
             "symbols": sent["symbols"],
             "feasible_fraction": feasible_fraction(sent),
@@ -135,6 +156,42 @@ class ClosedLoop:
                 )
                 symbols += form.vectors
         return errors / (symbols * form.users * form.modulation.bits) if symbols else None
+
+    def _add_what_only_a_simulation_knows(
+        self, source: PacketSource, per_user: list[dict[str, Any]]
+    ) -> None:
+        """A receiver that decodes nothing never hears of its losses.
+
+        The goodput leaves out the pilot-only frames with which each placement starts.
+        """
+        served = sum(
+            slot % self._placement >= self._delay + self._learning for slot in range(self.slot)
+        )
+        for user, own in enumerate(per_user):
+            if "packets" not in own:
+                own |= dict.fromkeys(PACKET_COUNTS, 0)
+            if self._ended:
+                own["lost_packets"] = max(
+                    own["lost_packets"], source.finished_with(user) - own["packets"]
+                )
+            own["packet_loss"] = loss(own["packets"], own["lost_packets"], own["failed_words"])
+            own["goodput"] = 8 * own["delivered_bytes"] / (max(served, 1) * self.form.samples)
+
+    def _is_drained(self) -> bool:
+        """Or else stuck: a user that never reports would keep an endless run going."""
+        if not (self._endless and self._source):
+            return False
+        if any(
+            not inlet.finished
+            for inlet in self._traffic.inlets.values()
+            if not isinstance(inlet, FileSender)
+        ):
+            return False
+        progress = sum(map(self._source.finished_with, self._traffic.inlets))
+        if progress != self._progress:
+            self._progress, self._progress_at = progress, self.slot
+        stuck = self.slot - self._progress_at > _STUCK_FRAMES + self._learning + 32 * self._delay
+        return stuck or (self.slot > 0 and self._traffic.all_sent(self._source))
 
     def _deliver_reports(self) -> None:
         waiting = deque(report for report in self._reports if report[0] > self.slot)
@@ -161,4 +218,4 @@ class ClosedLoop:
                 f"with frames, --coherence must be {least} or more whole frames of {form.symbols} "
                 f"symbols, such as {max(least, frames) * form.symbols}"
             )
-        return 2**62 if moving else frames
+        return 2**62 if moving or self._endless else frames

@@ -9,8 +9,18 @@ from .. import checks
 from ..csi.update import Update
 from ..faults import Faults, log
 from ..waveforms.interface import Frame, Waveform
+from .packets import PacketSink, loss
 from .score import Score
 
+PACKET_COUNTS = (
+    "packets",
+    "lost_packets",
+    "retries",
+    "delivered_bytes",
+    "goodput",
+    "words",
+    "failed_words",
+)
 _PATIENCE_SAMPLES = 2**20  # without a frame, before saying so
 _LARGEST_SAMPLE = 1e15  # squares of larger ones overflow
 
@@ -18,6 +28,7 @@ _LARGEST_SAMPLE = 1e15  # squares of larger ones overflow
 class Heard(NamedTuple):
     frame: Frame
     report: Update
+    packets: list[bytes]
 
 
 class Receiver:
@@ -30,6 +41,7 @@ class Receiver:
         self._score = Score(form, self.user, cluster_frames)
         self._samples = self._quiet_since = 0
         self._modulation = form.modulation
+        self._sink: PacketSink | None = None
 
     def advice(self) -> str:
         """What to check when no frames come out."""
@@ -40,9 +52,14 @@ class Receiver:
             if frame.modulation != self._modulation:
                 self._modulation = frame.modulation
                 log.info("user %d: the transmitter sends %s", self.user, frame.modulation.name)
-            self._score.add(frame)
+            packets: list[bytes] = []
+            answer, errors = b"", None
+            if frame.session:
+                self._sink = self._sink or PacketSink(self.form, self.user)
+                packets, answer, errors = self._sink.take(frame)
+            self._score.add(frame, errors)
             self._quiet_since = self._samples + len(samples)
-            yield Heard(frame, self._report(frame))
+            yield Heard(frame, self._report(frame, answer), packets)
         self._samples += len(samples)
         if self._samples - self._quiet_since > max(_PATIENCE_SAMPLES, 8 * self.form.samples):
             self._quiet_since = self._samples
@@ -53,10 +70,12 @@ class Receiver:
         figures = self._score.figures(self._samples)
         if frames_sent is not None:
             figures["missed_frames"] = frames_sent - figures["frames"]
+        if self._sink:
+            figures |= self._sink.figures(self._samples)
         own = {"user": self.user, "locked": self._demodulator.locked, "reports": self.reports}
         return figures | own | self.faults.counts
 
-    def _report(self, frame: Frame) -> Update:
+    def _report(self, frame: Frame, answer: bytes) -> Update:
         form = self.form
         return Update(
             frame.row.astype(np.complex64)[None, ..., None, :],
@@ -65,6 +84,7 @@ class Receiver:
             self.user,
             min(frame.noise_power, 1e38),
             form.carriers,
+            answer,
         )
 
     def _finite(self, samples: np.ndarray) -> np.ndarray:
@@ -82,6 +102,12 @@ def pool(per_user: list[dict[str, Any]]) -> dict[str, Any]:
         name: sum(user[name] for user in per_user)
         for name in ("bit_errors", "bits", "frames", "missed_frames", "unserved_frames")
     }
+    if any("packets" in user for user in per_user):
+        for name in PACKET_COUNTS:
+            totals[name] = sum(user.get(name, 0) for user in per_user)
+        totals["packet_loss"] = loss(
+            totals["packets"], totals["lost_packets"], totals["failed_words"]
+        )
     bits = totals["bits"]
     interval = [
         sum(u["bits"] * u["ber_interval"][end] for u in per_user) / bits if bits else float(end)

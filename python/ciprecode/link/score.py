@@ -1,9 +1,10 @@
-"""One user's frames against the seeded payload."""
+"""One user's frames against the seeded payload, or against their decoded words."""
 
 from typing import Any
 
 import numpy as np
 
+from ..coding import ldpc
 from ..coding.payload import Payload
 from ..waveforms.interface import FRAME_NUMBERS, Frame, Waveform
 from .tally import Tally
@@ -26,7 +27,8 @@ class Score:
         self._payload = Payload([user], 256, form.seed)  # whole bytes, to be cut to any order
         self._tally = Tally(1, 1, cluster_frames * self._length)
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: Frame, word_errors: np.ndarray | None = None) -> None:
+        """With packets, only the words that decoded tell which bits were sent."""
         if self.last is None:
             self.missed = min(frame.number, self._room_before(frame.position))
         else:
@@ -41,6 +43,10 @@ class Score:
             self.unserved += 1
             return
         start, modulation = frame.number * self._length, frame.modulation
+        if word_errors is not None:
+            if len(word_errors):
+                self._tally.add(start, word_errors[:, None], ldpc.LENGTH)
+            return
         sent = self._payload.values(start, self._length) & np.uint8(modulation.order - 1)
         self._tally.add(start, modulation.bit_errors(frame.symbols[:, None], sent), modulation.bits)
 

@@ -101,6 +101,10 @@ def describe(figures: dict[str, Any]) -> str:
     if "missed_frames" in figures:
         text += f"; {figures['frames']:,} frames, {figures['missed_frames']:,} missed"
         text += f", {figures['unserved_frames']:,} unserved" * bool(figures["unserved_frames"])
+    if "packets" in figures:
+        text += f"; {figures['failed_words']:,} of {figures['words']:,} words failed"
+        text += f"; {figures['packets']:,} packets, {figures['lost_packets']:,} lost"
+        text += f", {figures['retries']:,} retries"
     return text
 
 
@@ -109,4 +113,6 @@ def brief(figures: dict[str, Any]) -> str:
     text = "no bits yet" if figures["ber"] is None else f"BER {figures['ber']:.2e}"
     if "missed_frames" in figures:
         text += f", {figures['frames']:,} frames, {figures['missed_frames']:,} missed"
+    if "packets" in figures:
+        text += f", {figures['packets']:,} packets, {figures['lost_packets']:,} lost"
     return text

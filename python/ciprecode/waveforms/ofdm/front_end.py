@@ -3,21 +3,23 @@
 import numpy as np
 
 _MEMORY = 64  # frames
+_LEAST_PAYLOAD_POWER = 0.3  # of that before it
 _SIGMAS = 4  # from the average; further, and a gain must have been changed
 
 
 class _Steady:
     def __init__(self) -> None:
-        self.value, self._count = 0j, 0
+        self.value, self.significant, self._count = 0j, 0j, 0
 
     def estimate(self, measured: complex, variance: float, learn: bool) -> complex:
         """What is within the error of its measurement counts as zero."""
         count = self._count if abs(measured - self.value) ** 2 < _SIGMAS**2 * variance else 0
         count = min(count + 1, _MEMORY)
         value = self.value + (measured - self.value) / count
+        significant = value if abs(value) ** 2 > 6 * variance / count else 0j
         if learn:
-            self.value, self._count = value, count
-        return value if abs(value) ** 2 > 6 * variance / count else 0j
+            self.value, self.significant, self._count = value, significant, count
+        return significant
 
 
 class FrontEnd:
@@ -35,8 +37,9 @@ class FrontEnd:
         samples = samples - np.complex64(self._dc.estimate(mean, variance, learn))
 
         payload = centred[self._payload] - centred[self._payload].mean()
-        if not (energy := float(np.vdot(payload, payload).real)):
-            return samples
-        measured, variance = complex(payload @ payload) / (2 * energy), 1 / len(payload)
-        image = self._image.estimate(measured, variance, learn)
+        energy, image = float(np.vdot(payload, payload).real), self._image.significant
+        # Mirrored pilots with nothing between them look like an image at some carrier offsets.
+        if energy / len(payload) > _LEAST_PAYLOAD_POWER * np.var(centred[: self._payload.start]):
+            measured, variance = complex(payload @ payload) / (2 * energy), 1 / len(payload)
+            image = self._image.estimate(measured, variance, learn)
         return samples - np.complex64(image) * samples.conj() if image else samples
