@@ -150,7 +150,9 @@ class Predictor:
 
         hold = np.eye(taps)[0]
         doubt = 1 + 8 * taps / examples  # few examples flatter a fit
-        if doubt * error(recent, weights) >= error(recent, hold):
+        # A user's own phase does not count against the newest report.
+        held = 1 - abs(recent[2, :2].mean()) ** 2 / ((recent[0, 0] * recent[2, 2]).real or np.inf)
+        if doubt * error(recent, weights) >= min(error(recent, hold), held):
             if examples < _MOST_EXAMPLES:
                 return self._extrapolate(horizon)
             weights = hold
