@@ -25,17 +25,16 @@ py::tuple align_rows(const Array<std::complex<float>>& before,
     return py::make_tuple(turns, overlap);
 }
 
-py::tuple finish(const Array<std::complex<float>>& bodies, int prefix, const Array<float>& taps,
+py::tuple finish(const Array<std::complex<float>>& cells, int prefix, const Array<float>& taps,
                  Array<std::complex<float>>& history, const std::string& instruction_set)
 {
-    require(bodies.ndim() == 3 && prefix >= 0 && prefix <= bodies.shape(2) && taps.size() >= 1 &&
-                history.size() == bodies.shape(0) * (taps.size() - 1),
-            "the arrays do not fit each other");
-    const Symbols symbols{
-        bodies.data(), int(bodies.shape(0)), int(bodies.shape(1)), int(bodies.shape(2)),
-        prefix,        taps.data(),          int(taps.size())};
-    Array<std::complex<float>> samples(
-        {bodies.shape(0), bodies.shape(1) * (symbols.size + prefix)});
+    require(cells.ndim() == 3 && prefix >= 0 && prefix <= cells.shape(0) && cells.shape(0) >= 2 &&
+                !(cells.shape(0) & (cells.shape(0) - 1)) && taps.size() == filter_taps &&
+                history.size() == cells.shape(2) * (filter_taps - 1),
+            "malformed symbols");
+    const Symbols symbols{cells.data(),        int(cells.shape(0)), int(cells.shape(1)),
+                          int(cells.shape(2)), prefix,              taps.data()};
+    Array<std::complex<float>> samples({cells.shape(2), cells.shape(1) * (symbols.size + prefix)});
     const Kernel& kernel = kernel_named(instruction_set);
     std::complex<float>*before = history.mutable_data(), *out = samples.mutable_data();
     std::int64_t clipped;
@@ -88,7 +87,7 @@ void bind_link(py::module_& module)
     using namespace py::literals;
     module.def("viterbi", &decode_convolutional);
     module.def("align", &align_rows);
-    module.def("finish_symbols", &finish, "bodies"_a, "prefix"_a, "taps"_a, "history"_a.noconvert(),
+    module.def("finish_symbols", &finish, "cells"_a, "prefix"_a, "taps"_a, "history"_a.noconvert(),
                "instruction_set"_a);
     module.def("ldpc_encode", &encode, "shifts"_a, "bits"_a.noconvert(), "instruction_set"_a);
     module.def("ldpc_decode", &decode);

@@ -8,11 +8,12 @@
 
 namespace ciprecode {
 
+constexpr int filter_taps = 15;
+
 struct Symbols {
-    const std::complex<float>* bodies; // (antennas, count, size)
-    int antennas, count, size, prefix;
-    const float* taps;
-    int tap_count;
+    const std::complex<float>* cells; // (size, count, antennas); the size is a power of two
+    int size, count, antennas, prefix;
+    const float* taps; // symmetric
 };
 
 constexpr int ldpc_block = 81, ldpc_columns = 24, ldpc_length = ldpc_block * ldpc_columns;
@@ -23,7 +24,7 @@ struct Code {
 };
 
 // Writes (antennas, count periods) samples, and returns how many clipped. The history is each
-// antenna's last tap_count - 1 inputs.
+// antenna's last filter_taps - 1 inputs.
 using FinishSymbols = std::int64_t(const Symbols& in, std::complex<float>* history,
                                    std::complex<float>* samples);
 // A byte for each bit. The parity of each word is written behind its information.

@@ -37,6 +37,8 @@ def errors_db(rng, truth, lost=(), restart_at=10**9):
             )
             newest = (truth[frame] + NOISE**0.5 * rayleigh(rng, len(CARRIERS), 8)) * own[:, None]
             predictor.add(frame % restart_at, newest, NOISE * abs(own[0]) ** 2)
+        if predictor.overdue(frame % restart_at + HORIZON) >= 1:
+            predictor.refit(frame % restart_at + HORIZON)
         predicted, claimed = predictor.predict(frame % restart_at + HORIZON)
         wanted = truth[frame + HORIZON] + truth[frame + HORIZON + 1]
         rows.append([error(predicted, wanted), error(newest, wanted), claimed + 1e-9])

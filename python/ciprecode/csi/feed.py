@@ -19,6 +19,7 @@ from .update import MalformedError, Update, csi_faults, usable
 
 SILENCE_SECONDS = 2.0
 _READ_SECONDS = 0.002  # for one call, so that a flood of messages cannot starve the solver
+_CATCH_UP = 3  # messages for each user in one call
 _WORTH_A_CALL_BYTES = 2**22  # messages are joined up to this, since each call has a fixed cost
 
 
@@ -181,8 +182,9 @@ class LatestFeed(Feed):
 
     def refresh(self) -> Latest:
         """Reads what has come. Never blocks."""
-        deadline = time.monotonic() + _READ_SECONDS
-        while self._read_one() and time.monotonic() < deadline:
+        # However slow the machine, reports must be read faster than they come, or they grow old.
+        deadline, least = time.monotonic() + _READ_SECONDS, _CATCH_UP * self._shape[0]
+        while self._read_one() and ((least := least - 1) > 0 or time.monotonic() < deadline):
             pass
         if not self.schedule.known.all():
             self._starved(f"for users {np.flatnonzero(~self.schedule.known).tolist()}")

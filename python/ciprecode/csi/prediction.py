@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _kernel
 
@@ -82,14 +83,25 @@ class Predictor:
             self._gain_changed_at = self._reports
         return growth if self._reports - self._gain_changed_at < _GAIN_DISTRUST else self._scale
 
+    def overdue(self, frame: int) -> float:
+        """From 1 on, `refit` is worth its time."""
+        if (fit := self._fits.get(frame - self._newest)) is None:
+            return math.inf
+        return (self._reports - fit.reports) / max(1, min(_REFIT_REPORTS, self._length // 6))
+
+    def refit(self, frame: int) -> None:
+        horizon = frame - self._newest
+        self._fits.pop(horizon, None)
+        self._fits[horizon] = self._fit(horizon)
+        if len(self._fits) > _MOST_FITS:
+            del self._fits[next(iter(self._fits))]
+
     def predict(self, frame: int) -> tuple[np.ndarray, float]:
         """The rows in the middle of that frame, and their error over the channel's power."""
         horizon = frame - self._newest
-        fit = self._fits.get(horizon)
-        if fit is None or self._reports - fit.reports >= min(_REFIT_REPORTS, self._length // 6):
-            if len(self._fits) > _MOST_FITS:
-                self._fits.clear()
-            fit = self._fits[horizon] = self._fit(horizon)
+        # A fit that looks less far ahead is still better than the newest report.
+        shorter = max((known for known in self._fits if known <= horizon), default=None)
+        fit = self._extrapolate(horizon) if shorter is None else self._fits[shorter]
         past = self._history[(self._newest - fit.lags) % len(self._history)]
         rows = (fit.weights @ past.reshape(len(past), -1)).reshape(past.shape[1:])
         return rows * self._restore, fit.error
@@ -108,7 +120,7 @@ class Predictor:
 
     def _extrapolate(self, horizon: int) -> _Fit:
         """Until there are outcomes to learn from: a line, if its slope is more than noise."""
-        lags = np.arange(min(self._length, max(horizon, _FIRST_AVERAGE)) if horizon > 0 else 1)
+        lags = np.arange(min(self._length, max(horizon, _FIRST_AVERAGE), _TAPS) if horizon > 0 else 1)
         weights, error = np.eye(len(lags))[0], self._report_error
         if len(lags) > 1:
             products, centred = self._recent(len(lags)).real, lags.mean() - lags
@@ -136,9 +148,11 @@ class Predictor:
 
         # Reports are measured at a frame's start, so its middle lies between two of them.
         lags = spacing * np.arange(taps)
-        ages = np.arange(examples)[:, None] + np.concatenate([[0, 1], horizon + 1 + lags])
-        products = self._recent(ages.max() + 1)[ages[:, :, None], ages[:, None, :]]
-        whole, recent = products.sum(axis=0), products[:_TRIAL_EXAMPLES].sum(axis=0)
+        ages = np.concatenate([[0, 1], horizon + 1 + lags])
+        products = self._recent(ages[-1] + examples)
+        diagonals = sliding_window_view(products, (examples, examples)).diagonal(axis1=2, axis2=3)
+        products = diagonals[ages[:, None], ages]
+        whole, recent = products.sum(axis=2), products[..., :_TRIAL_EXAMPLES].sum(axis=2)
         ridge = _RIDGE * whole[0, 0].real * np.eye(taps)
         weights = np.linalg.solve(
             whole[2:, 2:] + ridge + 1e-30 * np.eye(taps), whole[2:, :2].mean(axis=1)

@@ -1,6 +1,7 @@
 """What a framed transmitter knows of each user: its newest rows, and their prediction."""
 
 from collections import deque
+from heapq import nlargest
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .update import Update
 
 _WIDEST_GAP = 4  # subcarriers, across which rows are interpolated
 _MOST_REMARKS = 4096
+_FITS_A_FRAME = 2  # more would slow a transmitter most just when it has fallen behind
 
 
 class Remark(NamedTuple):
@@ -54,13 +56,17 @@ class Reports(Latest):
     def expected(self, frame: int, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Their rows during that frame, and their noise powers with the rows' error counted in."""
         rows, noise = self.matrix[users], self.noise_power[users]
-        for place, user in enumerate(users if self._predictors else ()):
-            if self.frames[user] >= 0:
-                predicted, error = self._predictors[user].predict(frame)
-                if np.isfinite(own := predicted.astype(np.complex64)).all():
-                    rows[place] = own
-                    if noise[place]:
-                        noise[place] += error * np.vdot(predicted, predicted).real / predicted.size
+        places = np.flatnonzero(self.frames[users] >= 0) if self._predictors else ()
+        predictors = {place: self._predictors[users[place]] for place in places}
+        for predictor in nlargest(_FITS_A_FRAME, predictors.values(), lambda p: p.overdue(frame)):
+            if predictor.overdue(frame) >= 1:
+                predictor.refit(frame)
+        for place, predictor in predictors.items():
+            predicted, error = predictor.predict(frame)
+            if np.isfinite(own := predicted.astype(np.complex64)).all():
+                rows[place] = own
+                if noise[place]:
+                    noise[place] += error * np.vdot(predicted, predicted).real / predicted.size
         return rows, noise
 
     def _store(self, update: Update, newest: int) -> None:

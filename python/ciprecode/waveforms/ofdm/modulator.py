@@ -37,14 +37,14 @@ class OfdmModulator:
         self.clipped = 0
         # Each cell makes up for the filter's droop, so the filter is no part of the channel.
         response = np.cos(2 * np.pi * np.outer(fft.fftfreq(layout.size), lags)) @ taps
-        self._scale = np.zeros(layout.size, np.float32)
-        level = self.gain * layout.size / math.sqrt(len(layout.used))
-        self._scale[layout.used] = level / response[layout.used]
+        self._scale = np.zeros((layout.size, 1, 1), np.float32)
+        level = self.gain / math.sqrt(len(layout.used))
+        self._scale[layout.used, 0, 0] = level / response[layout.used]
         # Another beam on each subcarrier, so that no user is in a null on many.
-        self._beams = np.zeros((layout.antennas, 1, layout.size), np.complex64)
-        self._beams[:, 0, layout.used] = random_phases(5, len(layout.used), layout.antennas).T
+        self._beams = np.zeros((layout.size, 1, layout.antennas), np.complex64)
+        self._beams[layout.used, 0] = random_phases(5, len(layout.used), layout.antennas)
         self._beams *= self._scale / np.float32(math.sqrt(layout.antennas))
-        self._cells = self._known_cells()  # (antennas, symbols, size)
+        self._cells = self._known_cells()  # (size, symbols, antennas)
         # Copying is several times faster by slices, between one pilot and the next.
         starts = np.flatnonzero(np.diff(layout.data, prepend=-layout.size) > 1)
         self._stretches = [
@@ -57,41 +57,42 @@ class OfdmModulator:
     ) -> tuple[np.ndarray, Result | None]:
         layout, cells, result = self._layout, self._cells, None
         data, users = layout.data, np.flatnonzero(contents.streams)
-        cells[:, layout.header, data] = header.modulate(layout, contents) * self._beams[..., data]
-        cells[:, layout.training.stop : layout.payload.start if len(users) else None, data] = 0
+        cells[data, layout.header] = self._beamed(header.modulate(layout, contents), data)
+        cells[data, layout.training.stop : layout.payload.start if len(users) else None] = 0
         if len(users):
             lengths = np.full(len(data), layout.vectors // len(data))
             result = precoder.precode(channel, symbols, lengths=lengths)
             gain, scale = None, self._scale[data]
             if result.gain is not None:
                 gain, shares = _common_gain(result.gain[:: lengths[0]])
-                scale = scale * shares
+                scale = scale * shares[:, None, None]
             self._add_references(users, channel, gain)
-            payload = result.x.view(np.float32).reshape(len(data), -1) * scale[:, None]
-            payload = payload.view(np.complex64).reshape(len(data), lengths[0], -1).T
+            payload = result.x.view(np.float32).reshape(len(data), lengths[0], -1)
             for own, bins in self._stretches:
-                cells[:, layout.payload, bins] = payload[..., own]
-        return self._finish(fft.ifft(cells)), result
+                np.multiply(payload[own], scale[own], cells.view(np.float32)[bins, layout.payload])
+        return self._finish(cells), result
 
     def silence(self) -> np.ndarray:
         return self._finish(np.zeros_like(self._cells))
 
-    def _finish(self, bodies: np.ndarray) -> np.ndarray:
+    def _finish(self, cells: np.ndarray) -> np.ndarray:
         samples, clipped = _kernel.finish_symbols(
-            bodies, self._layout.prefix, self._taps, self._history, self._instruction_set
+            cells, self._layout.prefix, self._taps, self._history, self._instruction_set
         )
         self.clipped += clipped
         return samples.T
 
+    def _beamed(self, values: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
+        """From (symbols, subcarriers) to their cells."""
+        return values.T[..., None] * self._beams[subcarriers]
+
     def _known_cells(self) -> np.ndarray:
         layout = self._layout
-        cells = np.zeros((layout.antennas, layout.symbols, layout.size), np.complex64)
-        cells[..., layout.pilots] = layout.pilot_values * self._beams[..., layout.pilots]
-        cells[:, :2, layout.used] = layout.opening * self._beams[..., layout.used]
-        scrambler = layout.training_scrambler.T * self._scale[layout.data]
-        cells[:, layout.training, layout.data] = (
-            layout.training_code.T[..., None] * scrambler[:, None]
-        )
+        cells = np.zeros((layout.size, layout.symbols, layout.antennas), np.complex64)
+        cells[layout.pilots] = self._beamed(layout.pilot_values, layout.pilots)
+        cells[layout.used, :2] = self._beamed(layout.opening, layout.used)
+        scrambler = layout.training_scrambler[:, None] * self._scale[layout.data]
+        cells[layout.data, layout.training] = layout.training_code * scrambler
         return cells
 
     def _add_references(self, users: np.ndarray, channel: np.ndarray, gain: float | None) -> None:
@@ -104,8 +105,8 @@ class OfdmModulator:
             wanted, norms = QAM_REFERENCE * gain, np.linalg.norm(rows, axis=2, keepdims=True)
             beams *= wanted / np.maximum(norms, wanted / math.sqrt(_MOST_REFERENCE_POWER) or 1)
         bins = layout.data[places]
-        values = layout.reference_values[places] * self._scale[bins]
-        self._cells[:, symbols[:, None], bins] = beams.transpose(2, 0, 1) * values
+        values = layout.reference_values[places, None] * self._scale[bins, 0]
+        self._cells[bins, symbols[:, None]] = beams * values
 
 
 def _common_gain(gains: np.ndarray) -> tuple[float, np.ndarray]:
