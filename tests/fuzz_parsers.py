@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing of all that reads a socket's bytes. It is run by hand, not by pytest:
+"""Coverage-guided fuzzing of all that reads bytes from a socket or the air. Run it by hand:
 
 .venv/bin/pip install atheris && .venv/bin/python tests/fuzz_parsers.py -max_total_time=120
 """
@@ -11,6 +11,9 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["gnuradio.ciprecode"]):
+    from gnuradio.ciprecode.coding.fragments import parse_acknowledgement
+    from gnuradio.ciprecode.coding.reassembly import Reassembly
+    from gnuradio.ciprecode.coding.send_queue import SendQueue
     from gnuradio.ciprecode.csi.decoders import FORMATS, Format
     from gnuradio.ciprecode.csi.endpoint import Endpoint
     from gnuradio.ciprecode.csi.feed import LatestFeed, LockstepFeed
@@ -32,9 +35,23 @@ OPENINGS = [
 ]
 
 
+def feed_packets(pieces):
+    """As decoded words at a receiver, and as acknowledgements at the transmitter."""
+    receiver, queue = Reassembly(1), SendQueue(1)
+    for frame, piece in enumerate(pieces):
+        assert all(0 < len(packet) < 2**16 for packet in receiver.take([piece]))
+        queue.put(piece)
+        if queue.wants_frame(frame):
+            queue.fill(frame, 2, 119)
+        if answer := parse_acknowledgement(piece):
+            queue.acknowledge(frame - piece[-1] % 3, answer)
+        assert queue.queued_bytes >= 0
+
+
 def feed_messages(data):
     if not data:
         return
+    feed_packets(filter(None, data.split(SEPARATOR)))
     form, nowhere = Format(FORMATS[data[0] % len(FORMATS)], (2, 1)), Endpoint("", "pull", False)
     lockstep, latest, precoder = LockstepFeed(nowhere, form), LatestFeed(nowhere, form), Precoder()
     decoder = form.decoder(lockstep.faults)

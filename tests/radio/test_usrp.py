@@ -80,12 +80,26 @@ def test_it_survives_a_stall(on_air, tmp_path, channel_file, model, rate):
     assert heard["bit_errors"] == 0
 
 
+def run_rig(bench, folder, transmitter, receivers):
+    command = sys.executable, "-m", "support.closed_loop", folder, transmitter, *receivers
+    return json.loads(run(bench.command(*command), cwd=ROOT / "tests").stdout)
+
+
+def test_files_cross_the_air_byte_for_byte(bench, tmp_path, rng):
+    contents = [rng.bytes(size) for size in (0, 1, 3000, 1_000_000)]
+    for user, data in enumerate(contents):
+        (tmp_path / f"in{user}").write_bytes(data)
+    files = " ".join(f"--send-file {tmp_path}/in{user}" for user in range(4))
+    receivers = [f"--rate 5e5 --save-file {tmp_path}/out{user}" for user in range(4)]
+    sent, *_ = run_rig(bench, tmp_path, f"--rate 5e5 --method ci-triage {files}", receivers)
+    assert min(sent["skipped_frames"], sent["retries"][3]) > 0
+    assert [(tmp_path / f"out{user}").read_bytes() for user in range(4)] == contents
+
+
 @pytest.mark.parametrize("waveform", ["single-carrier", "ofdm"])
 def test_the_loop_closes_across_processes(bench, tmp_path, rng, waveform):
-    command = bench.command(
-        sys.executable, "-m", "support.closed_loop", tmp_path, "--waveform", waveform
-    )
-    sent, *receivers = json.loads(run(command, cwd=ROOT / "tests").stdout)
+    own = [f"--waveform {waveform} --seconds {seconds}" for seconds in (13, 12, 20, 20, 20)]
+    sent, *receivers = run_rig(bench, tmp_path, f"{own[0]} --method ci-mmse", own[1:])
     assert 0 < sent["pilot_only_frames"] < sent["frames"] / 2
     assert sent["skipped_frames"] > 0
     assert all(0.25 < age < 1 for age in sent["csi_age_on_air"][1:])

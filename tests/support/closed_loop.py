@@ -1,7 +1,7 @@
 """transmitter -> virtual USRP -> channel -> virtual USRPs -> receivers -> ZMQ -> transmitter.
 
 Run it inside the namespace. Each radio is its own process; this one is the air between their FIFOs.
-The transmitter stalls once, and user 0 leaves early. It prints what each process reported.
+The transmitter stalls once.
 """
 
 import json
@@ -42,27 +42,28 @@ def deliver(queue, antenna):
             antenna.write(samples.tobytes())
 
 
-def main(folder, options):
+def run_rig(folder, transmitter, receivers):
+    """Each is given as its own options. Returns what each process reported."""
     paths = [folder / name for name in ("air", "0", "1", "2", "3")]
     for path in paths:
         os.mkfifo(path)
     with ExitStack() as stack:
-        receivers, queues = [], [Queue() for _ in CHANNEL]
-        for user, path in enumerate(paths[1:]):
-            seconds = 12 if user == 0 else 20
-            radio = f"receive --source usrp --user {user} --seconds {seconds} --device-args"
-            receivers.append(
-                stack.enter_context(cli_background(radio, device(rx=path), SETTINGS, options))
-            )
+
+        def start(command, options, **radio):
+            words = command, SETTINGS, options, "--device-args", device(**radio)
+            return stack.enter_context(cli_background(*words))
+
+        queues = [Queue() for _ in CHANNEL]
+        listening = [
+            start(f"receive --source usrp --user {user}", options, rx=paths[1 + user])
+            for user, options in enumerate(receivers)
+        ]
         for path, queue in zip(paths[1:], queues, strict=True):
             threading.Thread(target=deliver, args=(queue, path.open("wb")), daemon=True).start()
         threading.Thread(target=carry, args=(paths[0], queues), daemon=True).start()
-        radio = "transmit --sink usrp --method ci-mmse --seconds 13 --max-delay 0.3 --device-args"
-        transmitter = stack.enter_context(
-            cli_background(radio, device(tx=paths[0], stall=5), SETTINGS, options)
-        )
-        print(json.dumps([json.loads(finish(process)) for process in (transmitter, *receivers)]))
+        sending = start("transmit --sink usrp --max-delay 0.3", transmitter, tx=paths[0], stall=5)
+        return [json.loads(finish(process)) for process in (sending, *listening)]
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), " ".join(sys.argv[2:]))
+    print(json.dumps(run_rig(Path(sys.argv[1]), sys.argv[2], sys.argv[3:])))
