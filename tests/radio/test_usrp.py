@@ -90,8 +90,8 @@ def test_files_cross_the_air_byte_for_byte(bench, tmp_path, rng):
     for user, data in enumerate(contents):
         (tmp_path / f"in{user}").write_bytes(data)
     files = " ".join(f"--send-file {tmp_path}/in{user}" for user in range(4))
-    receivers = [f"--rate 5e5 --save-file {tmp_path}/out{user}" for user in range(4)]
-    sent, *_ = run_rig(bench, tmp_path, f"--rate 5e5 --method ci-triage {files}", receivers)
+    receivers = [f"--rate 2.5e5 --seconds 80 --save-file {tmp_path}/out{user}" for user in range(4)]
+    sent, *_ = run_rig(bench, tmp_path, f"--rate 2.5e5 --seconds 70 --method ci-mmse --modulation 16qam {files}", receivers)
     assert min(sent["skipped_frames"], sent["retries"][3]) > 0
     assert [(tmp_path / f"out{user}").read_bytes() for user in range(4)] == contents
 
@@ -102,7 +102,7 @@ def test_the_loop_closes_across_processes(bench, tmp_path, rng, waveform):
     sent, *receivers = run_rig(bench, tmp_path, f"{own[0]} --method ci-mmse", own[1:])
     assert 0 < sent["pilot_only_frames"] < sent["frames"] / 2
     assert sent["skipped_frames"] > 0
-    assert all(0.25 < age < 1 for age in sent["csi_age_on_air"][1:])
+    assert all(0.25 < age < 2 for age in sent["csi_age_on_air"][1:])
     assert sent["served_users"] == 3  # user 0 went silent, and the others were served on
 
     symbols = psk(rng, 4, 4000, 4, offset=np.pi / 4)

@@ -19,19 +19,21 @@ from .virtual_radio import device
 
 CHANNEL = np.array([[1, 0.2j, -0.3], [0.3, -1j, 0.4], [0.2j, 0.4, 1], [0.7, 0.6j, -0.6j]])
 SETTINGS = "--users 4 --antennas 3 --frequency 1e9 --rate 2e5 --json"
-CHUNK = 2000
+CHUNK = 8000
 
 
 def carry(source, queues):
-    rng, start = np.random.default_rng(0), 0
+    """With tables, since five radios must share the machine with it."""
+    rng, users = np.random.default_rng(0), np.arange(4)[:, None]
+    noise = (rng.normal(scale=0.005, size=(4, 64 * CHUNK, 2)) @ [1, 1j] + 0.02).astype("c8")
+    turns = np.exp(2j * np.pi * (6 * users - 9) * np.arange(CHUNK) / CHUNK).astype("c8")
     with source.open("rb") as air:
         while data := air.read(CHUNK * 24):
-            received = CHANNEL @ np.frombuffer(data, np.complex64).reshape(-1, 3).T
-            index, start = start + np.arange(received.shape[1]), start + received.shape[1]
+            received = CHANNEL.astype("c8") @ np.frombuffer(data, "c8").reshape(-1, 3).T
+            count, start = received.shape[1], rng.integers(63 * CHUNK)
+            received = received * turns[:, :count] + noise[:, start : start + count]
             for user, queue in enumerate(queues):
-                noise = rng.normal(scale=0.005, size=(len(index), 2)) @ [1, 1j]
-                turned = received[user] * np.exp(0.007j * (user - 1.5) * index)
-                queue.put((0.3 * (user + 1) * (turned + noise + 0.02)).astype(np.complex64))
+                queue.put(0.3 * (user + 1) * received[user])
     for queue in queues:
         queue.put(None)
 

@@ -31,6 +31,7 @@ class OfdmReceiver:
         self.locked = False
         self._drift: float | None = None
         self._mismatch: str | None = None
+        self._suspicion = ""
         self._evidence = np.zeros(0, np.complex64)  # of what is on the air, while no frame is found
         self._evidence_at, self._evidence_power = 0, 0.0
 
@@ -83,7 +84,7 @@ class OfdmReceiver:
             track = self._tracker.track(spectra[:, layout.used], drift)
             found = header.demodulate(layout, track.cells)
             if found is None:
-                self._mismatch = header.mismatch(layout, spectra[:, layout.used]) or self._mismatch
+                self._suspect(header.mismatch(layout, spectra[:, layout.used]))
                 return None
             modulation, contents = found
             rows, delay = self._estimator.rows(track.cells, track.noise_power)
@@ -120,6 +121,12 @@ class OfdmReceiver:
             stream,
             contents.session,
         )
+
+    def _suspect(self, mismatch: str | None) -> None:
+        """Only twice counts: the settings' short check passes one damaged header in 64."""
+        if mismatch:
+            self._mismatch = mismatch if mismatch == self._suspicion else self._mismatch
+            self._suspicion = mismatch
 
     def _spacings(self, radians_a_sample: float) -> float:
         return radians_a_sample * self._layout.size / (2 * math.pi)
