@@ -36,6 +36,28 @@ parameters:
   dtype: string
   default: ''
   hide: ${ 'part' if channel_file else 'all' }
+- id: pick_users
+  label: Pick Users
+  dtype: string
+  default: ''
+  hide: ${ 'part' if channel_file else 'all' }
+- id: pick_antennas
+  label: Pick Antennas
+  dtype: string
+  default: ''
+  hide: ${ 'part' if channel_file else 'all' }
+- id: columns
+  label: CSV Columns
+  dtype: string
+  default: ''
+  hide: ${ 'part' if channel_file else 'all' }
+- id: skip_bad
+  label: Skip Bad Matrices
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if channel_file else 'all' }
 - id: normalize
   label: Normalize
   dtype: bool
@@ -121,6 +143,10 @@ templates:
         channel_file=${channel_file},
         variable=${variable},
         axes=${axes},
+        pick_users=${pick_users},
+        pick_antennas=${pick_antennas},
+        columns=${columns},
+        skip_bad=${skip_bad},
         normalize=${normalize},
         seed=${seed},
         csi_address=${csi_address},
@@ -141,6 +167,7 @@ documentation: |-
 
   Without a file the channel is Rayleigh: independent matrices, or correlated in time if
   Doppler is above 0. A file (.npy, .npz, .mat, HDF5, CSV) repeats without end. Axes names
-  its axes in order, such as antenna,user,time, where the sizes do not settle it.
+  its axes in order, such as antenna,user,time, where the sizes do not settle it. Pick Users
+  and Pick Antennas take a part of a larger set, as in 20:25 or 0,2,4,6.
 
 file_format: 1

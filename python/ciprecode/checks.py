@@ -1,4 +1,4 @@
-"""Checks of users' settings. Each raises ValueError naming the setting and what it takes."""
+"""Checks of users' settings. Each raises an error that names the setting and what it takes."""
 
 import math
 from collections.abc import Collection
@@ -8,9 +8,13 @@ from typing import Any
 from ._kernel import MAX_SIZE
 
 
+class SettingError(ValueError):
+    """A setting is wrong, whatever the files or the radio may be like."""
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} is {value!r}; choose one of {', '.join(choices)}")
+        raise SettingError(f"{name} is {value!r}; choose one of {', '.join(choices)}")
     return value
 
 
@@ -22,7 +26,7 @@ def whole(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
     """Also takes a float with a whole value, as in `symbols=1e6`."""
     if not _is_real(value) or not least <= value <= most or value % 1:
         limits = f"of at least {least}" if most == 2**62 else f"from {least} to {most}"
-        raise ValueError(f"{name} is {value!r}; it must be a whole number {limits}")
+        raise SettingError(f"{name} is {value!r}; it must be a whole number {limits}")
     return int(value)
 
 
@@ -31,7 +35,7 @@ def number(name: str, value: Any, least: float = -math.inf, most: float = math.i
         limits = f" from {least:g} to {most:g}"
         if most == math.inf:
             limits = "" if least == -math.inf else f" of at least {least:g}"
-        raise ValueError(f"{name} is {value!r}; it must be a finite number{limits}")
+        raise SettingError(f"{name} is {value!r}; it must be a finite number{limits}")
     return float(value)
 
 

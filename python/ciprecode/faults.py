@@ -1,13 +1,17 @@
-"""Faults that a run survives: each is counted, and logged at a limited rate."""
+"""Logging at a limited rate: the faults that a run survives, and the progress of a slow read."""
 
 import logging
 import time
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 log = logging.getLogger("ciprecode")
 
 _FIRST_PAUSE = 1.0  # seconds between two lines on one kind of fault; it doubles while they go on
 _LONGEST_PAUSE = 60.0
+_PROGRESS_SECONDS = 2.0
+Item = TypeVar("Item")
 
 
 class Faults:
@@ -25,3 +29,12 @@ class Faults:
             pause = pause if now < until + pause else _FIRST_PAUSE
             self._quiet[key] = now + pause, min(2 * pause, _LONGEST_PAUSE)
             log.warning("%s [%s: %d]", cause, kind, self.counts[kind])
+
+
+def with_progress(items: Sequence[Item], what: str) -> Iterator[Item]:
+    said_at = time.monotonic()
+    for done, item in enumerate(items):
+        if time.monotonic() - said_at > _PROGRESS_SECONDS:
+            said_at = time.monotonic()
+            log.info("read %d of %d %s", done, len(items), what)
+        yield item

@@ -94,3 +94,13 @@ class Resampler:
         output = fft.ifft(spectra * response[..., None, :])
         kept = output[..., self.margin : self.margin + each * step : step]
         return kept.reshape(*response.shape[:-1], -1)[..., :count]
+
+
+def could_be_floats(values: np.ndarray) -> bool:
+    """Other bytes, read as floats, have sizes that are spread over many powers of two."""
+    with np.errstate(all="ignore"):
+        powers = np.nan_to_num(np.log2(np.abs(values[values != 0].astype(float))), nan=np.inf)
+        if not len(powers):
+            return True
+        low, high = np.sort(powers)[[len(powers) // 10, -1 - len(powers) // 10]]
+    return bool(-100 < low <= high < min(low + 16, 100))

@@ -62,7 +62,9 @@ def test_datagrams_keep_their_boundaries(rng):
             own.settimeout(30)
             for datagram in sent:
                 own.sendto(datagram, ("127.0.0.1", port))
-            heard = (datagram for datagram in iter(lambda: own.recv(2**16), 0) if datagram != b"ping")
+            heard = (
+                datagram for datagram in iter(lambda: own.recv(2**16), 0) if datagram != b"ping"
+            )
             assert [next(heard) for _ in sent] == sent
             process.terminate()
             finish(process, 130)

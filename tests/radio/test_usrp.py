@@ -91,7 +91,12 @@ def test_files_cross_the_air_byte_for_byte(bench, tmp_path, rng):
         (tmp_path / f"in{user}").write_bytes(data)
     files = " ".join(f"--send-file {tmp_path}/in{user}" for user in range(4))
     receivers = [f"--rate 2.5e5 --seconds 80 --save-file {tmp_path}/out{user}" for user in range(4)]
-    sent, *_ = run_rig(bench, tmp_path, f"--rate 2.5e5 --seconds 70 --method ci-mmse --modulation 16qam {files}", receivers)
+    sent, *_ = run_rig(
+        bench,
+        tmp_path,
+        f"--rate 2.5e5 --seconds 70 --method ci-mmse --modulation 16qam {files}",
+        receivers,
+    )
     assert min(sent["skipped_frames"], sent["retries"][3]) > 0
     assert [(tmp_path / f"out{user}").read_bytes() for user in range(4)] == contents
 

@@ -43,11 +43,17 @@ class csi_publisher_c(Block):
         csi_bind: bool = True,
         csi_format: str = "native",
         csi_keys: str = "",
+        pick_users: str = "",
+        pick_antennas: str = "",
+        columns: str = "",
+        skip_bad: bool = False,
     ) -> None:
         users, antennas = checks.size(users, antennas)
         file = channel_file if isinstance(channel_file, ChannelFile) else None
         if channel_file and not isinstance(channel_file, ChannelFile):
             reading = {"variable": variable, "axes": axes, "normalize": normalize}
+            reading |= {"pick_users": pick_users, "pick_antennas": pick_antennas}
+            reading |= {"columns": columns, "skip_bad": skip_bad}
             file = open_channel(channel_file, users, antennas, **reading)
         self._spec = ChannelSpec(
             users, antennas, seed, coherence, doppler, csi_error_db, csi_delay, file

@@ -2,6 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Callable
+
+from ..checks import MAX_SIZE, SettingError
 
 USER, ANTENNA, TIME, PART = "user", "antenna", "time", "part"
 SUBCARRIER, TAP = "subcarrier", "tap"
@@ -25,7 +28,7 @@ def parse(text: str) -> Axes:
     if axes.count(SUBCARRIER) + axes.count(TAP) > 1:
         axes = ("",)
     if "" in axes or axes.count(USER) != 1 or axes.count(ANTENNA) != 1 or axes.count(PART) > 1:
-        raise ValueError(
+        raise SettingError(
             f"--axes is {text!r}; name the array's axes in order, such as antenna,user,time: "
             "user and antenna once, subcarrier or tap for one across the band, "
             "time for any others, and part for an axis of re and im"
@@ -33,19 +36,18 @@ def parse(text: str) -> Axes:
     return axes
 
 
-def fits(shape: tuple[int, ...], axes: Axes, sizes: Sizes) -> bool:
-    if len(shape) != len(axes):
-        return False
-    wanted = {USER: sizes[0], ANTENNA: sizes[1], PART: 2}
-    return all(wanted.get(axis) in (None, n) for axis, n in zip(axes, shape, strict=True))
-
-
-def possible(shape: tuple[int, ...], sizes: Sizes) -> list[Axes]:
+def likeliest_first(shape: tuple[int, ...], fits: Callable[[Axes], bool]) -> list[Axes]:
     """Every order that fits. Orders that differ only in axes of length 1 count once."""
+
+    def doubt(places: tuple[int, ...]) -> tuple[int, ...]:
+        lengths = [shape[place] for place in places]
+        between = sum(n > 1 for n in shape[min(places) + 1 : max(places)])
+        return sum(n > MAX_SIZE for n in lengths), lengths.count(1), between, math.prod(lengths)
+
     found: dict[Axes, Axes] = {}
-    for user, antenna in itertools.permutations(range(len(shape)), 2):
+    for user, antenna in sorted(itertools.permutations(range(len(shape)), 2), key=doubt):
         axes = tuple({user: USER, antenna: ANTENNA}.get(i, TIME) for i in range(len(shape)))
-        if fits(shape, axes, sizes):
+        if fits(axes):
             found.setdefault(tuple(a for a, n in zip(axes, shape, strict=True) if n > 1), axes)
     return list(found.values())
 

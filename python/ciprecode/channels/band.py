@@ -2,13 +2,39 @@
 
 import numpy as np
 
-from .containers import Variable
+from ..faults import log
+from . import axes as ax
+from .variable import Variable
 
 _WITHOUT_CENTRE = (52, 56)  # Wi-Fi's counts, whose files leave out the null at DC
 _LEAST_TRANSFORM = 64
 
 
-def from_taps(stored: Variable, axis: int) -> Variable:
+def as_subcarriers(
+    stored: Variable, axes: ax.Axes, numbered: np.ndarray | None
+) -> tuple[Variable, np.ndarray | None]:
+    """And their numbers from the centre. Null ones are left out; a few placements show them."""
+    if ax.TAP in axes:
+        stored = _from_taps(stored, axis := axes.index(ax.TAP))
+        return stored, np.arange(stored.shape[axis]) - stored.shape[axis] // 2
+    if ax.SUBCARRIER not in axes:
+        return stored, None
+    axis = axes.index(ax.SUBCARRIER)
+    steps = [-(-n // 4) if a == ax.TIME else 1 for a, n in zip(axes, stored.shape, strict=True)]
+    values = np.moveaxis(stored.read(tuple(slice(None, None, n) for n in steps)), axis, 0)
+    alive = (np.isfinite(values) & (values != 0)).reshape(len(values), -1).any(axis=1)
+    if not alive.any():
+        raise ValueError("all of its subcarriers are null")
+    places, numbers = _live_subcarriers(alive)
+    if numbered is not None:
+        places, numbers = np.flatnonzero(alive), numbered[alive]
+    if not np.array_equal(places, np.arange(len(alive))):
+        log.info("leaving out %d null subcarriers", (~alive).sum())
+        stored = stored.taking(axis, places)
+    return stored, numbers
+
+
+def _from_taps(stored: Variable, axis: int) -> Variable:
     """The impulse responses as subcarriers, from the lowest up."""
     size = max(_LEAST_TRANSFORM, 2 ** (2 * stored.shape[axis] - 1).bit_length())
 
@@ -18,7 +44,7 @@ def from_taps(stored: Variable, axis: int) -> Variable:
     return stored.along(axis, size, spectrum)
 
 
-def live_subcarriers(alive: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _live_subcarriers(alive: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places of those that are not null, from the lowest up; and their numbers from the centre.
 
     Nulls in the middle and none at the top show the order of an FFT, with DC first.

@@ -42,6 +42,8 @@ class ChannelSpec:
             )
 
     def truth(self) -> ChannelSource:
+        if self.file:
+            self.file.require_usable()
         return self.file or rayleigh(
             self.users, self.antennas, self.seed, self.doppler * self.coherence
         )

@@ -58,7 +58,7 @@ def _dispatch(words: list[str]) -> int:
         if words[:1] == [name]:
             module = import_module(f".{name}", __name__)
             module.configure(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, command=name)
     arguments = parser.parse_args(words)
     if "run" not in arguments:
         parser.print_help()

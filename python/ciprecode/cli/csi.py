@@ -111,13 +111,19 @@ def _keys(arguments: Arguments) -> int:
     return 0
 
 
+def _is_selective(arguments: Arguments) -> bool:
+    """Then a recording is read as a channel file, and not message by message."""
+    return bool(arguments.pick_users or arguments.pick_antennas or arguments.skip_bad)
+
+
 def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
     arguments.channel = arguments.file or arguments.channel
-    if arguments.channel and recording.is_recording(Path(arguments.channel)):
+    path = Path(arguments.channel or "")
+    if arguments.channel and recording.is_recording(path) and not _is_selective(arguments):
         changes = "count", "coherence", "csi_error_db", "csi_delay", "normalize", "doppler"
         if any(getattr(arguments, name) for name in changes):
             raise ValueError("a recording replays exactly; only --rate and --real-time apply")
-        return streams.replayed(Path(arguments.channel), arguments.rate, arguments.real_time)
+        return streams.replayed(path, arguments.rate, arguments.real_time)
     spec = settings.channel_spec(arguments)
     if arguments.wideband:
         file = spec.file
@@ -208,7 +214,7 @@ def _survey(arguments: Arguments, source: str, survey: Survey, facts: dict[str, 
                 facts.update(format=arguments.format, messages=tap.messages, rejected=rejected)
         if not tap.matrices:
             raise ValueError(tap.diagnosis())
-    elif recording.is_recording(Path(source)):
+    elif recording.is_recording(Path(source)) and not _is_selective(arguments):
         facts.update(format="recording")
         for seconds, update in recording.read(Path(source)):
             survey.add(update, seconds)

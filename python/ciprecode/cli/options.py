@@ -103,10 +103,30 @@ def add_file(parser: Parser) -> Any:
     group.add_argument(
         "--channel",
         metavar="FILE",
-        help=".npy, .npz, .mat, HDF5, CSV or a recording (default: Rayleigh)",
+        help="a file of channel matrices: NumPy, MATLAB, Octave, HDF5, NetCDF, CSV, raw complex64 "
+        "or a CSI recording (default: random Rayleigh fading)",
     )
     group.add_argument("--variable", default="", metavar="NAME", help="which array in the file")
     group.add_argument("--axes", default="", help="its axes in order, such as antenna,user,time")
+    for what in ("users", "antennas"):
+        group.add_argument(
+            f"--pick-{what}",
+            default="",
+            metavar="WHICH",
+            help=f"use only these of the file's {what}: a slice such as 20:25, or a list such as "
+            "0,2,4, counted from 0",
+        )
+    group.add_argument(
+        "--columns",
+        default="",
+        metavar="NAMES",
+        help="what the columns of a CSV file are, such as time,re,im,re,im, in place of its header",
+    )
+    group.add_argument(
+        "--skip-bad",
+        action="store_true",
+        help="leave out and count the matrices that hold NaN or only zeros",
+    )
     group.add_argument(
         "--spacing",
         type=positive,

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from ..faults import log
-from ..link.tally import describe
+from ..link.tally import describe, is_at_chance
 from . import INTERRUPTED
 
 Figures = dict[str, Any]
@@ -124,6 +124,17 @@ def warn_of_missed_frames(figures: Figures) -> None:
                 "user %d missed %d of %d frames, and its BER covers only the others",
                 *(own["user"], own["missed_frames"], own["missed_frames"] + own["frames"]),
             )
+
+
+def warn_of_chance(figures: Figures) -> None:
+    if users := [
+        own.get("user", k) for k, own in enumerate(figures["per_user"]) if is_at_chance(own)
+    ]:
+        log.warning(
+            "for users %s the BER is near 0.5, which is what guessing gives; check the SNR, "
+            "and that the channel is the one that was precoded for",
+            users,
+        )
 
 
 def largest_change(statistics: Figures) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from ..channels.channel_file import ChannelFile
+from ..channels.channel_file import ChannelFile, Reading
 from ..channels.room import Room
 from ..channels.spec import ChannelSpec
 from ..coding.constellations import MODULATIONS
@@ -15,7 +15,7 @@ from ..waveforms.choice import make_waveform
 from ..waveforms.interface import Waveform
 from .options import ANTENNAS, ROOM_NAMES, USERS, Arguments
 
-_READING = "variable", "axes", "normalize", "spacing"
+READING = [field.name for field in fields(Reading)]
 
 
 def radio_options(arguments: Arguments) -> dict[str, Any]:
@@ -30,11 +30,13 @@ def channel_file(
     arguments: Arguments, users: int | None, antennas: int | None
 ) -> ChannelFile | None:
     if not arguments.channel:
-        if given := [name for name in _READING if getattr(arguments, name)]:
+        if given := [name for name in READING if getattr(arguments, name)]:
             raise ValueError(f"--{given[0].replace('_', '-')} needs --channel FILE")
         return None
-    reading = {name: getattr(arguments, name) for name in _READING}
-    file = open_channel(arguments.channel, users, antennas, **reading)
+    reading = {name: getattr(arguments, name) for name in READING}
+    # What goes to a socket or a capture must keep its place in time.
+    simulated = arguments.command in ("loopback", "sweep")
+    file = open_channel(arguments.channel, users, antennas, skip_zeros=simulated, **reading)
     log.info(
         "%s: %s as %s; %d matrices of %d users x %d antennas",
         *(file.path.name, file.variable, ",".join(file.axes), file.count, *file.shape),

@@ -9,6 +9,7 @@ from ..link.packets import PacketSource
 from ..link.scenario import Scenario
 from ..link.simulated_air import first_channel
 from ..link.traffic import Traffic
+from ..radio.captures import Transmission
 from ..waveforms.interface import Waveform
 from . import options, output, packets, settings
 from .options import Arguments, Parser
@@ -178,7 +179,7 @@ def _sinks(
 
     gain = form.modulator(arguments.backoff_db).gain if form else 1.0
     room = settings.room(vars(arguments), form, scenario.channel.file) if form else None
-    transmission = capture.Transmission.of(
+    transmission = Transmission.of(
         scenario, form, room, gain, channel_known=not arguments.csi_address
     )
     return capture.open_sinks(

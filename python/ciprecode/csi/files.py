@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..channels.axes import ANTENNA, SUBCARRIER, TIME, USER
 from ..channels.channel_file import ChannelFile
-from ..channels.containers import Container, Variable
+from ..channels.variable import Container, Variable
 from . import recording
 
 
@@ -25,4 +26,7 @@ def _recorded(path: Path) -> Container:
     if len({update.matrices.shape[1:] for update in updates}) > 1:
         raise ValueError(f"{path} holds matrices of several shapes; replay it with `csi send`")
     matrices = np.concatenate([update.matrices for update in updates])
-    return Container("recording", {"matrices": Variable.of(matrices)}, updates[0].subcarriers)
+    axes = (
+        None if (numbers := updates[0].subcarriers) is None else (TIME, SUBCARRIER, USER, ANTENNA)
+    )
+    return Container("recording", {"matrices": Variable.of(matrices)}, numbers, axes)

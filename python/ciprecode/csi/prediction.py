@@ -120,7 +120,9 @@ class Predictor:
 
     def _extrapolate(self, horizon: int) -> _Fit:
         """Until there are outcomes to learn from: a line, if its slope is more than noise."""
-        lags = np.arange(min(self._length, max(horizon, _FIRST_AVERAGE), _TAPS) if horizon > 0 else 1)
+        lags = np.arange(
+            min(self._length, max(horizon, _FIRST_AVERAGE), _TAPS) if horizon > 0 else 1
+        )
         weights, error = np.eye(len(lags))[0], self._report_error
         if len(lags) > 1:
             products, centred = self._recent(len(lags)).real, lags.mean() - lags

@@ -7,12 +7,15 @@ from typing import Any
 
 from ..blocks.air import air_cc
 from ..blocks.ber_meter import ber_meter_c
+from ..blocks.playback import playback_c
 from ..blocks.receiver import hand_packets_to, receiver_c
 from ..channels.room import Room
 from ..faults import log
 from ..link.receiver import pool
 from ..link.scenario import Scenario
 from ..link.simulated_air import simulated_air
+from ..radio.captures import antenna_paths
+from ..radio.recordings import Recording, open_recording
 from ..waveforms.interface import Waveform
 from . import capture, parts
 from .runner import Flowgraph
@@ -50,12 +53,17 @@ class FramedReceive(Flowgraph):
         return pool([receiver.statistics() for receiver in self._receivers])
 
 
+def play(graph: Flowgraph, recording: Recording) -> playback_c:
+    graph.watched.append(source := playback_c(recording))
+    return source
+
+
 def _antenna_sources(graph: Flowgraph, folder: Path, antennas: int) -> tuple[list[Any], int]:
-    opened = [capture.open_source(graph, path) for path in capture.antenna_paths(folder, antennas)]
-    lengths = [length for _, length in opened]
+    opened = [open_recording(path) for path in antenna_paths(folder, antennas)]
+    lengths = [recording.length for recording in opened]
     if min(lengths) != max(lengths):
         log.warning("the antennas' recordings differ in length; reading %d samples", min(lengths))
-    return [source for source, _ in opened], min(lengths)
+    return [play(graph, recording) for recording in opened], min(lengths)
 
 
 def symbol_capture(folder: Path, scenario: Scenario) -> SymbolReceive:
@@ -69,10 +77,10 @@ def symbol_capture(folder: Path, scenario: Scenario) -> SymbolReceive:
     return graph
 
 
-def symbol_recording(path: Path, user: int, order: int, seed: int) -> SymbolReceive:
+def symbol_recording(recording: Recording, user: int, order: int, seed: int) -> SymbolReceive:
     graph = SymbolReceive()
     graph._meter = ber_meter_c(1, order, seed=seed, first_user=user)
-    graph.connect(capture.open_source(graph, path)[0], graph._meter)
+    graph.connect(play(graph, recording), graph._meter)
     graph.watched.append(graph._meter)
     return graph
 
@@ -86,7 +94,7 @@ def framed_capture(
         form, simulated_air(form, spec, room, scenario.noise_power, amplitude, even_chains=True)
     )
     for port, source in enumerate(_antenna_sources(graph, folder, form.antennas)[0]):
-        source.set_min_output_buffer(0, 2 ** (2 + form.samples.bit_length()))
+        source.reserve(max(2**17, 4 * form.samples))
         graph.connect(source, (air, port))
     graph.watched.append(air)
     for user in range(form.users):

@@ -64,6 +64,7 @@ def multipath(layout: Layout, spec: ChannelSpec, room: Room, chains: np.ndarray)
     if spec.file and room.doppler_hz:
         raise ValueError("a channel file brings its own changes; leave out the Doppler")
     if spec.file:
+        spec.file.require_usable()
         paths = FilePaths(spec.file, rate, layout.size, layout.used[-1] / layout.size)
     else:
         motion = room.delay_spread * rate, room.doppler_hz * hold / rate

@@ -8,6 +8,7 @@ from scipy import special
 from ..precoding.runs import span
 
 CONFIDENCE = 0.95
+_CHANCE, _LEAST_BITS = 0.4, 100
 
 
 class Tally:
@@ -87,6 +88,10 @@ def clustered_interval(errors: int, bits: int, clusters: int, scatter: float) ->
     low = special.betaincinv(hits, trials - hits + 1, tail) if errors else 0.0
     high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if errors < bits else 1.0
     return [float(low), float(high)]
+
+
+def is_at_chance(figures: dict[str, Any]) -> bool:
+    return figures["bits"] >= _LEAST_BITS and figures["ber"] > _CHANCE
 
 
 def describe(figures: dict[str, Any]) -> str:

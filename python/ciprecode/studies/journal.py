@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -10,6 +11,18 @@ from typing import Any, NamedTuple
 from ..channels.room import Room
 
 Row = dict[str, Any]
+
+_FORMULA = re.compile(r"'*[-=+@\s]")  # what a spreadsheet would work out, or strip
+
+
+def _to_cell(value: Any) -> Any:
+    """An apostrophe keeps text as text."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def _from_cell(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
 
 _SETTINGS: dict[str, Callable[[str], Any]] = {
     "users": int,
@@ -21,7 +34,7 @@ _SETTINGS: dict[str, Callable[[str], Any]] = {
     "csi_delay": int,
     "coherence": int,
     "doppler": float,
-    "channel": str,
+    "channel": _from_cell,
     "solver": str,
     "seed": int,
     "stop_errors": int,
@@ -83,14 +96,16 @@ class Journal:
         self._append([*(row[name] for name in self._readers), self._columns.version])
 
     def _append(self, cells: list[Any]) -> None:
-        with self._path.open("a", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerow(cells)
+        with self._path.open("a", newline="", encoding="utf-8", errors="surrogateescape") as file:
+            csv.writer(file, lineterminator="\n").writerow(map(_to_cell, cells))
 
     def _load(self) -> None:
         data = self._path.read_bytes()
         try:
-            lines = list(csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=None)))
-        except (csv.Error, UnicodeError):
+            lines = list(
+                csv.reader(io.StringIO(data.decode("utf-8-sig", "surrogateescape"), newline=None))
+            )
+        except csv.Error:
             lines = []
         if lines[:1] != [self._header]:
             raise ValueError(
