@@ -7,6 +7,8 @@ import sys
 RUNS = [
     ("loopback --method ci", 500_000),
     ("loopback --method ci --framed", 50_000),
+    ("loopback --waveform ofdm --packets --method ci-triage", 100_000),
+    ("transmit --packets --method ci-triage", 500_000),
     ("transmit", 1_000_000),
     ("transmit --framed", 2_000_000),
 ]

@@ -40,7 +40,8 @@ FAULTS = "underflows", "late_packets", "skipped_frames"
 
 
 def link(arguments):
-    form = make_waveform(arguments.users, arguments.antennas, waveform=arguments.waveform)
+    own = {"waveform": arguments.waveform, "frame_symbols": arguments.frame_symbols}
+    form = make_waveform(arguments.users, arguments.antennas, **own)
     return form, first_channel(form, ChannelSpec(form.users, form.antennas), Room())
 
 
@@ -155,6 +156,7 @@ def receiver_load(arguments, rate):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--waveform", default="ofdm")
+    parser.add_argument("--frame-symbols", type=int, default=0)
     parser.add_argument("--users", type=int, default=10)
     parser.add_argument("--antennas", type=int, default=8)
     parser.add_argument("--method", default="ci-mmse")

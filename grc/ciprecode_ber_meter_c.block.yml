@@ -47,12 +47,20 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: ports
+  label: Ports
+  dtype: enum
+  default: streams
+  options: [streams, vector]
+  option_labels: [One for each stream, One vector]
+  hide: part
 
 inputs:
 - label: y
   domain: stream
   dtype: complex
-  multiplicity: ${ users }
+  multiplicity: ${ 1 if ports == 'vector' else users }
+  vlen: ${ users if ports == 'vector' else 1 }
 - label: gain
   domain: stream
   dtype: float
@@ -77,7 +85,7 @@ asserts:
 templates:
   imports: from gnuradio import ciprecode
   make: |-
-    ciprecode.ber_meter_c(
+    ${'ciprecode.with_vector_ports(' if ports == 'vector' else ''}ciprecode.ber_meter_c(
         users=${users},
         order=${order},
         family=${family},
@@ -86,7 +94,7 @@ templates:
         first_user=${first_user},
         error_output=${error_output},
         print_result=${print_result},
-    )
+    )${', {}, {})'.format(users, 0) if ports == 'vector' else ''}
 
 documentation: |-
   Decides Gray-coded PSK or QAM, and counts errors against a Seeded Bit Source.
@@ -98,5 +106,7 @@ documentation: |-
   Outputs: errors is the share of wrong bits in each symbol vector; average it for a live
   BER. stats gives each user's BER with a 95 % interval, which is honest only if Symbols per
   Matrix is the channel's.
+
+  With Ports at "One vector", a change of size needs no new wires.
 
 file_format: 1

@@ -21,12 +21,20 @@ parameters:
   label: Symbols (0 = no end)
   dtype: int
   default: '0'
+- id: ports
+  label: Ports
+  dtype: enum
+  default: streams
+  options: [streams, vector]
+  option_labels: [One for each stream, One vector]
+  hide: part
 
 outputs:
 - label: b
   domain: stream
   dtype: byte
-  multiplicity: ${ users }
+  multiplicity: ${ 1 if ports == 'vector' else users }
+  vlen: ${ users if ports == 'vector' else 1 }
 
 asserts:
 - ${ 1 <= users <= 128 }
@@ -37,17 +45,19 @@ asserts:
 templates:
   imports: from gnuradio import ciprecode
   make: |-
-    ciprecode.bit_source_b(
+    ${'ciprecode.with_vector_ports(' if ports == 'vector' else ''}ciprecode.bit_source_b(
         users=${users},
         order=${order},
         seed=${seed},
         symbols=${symbols},
-    )
+    )${', {}, {})'.format(0, users) if ports == 'vector' else ''}
 
 documentation: |-
   Random bits that a BER Meter with the same seed can work out for itself.
 
   Outputs: one stream for each user, with one symbol's bits in each byte. Map them with
   Chunks to Symbols and the table ciprecode.psk_points(order), or qam_points(order).
+
+  With Ports at "One vector", a change of size needs no new wires.
 
 file_format: 1

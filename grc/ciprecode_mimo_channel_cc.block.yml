@@ -25,12 +25,20 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: ports
+  label: Ports
+  dtype: enum
+  default: streams
+  options: [streams, vector]
+  option_labels: [One for each stream, One vector]
+  hide: part
 
 inputs:
 - label: x
   domain: stream
   dtype: complex
-  multiplicity: ${ antennas }
+  multiplicity: ${ 1 if ports == 'vector' else antennas }
+  vlen: ${ antennas if ports == 'vector' else 1 }
 - label: H
   domain: stream
   dtype: complex
@@ -40,7 +48,8 @@ outputs:
 - label: y
   domain: stream
   dtype: complex
-  multiplicity: ${ users }
+  multiplicity: ${ 1 if ports == 'vector' else users }
+  vlen: ${ users if ports == 'vector' else 1 }
 
 asserts:
 - ${ 1 <= users <= 128 }
@@ -51,13 +60,13 @@ asserts:
 templates:
   imports: from gnuradio import ciprecode
   make: |-
-    ciprecode.mimo_channel_cc(
+    ${'ciprecode.with_vector_ports(' if ports == 'vector' else ''}ciprecode.mimo_channel_cc(
         users=${users},
         antennas=${antennas},
         coherence=${coherence},
         noise_power=${noise_power},
         seed=${seed},
-    )
+    )${', {}, {})'.format(antennas, users) if ports == 'vector' else ''}
   callbacks:
   - set_noise_power(${noise_power})
 
@@ -68,5 +77,7 @@ documentation: |-
   symbols.
 
   Outputs: one stream for each user. SNR is the precoder's Power over this Noise Power.
+
+  With Ports at "One vector", a change of size needs no new wires.
 
 file_format: 1

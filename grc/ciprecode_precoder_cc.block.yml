@@ -155,12 +155,20 @@ parameters:
   dtype: int
   default: '16384'
   hide: part
+- id: ports
+  label: Ports
+  dtype: enum
+  default: streams
+  options: [streams, vector]
+  option_labels: [One for each stream, One vector]
+  hide: part
 
 inputs:
 - label: s
   domain: stream
   dtype: complex
-  multiplicity: ${ users }
+  multiplicity: ${ 1 if ports == 'vector' else users }
+  vlen: ${ users if ports == 'vector' else 1 }
 - id: csi
   domain: message
   optional: true
@@ -169,7 +177,8 @@ outputs:
 - label: x
   domain: stream
   dtype: complex
-  multiplicity: ${ antennas }
+  multiplicity: ${ 1 if ports == 'vector' else antennas }
+  vlen: ${ antennas if ports == 'vector' else 1 }
 - label: margin
   domain: stream
   dtype: float
@@ -202,7 +211,7 @@ asserts:
 templates:
   imports: from gnuradio import ciprecode
   make: |-
-    ciprecode.precoder_cc(
+    ${'ciprecode.with_vector_ports(' if ports == 'vector' else ''}ciprecode.precoder_cc(
         users=${users},
         antennas=${antennas},
         order=${order},
@@ -229,7 +238,7 @@ templates:
         threads=${threads},
         warm_start=${warm_start},
         max_batch=${max_batch},
-    )
+    )${', {}, {})'.format(users, antennas) if ports == 'vector' else ''}
   callbacks:
   - set_method(${method})
   - set_power(${power})
@@ -257,5 +266,7 @@ documentation: |-
 
   Noise Power sets the loading of RZF, of CI-MMSE, and of the RZF that CI falls back on.
   Largest Batch bounds the symbols between two looks at the CSI, and the output buffer.
+
+  With Ports at "One vector", a change of size needs no new wires.
 
 file_format: 1

@@ -91,6 +91,14 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: report_status
+  label: Report Status
+  category: CSI
+  dtype: raw
+  default: 'None'
+  options: ['None', 'True', 'False']
+  option_labels: ['With OFDM', 'Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -103,6 +111,9 @@ outputs:
   dtype: complex
   hide: ${ not symbol_output }
 - id: stats
+  domain: message
+  optional: true
+- id: monitor
   domain: message
   optional: true
 - id: packets
@@ -140,6 +151,7 @@ templates:
         csi_address=${csi_address},
         csi_bind=${csi_bind},
         csi_keys=${csi_keys},
+        report_status=${report_status},
     )
 
 documentation: |-
@@ -151,6 +163,6 @@ documentation: |-
 
   Outputs: symbols is the corrected payload. stats gives BER, missed frames, SNR and the
   offsets. With OFDM, packets gives the user's packets as PDUs, and the modulation comes from
-  the frames' header.
+  the frames' header. The monitor port is for a CI Monitor.
 
 file_format: 1

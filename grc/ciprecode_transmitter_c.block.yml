@@ -163,6 +163,13 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: ports
+  label: Ports
+  dtype: enum
+  default: streams
+  options: [streams, vector]
+  option_labels: [One for each stream, One vector]
+  hide: part
 
 inputs:
 - id: csi
@@ -178,8 +185,12 @@ outputs:
 - label: x
   domain: stream
   dtype: complex
-  multiplicity: ${ antennas }
+  multiplicity: ${ 1 if ports == 'vector' else antennas }
+  vlen: ${ antennas if ports == 'vector' else 1 }
 - id: stats
+  domain: message
+  optional: true
+- id: monitor
   domain: message
   optional: true
 
@@ -198,7 +209,7 @@ asserts:
 templates:
   imports: from gnuradio import ciprecode
   make: |-
-    ciprecode.transmitter_c(
+    ${'ciprecode.with_vector_ports(' if ports == 'vector' else ''}ciprecode.transmitter_c(
         users=${users},
         antennas=${antennas},
         order=${order},
@@ -226,22 +237,25 @@ templates:
         noise_power=${noise_power},
         solver=${solver},
         threads=${threads},
-    )
+    )${', {}, {})'.format(0, antennas) if ports == 'vector' else ''}
   callbacks:
   - set_method(${method})
   - set_noise_power(${noise_power})
 
 documentation: |-
-  Framed, pulse-shaped, precoded samples for each antenna, as fast as they are taken. For a
+  Framed and precoded samples for each antenna, as fast as they are taken. For a
   radio use CI USRP Transmitter, which also keeps time.
 
   With Payload at Packets, each user has a port for PDUs of 1 to 65,535 bytes. What does not
   fit in its queue is dropped, counted and logged.
 
-  It sends pilots alone until users report, then precodes the seeded payload with each
+  It sends pilots alone until users report, then precodes the payload with each
   user's newest row. A user silent for longer than Maximum Age is left out. Noise Power is
-  used only for CSI that does not carry its own. With Back-off at None no sample can clip.
+  used only for CSI that does not carry its own. With Back-off at None hardly a sample clips.
+  The monitor port is for a CI Monitor.
 
-  Users, Antennas, PSK Order, Seed and the frame settings must match the receivers'.
+  Users, Antennas, Order, Waveform, Seed and the frame settings must match the receivers'.
+
+  With Ports at "One vector", a change of size needs no new wires.
 
 file_format: 1

@@ -238,6 +238,9 @@ outputs:
 - id: stats
   domain: message
   optional: true
+- id: monitor
+  domain: message
+  optional: true
 
 asserts:
 - ${ 1 <= users <= 128 }
@@ -317,9 +320,10 @@ documentation: |-
   With Payload at Packets, each user has a port for PDUs of 1 to 65,535 bytes. What does not
   fit in its queue is dropped, counted and logged.
 
-  It sends pilots alone until users report, then precodes the seeded payload with each
+  It sends pilots alone until users report, then precodes the payload with each
   user's newest row. A user silent for longer than Maximum Age is left out. Noise Power is
-  used only for CSI that does not carry its own. With Back-off at None no sample can clip.
+  used only for CSI that does not carry its own. With Back-off at None hardly a sample clips.
+  The monitor port is for a CI Monitor.
 
   Users, Antennas, Order, Waveform, Seed and the frame settings must match the receivers'.
 

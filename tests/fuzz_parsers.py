@@ -30,6 +30,7 @@ OPENINGS = [
     struct.pack("<4sHHHhI", b"CIPC", 1, 1, 1, 1, 1),
     struct.pack("<4sHHHhIIfQI", b"CIPC", 2, 1, 1, 0, 1, 20, 0.1, 0, 1),
     struct.pack("<4sHHHhI", b"CIPC", 2, 2, 1, -1, 1),
+    b"CIPS\x01\x00",
     b"\xf0\x5f\x01",
     b"\x07",
 ]

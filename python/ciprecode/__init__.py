@@ -19,8 +19,11 @@ _HOMES = {
     "transmitter_c": "blocks.transmitter",
     "receiver_c": "blocks.receiver",
     "usrp_transmitter": "flowgraphs.usrp_transmitter",
+    "simulated_link": "blocks.simulated_link",
+    "qt_monitor": "blocks.qt_monitor",
+    "with_vector_ports": "flowgraphs.vector_ports",
 }
-__all__ = list(_HOMES)
+__all__ = [name for name in _HOMES if name != "qt_monitor"]  # `import *` must not need Qt
 
 
 def __getattr__(name: str) -> Any:
@@ -30,4 +33,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_HOMES, "__version__"]

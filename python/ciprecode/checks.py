@@ -6,10 +6,7 @@ from numbers import Real
 from typing import Any
 
 from ._kernel import MAX_SIZE
-
-
-class SettingError(ValueError):
-    """A setting is wrong, whatever the files or the radio may be like."""
+from .faults import SettingError as SettingError
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

@@ -1,4 +1,4 @@
-"""Logging at a limited rate: the faults that a run survives, and the progress of a slow read."""
+"""Wrong settings; and, logged at a limited rate, the faults that a run survives and slow reads."""
 
 import logging
 import time
@@ -12,6 +12,10 @@ _FIRST_PAUSE = 1.0  # seconds between two lines on one kind of fault; it doubles
 _LONGEST_PAUSE = 60.0
 _PROGRESS_SECONDS = 2.0
 Item = TypeVar("Item")
+
+
+class SettingError(ValueError):
+    """A setting is wrong, whatever the files or the radio may be like."""
 
 
 class Faults:

@@ -229,7 +229,8 @@ def test_a_name_is_no_formula_in_the_results(tmp_path):
     results = tmp_path / "r.csv"
     sweep = "sweep --max-symbols 100 --channel", tmp_path / "=1+1.npy", "--out", results
     cli(*sweep)
-    assert ",'=1+1.npy:" in (written := results.read_text())
+    written = results.read_text()
+    assert ",'=1+1.npy:" in written
     for text in (written, written.replace(",'=", ",=")):  # as the first release wrote it
         results.write_text(text)
         cli(*sweep)

@@ -4,13 +4,13 @@ import os
 import re
 import shlex
 import sys
-from argparse import ArgumentParser
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import ciprecode
+from gnuradio.ciprecode.cli.parser import Parser
 
 from support.arrays import ROOT, psk
 from support.commands import background, finish, free_address, run
@@ -57,7 +57,7 @@ def test_the_other_commands_parse():
     assert len(lines) >= 5
     for line in lines:
         command, *arguments = shlex.split(line, comments=True)
-        parser = ArgumentParser(allow_abbrev=False)
+        parser = Parser(allow_abbrev=False)
         import_module(f"gnuradio.ciprecode.cli.{command}").configure(parser)
         assert parser.parse_known_args(arguments)[1] == []
 
@@ -74,4 +74,4 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
-    assert [name for name in ciprecode.__all__ if name not in manual] == []
+    assert [name for name in dir(ciprecode) if name[0] != "_" and name not in manual] == []

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import re
 import shutil
 import sys
 
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 from support.arrays import ROOT
-from support.commands import cli, run
+from support.commands import CIPRECODE, cli, run
 
 BUILD_SECONDS = 550
 OWNER = sys._base_executable  # the Python that owns GNU Radio
@@ -77,14 +78,23 @@ def test_wheel_and_registering_with_grc(wheel, tmp_path):
     assert_loopback_works(tmp_path, command)
 
     as_user(tmp_path, command, "grc", "--examples", "mine")
-    grcc = scripts / "python", shutil.which("grcc"), "mine/loopback_headless.grc", "-o", tmp_path
+    grcc = shutil.which("grcc"), "mine/loopback_headless.grc", "-o", tmp_path
     as_user(tmp_path, *grcc, status=1)
-    assert "fix: ciprecode grc --register" in as_user(tmp_path, command, "doctor")
-    as_user(tmp_path, command, "grc", "--register")
+    fix = re.search(r"fix: (.* grc --register)", as_user(tmp_path, command, "doctor"))[1]
+    as_user(tmp_path, "sh", "-c", fix)
     as_user(tmp_path, *grcc)
     assert "grc --register" not in as_user(tmp_path, command, "doctor")
+    # The venv's packages come last, and only for a program that uses ours.
+    code = "import sys; n = len(sys.path); from gnuradio import ciprecode; print(*sys.path[n:])"
+    assert as_user(tmp_path, OWNER, "-c", code).startswith(str(tmp_path / "venv"))
     as_user(tmp_path, command, "grc", "--unregister")
     as_user(tmp_path, *grcc, status=1)
+    assert not list(tmp_path.glob(".local/**/*.pth"))
+
+
+def test_registering_a_checkout(tmp_path):
+    as_user(tmp_path, *CIPRECODE, "grc", "--register")
+    assert "compiled an example, and it ran" in as_user(tmp_path, *CIPRECODE, "doctor")
 
 
 def test_pip_from_git(source, tmp_path):
@@ -128,7 +138,7 @@ def test_cmake(source, tmp_path):
     example = prefix / "share/gnuradio/examples/ciprecode/transmitter_to_files.grc"
     as_user(tmp_path, OWNER, shutil.which("grcc"), example, "-o", tmp_path, **paths)
     as_user(tmp_path, OWNER, "transmitter_to_files.py", **paths)
-    assert (tmp_path / "antenna3.cf32").stat().st_size > 0
+    assert (tmp_path / "antennas.cf32").stat().st_size > 0
 
     slow("cmake", "--build", build, "--target", "uninstall")
     assert [path for path in prefix.rglob("*") if not path.is_dir()] == []

@@ -5,6 +5,8 @@ import shutil
 
 import numpy as np
 import pytest
+from gnuradio.ciprecode.coding.fragments import parse_acknowledgement
+from gnuradio.ciprecode.csi import status
 
 from support.arrays import ROOT
 from support.commands import cli, cli_json
@@ -19,7 +21,13 @@ def test_recording_version_1():
 
 
 @pytest.mark.parametrize(
-    ("name", "bits"), [("qam-symbols-2", 160), ("symbols-1", 200), ("frames-1", 2 * 2 * 2 * 257)]
+    ("name", "bits"),
+    [
+        ("ofdm-frames-1", 2 * 2 * 41 * 48),
+        ("qam-symbols-2", 160),
+        ("symbols-1", 200),
+        ("frames-1", 2 * 2 * 2 * 257),
+    ],
 )
 def test_captures(name, bits):
     result = cli_json("receive --snr-db inf --input", DATA / name)
@@ -50,3 +58,25 @@ def test_results_version_1(tmp_path):
     rows = cli_json("sweep --snr-db 0,10 --max-symbols 100 --out", path)["points"]
     assert [row["bits"] for row in rows] == [2000, 2000]
     assert path.read_bytes() == (DATA / "results-1.csv").read_bytes()
+
+
+def test_results_version_2(tmp_path):
+    shutil.copy(DATA / "results-2.csv", path := tmp_path / "results-2.csv")
+    cli("sweep --waveform ofdm --users 2 --antennas 2 --max-symbols 1000 --out", path)
+    assert (tmp_path / "results-2.csv").read_bytes() == (DATA / "results-2.csv").read_bytes()
+
+
+def test_a_file_in_packets_version_1(tmp_path):
+    cli("receive --input", DATA / "ofdm-file-1", "--save-file", tmp_path / "text")
+    assert (tmp_path / "text").read_text() == "Stored with the first OFDM frame."
+
+
+def test_rig_file_version_1():
+    assert cli_json("loopback --symbols 1 --rig", DATA / "rig-1.toml")["method"] == "ci-triage"
+
+
+def test_status_and_acknowledgement_version_1():
+    heard = status.decode((DATA / "status-1.bin").read_bytes())
+    assert heard[:5] == (3, True, 25, 0.125, tuple(range(1, 11)))
+    assert (heard.points.tolist(), heard.gains_db.tolist()) == ([1 - 0.5j], [24.5])
+    assert parse_acknowledgement((DATA / "acknowledgement-1.bin").read_bytes()) == (7, 9, 11, 5, 1)

@@ -5,14 +5,16 @@ import os
 import re
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from gnuradio import ciprecode
+from gnuradio.ciprecode.flowgraphs import companion
 
 from support.arrays import ROOT
-from support.commands import cli_json, free_address, run, words
+from support.commands import background, cli_json, free_address, run
 from support.virtual_radio import device, read_log
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
@@ -28,14 +30,13 @@ def grcc(folder, *files, status=0):
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
-    for name in EXAMPLES:
-        grcc(folder, ROOT / "examples" / f"{name}.grc")
+    grcc(folder, *(ROOT / "examples" / f"{name}.grc" for name in EXAMPLES))
     return folder
 
 
 def test_each_example_has_a_test():
     source = inspect.getsource(sys.modules[__name__])
-    assert len(EXAMPLES) == 6
+    assert len(EXAMPLES) == 8
     assert all(name in source for name in EXAMPLES)
 
 
@@ -79,18 +80,20 @@ print("BER", *results)
 """
 
 
+def run_qt(folder, *command):
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder)}
+    return run(list(command), cwd=folder, env=environment)
+
+
 def test_the_qt_controls_change_the_ber(compiled):
-    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(compiled)}
-    out = run(
-        [sys.executable, "-c", QT_SESSION, free_address()], cwd=compiled, env=environment
-    ).stdout
+    out = run_qt(compiled, sys.executable, "-c", QT_SESSION, free_address()).stdout
     measured = [float(word) for word in re.search(r"^BER (.*)", out, re.MULTILINE)[1].split()]
     assert measured == pytest.approx([2.3e-3, 3.5e-2, 9.8e-2], rel=0.2)
 
 
 def test_transmitter_to_files(compiled, tmp_path):
     run([sys.executable, compiled / "transmitter_to_files.py", "--frames", "10"], cwd=tmp_path)
-    samples = np.array([np.fromfile(tmp_path / f"antenna{n}.cf32", np.complex64) for n in range(4)])
+    samples = np.fromfile(tmp_path / "antennas.cf32", np.complex64).reshape(-1, 4).T
     row = np.exp(2j * np.pi * np.random.RandomState(0).rand(5, 4))[0]
     (row @ samples).astype(np.complex64).tofile(tmp_path / "heard")
     result = cli_json("receive --framed --users 5 --antennas 4 --input", tmp_path / "heard")
@@ -98,32 +101,100 @@ def test_transmitter_to_files(compiled, tmp_path):
     assert result["ber"] < 0.05
 
 
-USRP_RECEIVER = """
-import sys, time
-from usrp_receiver import usrp_receiver
+MONITOR_SESSION = """
+import importlib, sys, time
+from PyQt5 import Qt
 
-graph = usrp_receiver(device=sys.argv[1])
+def column(number):
+    table = graph.monitor.qwidget().table
+    return [table.item(row, number).text() for row in range(table.rowCount())]
+
+def wait_until(condition):
+    while not condition():
+        application.processEvents()
+        time.sleep(0.02)
+
+application = Qt.QApplication([])
+name, options, steps = sys.argv[1:]
+graph = getattr(importlib.import_module(name), name)(**eval(options))
 graph.start()
-while graph.receiver.statistics()["frames"] < 20:
-    time.sleep(0.05)
+graph.show()
+exec(steps)
+graph.grab()
 graph.stop()
 graph.wait()
 """
 
 
+def session(name, steps, **options):
+    return sys.executable, "-c", MONITOR_SESSION, name, repr(options), steps
+
+
+def test_the_monitor_follows_the_controls(compiled):
+    steps = """
+wait_until(lambda: column(9) == ["good"] * 12)
+graph.set_method("rzf")
+wait_until(lambda: "too many" in column(9))
+graph.set_snr_db(12)
+wait_until(lambda: "noise" in column(9))
+graph.set_doppler_hz(2)
+wait_until(lambda: column(9) == [""] * 12)
+print(column(1))
+"""
+    assert run_qt(compiled, *session("packet_link_qt", steps)).stdout.count("yes") == 12
+
+
+def test_each_user_gets_its_text(compiled):
+    with background([sys.executable, compiled / "texts_to_users.py"]) as process:
+        lines = set()
+        while len(lines) < 3:
+            lines.add(line := process.stdout.readline())
+            assert line, process.stderr.read()
+    assert all(line.count(f"user {user}") == 2 for user, line in enumerate(sorted(lines)))
+
+
 @pytest.mark.parametrize("model", ["b210", "x310"])
 def test_usrp_transmitter_and_receiver(compiled, bench, tmp_path, model):
-    arguments = words("--frames 300 --device", device(model=model, tx=tmp_path / "air"))
-    sent = run(bench.command(sys.executable, compiled / "usrp_transmitter.py", *arguments))
-    assert "pilot_only_frames" in sent.stdout
+    steps = 'wait_until(lambda: graph.transmitter.transmitter.statistics()["frames"] > 150)'
+    radio, steps = device(model=model, tx=tmp_path / "air"), f"{steps}; print(column(9))"
+    sent = run_qt(compiled, *bench.command(*session("usrp_transmitter", steps, device=radio)))
+    assert "['silent', 'silent']" in sent.stdout
     assert "odd multiple" not in sent.stderr
     air = np.fromfile(tmp_path / "air", np.complex64).reshape(-1, 2)
-    air.sum(axis=1).tofile(tmp_path / "heard")
+    np.tile(air.sum(axis=1), 3).tofile(tmp_path / "heard")
 
     radio = device(model=model, rx=tmp_path / "heard", log=tmp_path / "log")
-    out = run(bench.command(sys.executable, "-c", USRP_RECEIVER, radio), cwd=compiled).stdout
-    assert int(re.search(r"user 0: no bits received; (\d+) frames", out)[1]) >= 20
+    steps = 'wait_until(lambda: column(1) == ["yes"])'
+    out = run_qt(compiled, *bench.command(*session("usrp_receiver", steps, device=radio))).stdout
+    assert int(re.search(r"user 0: no bits received; (\d+) frames", out)[1]) > 0
     assert ["tune", "0", "2451000000", "0"] in read_log(tmp_path / "log")
+
+
+def test_a_new_size_needs_no_new_wires(tmp_path):
+    for name in EXAMPLES:
+        graph = yaml.safe_load((ROOT / f"examples/{name}.grc").read_text())
+        for block in graph["blocks"]:
+            if block["name"] in ("users", "antennas"):
+                block["parameters"]["value"] = {"users": "6", "antennas": "3"}[block["name"]]
+        (tmp_path / f"{name}.grc").write_text(yaml.safe_dump(graph))
+    grcc(tmp_path, *tmp_path.glob("*.grc"))
+    command = sys.executable, tmp_path / "loopback_headless.py", "--address", free_address()
+    assert re.findall(r"user (\d)", run([*command, "--symbols", "999"]).stdout) == list("012345")
+
+
+def test_a_flowgraph_of_the_first_release_still_runs(tmp_path):
+    grcc(tmp_path, ROOT / "tests/data/flowgraph-1.grc")
+    command = sys.executable, tmp_path / "loopback_headless.py", "--address", free_address()
+    assert "all users: BER 2.4" in run(list(command)).stdout
+
+
+def test_an_example_opens_as_a_copy(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("DISPLAY", ":0")
+    copy = Path(companion.command(["loopback_qt"])[-1])
+    assert tmp_path in copy.parents
+    copy.write_text("mine")
+    assert Path(companion.command(["loopback_qt"])[-1]).read_text() == "mine"
 
 
 def test_asserts_stop_a_wrong_flowgraph(tmp_path):

@@ -163,3 +163,16 @@ def test_an_automatic_delay_backs_off_after_a_stall(on_air):
     sent = json.loads(on_air("transmit --sink usrp", arguments, *radio).stdout)
     assert sent["underflows"] >= 1
     assert sent["max_delay"] > 0.12
+
+
+def test_one_receiver_serves_the_channels_of_two_devices(on_air, tmp_path, channel_file):
+    path, link = channel_file(4, 4), "--waveform ofdm --users 4 --antennas 4"
+    cli("transmit --symbols 1e5", link, "--channel", path, "--out", tmp_path)
+    sent = [np.fromfile(tmp_path / f"antenna{n}.sigmf-data", np.complex64) for n in range(4)]
+    heard, radios = (0.1 * np.load(path) @ sent).astype(np.complex64), []
+    for first in (0, 2):
+        heard[first : first + 2].T.tofile(tmp_path / f"from{first}")
+        radios += ["--device-args", device(model="b210", rx=tmp_path / f"from{first}")]
+    options = "--source usrp --user 0,1,2 --user 3 --frequency 1G --rate 250k --seconds 1.5 --json"
+    result = json.loads(on_air("receive", options, link, *radios).stdout)
+    assert [own["ber"] for own in result["per_user"]] == [0, 0, 0, 0]

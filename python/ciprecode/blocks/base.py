@@ -58,10 +58,10 @@ class Block(gr.basic_block):
         self._output_types = [np.dtype(kind) for kind in outputs]
         self._stopped = False
         self._input_watch: InputWatch | None = None
-        self._report_port, self._reported_at = pmt.intern(report_port), -math.inf
+        self._report_port, self._reported_at = report_port, -math.inf
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if report_port:
-            self.message_port_register_out(self._report_port)
+            self.message_port_register_out(pmt.intern(report_port))
         if not inputs:
             self.listen("wake", self._ignore)
 
@@ -160,8 +160,11 @@ class Block(gr.basic_block):
         """Publishes `statistics()` a few times a second."""
         if now or time.monotonic() - self._reported_at >= _REPORT_SECONDS:
             self._reported_at = time.monotonic()
-            if not pmt.is_null(self.message_subscribers(self._report_port)):
-                self.message_port_pub(self._report_port, pmt.to_pmt(self.statistics()))
+            if self.is_heard(self._report_port):
+                self.message_port_pub(pmt.intern(self._report_port), pmt.to_pmt(self.statistics()))
+
+    def is_heard(self, port: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
 
 
 class Spool:

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..csi import status
 from ..csi.endpoint import DEFAULT_ADDRESS
-from ..csi.publisher import CsiPublisher, send_update
+from ..csi.publisher import CsiPublisher, offer, send_update
 from ..csi.update import Update
+from ..link.overview import STATUS_SECONDS, Overview
 from ..link.receiver import Receiver
 from ..link.tally import describe
 from ..radio.overflows import Stamp, lost_samples
 from ..waveforms.choice import make_waveform
+from . import pdus
 from .base import Block, Ports, Spool
 
 _WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.001
-_PACKETS = pmt.intern("packets")
 _RX_TIME = pmt.intern("rx_time")
 
 
@@ -44,6 +46,7 @@ class receiver_c(Block):
         waveform: str = "single-carrier",
         subcarriers: int = 64,
         prefix: int = 0,
+        report_status: bool | None = None,
     ) -> None:
         form = make_waveform(
             users,
@@ -59,7 +62,11 @@ class receiver_c(Block):
         )
         self._link, self._lock = Receiver(form, user), threading.Lock()
         super().__init__([np.complex64], [np.complex64] * bool(symbol_output), "stats")
-        self.message_port_register_out(_PACKETS)
+        for port in ("packets", "monitor"):
+            self.message_port_register_out(pmt.intern(port))
+        # A program that reads single-carrier reports may know nothing of a status between them.
+        self._report_status = form.carriers is not None if report_status is None else report_status
+        self._overview, self._told_at = Overview(), 0.0
         self._on_packet: Callable[[bytes], None] | None = None
         self._spool, self._print_result = Spool(), print_result
         self._stamp: Stamp | None = None
@@ -108,6 +115,7 @@ class receiver_c(Block):
             self._count_overflows(len(inputs[0]))
             self.consume(0, len(inputs[0]))
             self.report()
+            self._tell_status()
             if len(inputs[0]) < _WORTH_A_CALL and self._stamp:  # a radio gives small packets
                 time.sleep(_GATHER_SECONDS)
         if not outputs:
@@ -119,13 +127,20 @@ class receiver_c(Block):
     def _deliver(self, packet: bytes) -> None:
         if self._on_packet:
             self._on_packet(packet)
-        if not pmt.is_null(self.message_subscribers(_PACKETS)):
-            facts = pmt.dict_add(
-                pmt.make_dict(), pmt.intern("user"), pmt.from_long(self._link.user)
-            )
-            self.message_port_pub(
-                _PACKETS, pmt.cons(facts, pmt.init_u8vector(len(packet), list(packet)))
-            )
+        if self.is_heard("packets"):
+            self.message_port_pub(pmt.intern("packets"), pdus.packet_pdu(packet, self._link.user))
+
+    def _tell_status(self) -> None:
+        if time.monotonic() - self._told_at < STATUS_SECONDS:
+            return
+        self._told_at, own = time.monotonic(), status_of(self)
+        if self._publisher and self._report_status:
+            offer(self._publisher, status.encode(own))
+        if self.is_heard("monitor"):
+            self._overview.hear(own)
+            rate = self._stamp.rate if self._stamp else None
+            figures = self._overview.of_receivers(self._link.form.modulation.bits, rate)
+            self.message_port_pub(pmt.intern("monitor"), pdus.json_pdu(figures))
 
     def _feed_back(self, report: Update) -> None:
         """Never waits: a radio cannot, and the next report is only a frame away."""
@@ -153,6 +168,11 @@ class receiver_c(Block):
             return None
         seconds, fraction = pmt.to_python(tag.value)
         return Stamp(tag.offset, seconds, fraction, beside("rx_rate"), beside("rx_freq"))
+
+
+def status_of(receiver: receiver_c) -> status.Status:
+    with receiver._lock:
+        return receiver._link.status()
 
 
 def hand_packets_to(receiver: receiver_c, take: Callable[[bytes], None]) -> None:

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
+from ..link.overview import STATUS_SECONDS
 from ..link.packets import RETRIES, PacketSource
 from ..link.transmitter import Transmitter
 from ..radio.pacing import Pacer
 from ..waveforms.choice import make_waveform
+from . import pdus
 from .base import DONE, WAIT_SECONDS, Ports, Spool, scatter
 from .precoding_block import PrecodingBlock
 
@@ -99,8 +101,11 @@ class transmitter_c(PrecodingBlock):
         self._spool, self._slot, self._flushed = Spool(), 0, False
         self.reserve(4 * form.samples)
         self.listen("radio", self._on_radio)
-        for port, user in packet_ports(form.users).items() if self._packets else ():
-            self.listen(port, partial(self._on_packet, user))
+        self.message_port_register_out(pmt.intern("monitor"))
+        self._shown_at = 0.0
+        if self._packets:
+            for port, user in packet_ports(form.users).items():
+                self.listen(port, partial(pdus.queue, self._packets, user))
 
     def send(self, user: int, data: bytes) -> bool:
         """Queues a packet of 1 to 65,535 bytes. False when that user's queue is full."""
@@ -141,6 +146,7 @@ class transmitter_c(PrecodingBlock):
                 self._keep_time(self._pacer)
             self._spool.put(self._next_frame())
             self.report()
+            self._show()
         samples = self._spool.take(len(outputs[0]))
         scatter(samples, outputs)
         if self._pacer and self._flushed and not len(self._spool):
@@ -177,19 +183,11 @@ class transmitter_c(PrecodingBlock):
     def _tag(self, ahead: int, key: str, value: Any) -> None:
         self.add_item_tag(0, self.nitems_written(0) + ahead, pmt.intern(key), value)
 
-    def _on_packet(self, user: int, message: Any) -> None:
-        """A port cannot hold its sender back."""
-        assert self._packets
-        vector = pmt.cdr(message) if pmt.is_pair(message) else message
-        cause = "it holds no bytes; send a u8 vector"
-        try:
-            if pmt.is_u8vector(vector):
-                if self._packets.send(user, bytes(pmt.u8vector_elements(vector))):
-                    return
-                cause = "the queue is full; slow the sender"
-        except ValueError as error:
-            cause = str(error)
-        self._packets.faults.note("dropped_packets", f"{cause} (a PDU for user {user} was dropped)")
+    def _show(self) -> None:
+        if time.monotonic() - self._shown_at > STATUS_SECONDS:
+            self._shown_at = time.monotonic()
+            if self.is_heard("monitor"):
+                self.message_port_pub(pmt.intern("monitor"), pdus.json_pdu(overview_of(self)))
 
     def _on_radio(self, message: Any) -> None:
         """Counts the async messages of a USRP sink."""
@@ -212,6 +210,11 @@ def packet_ports(users: int) -> dict[str, int]:
 
 def link_of(transmitter: transmitter_c) -> Transmitter:
     return transmitter._link
+
+
+def overview_of(transmitter: transmitter_c) -> dict[str, Any]:
+    link, pacer = transmitter._link, transmitter._pacer
+    return link.overview.of_rig(link, link.form.samples / pacer.frame_seconds if pacer else None)
 
 
 def end_after_this_frame(transmitter: transmitter_c) -> None:

@@ -30,13 +30,15 @@ class ChannelSpec:
         if self.csi_error_db is not None:
             self.csi_error_db = checks.number("csi_error_db", self.csi_error_db, -300, 100)
         if self.csi_delay and not (self.doppler or self.file):
-            raise ValueError(
+            raise checks.SettingError(
                 "delayed CSI says nothing of independent matrices; give a Doppler or a file"
             )
         if self.file and self.doppler:
-            raise ValueError("a channel file brings its own changes; leave out the Doppler")
+            raise checks.SettingError(
+                "a channel file brings its own changes; leave out the Doppler"
+            )
         if self.file and self.file.shape != (self.users, self.antennas):
-            raise ValueError(
+            raise checks.SettingError(
                 f"{self.file.path} holds {self.file.shape[0]} x {self.file.shape[1]} matrices, "
                 f"not {self.users} x {self.antennas}"
             )

@@ -1,38 +1,37 @@
 """The `ciprecode` command: argument parsing and printing only."""
 
-import argparse
 import logging
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 
 from .. import __version__, signals
+from ..faults import SettingError, log
+from .parser import Parser
 
 # Each is a module here with `configure(parser)` and `run(arguments)`. Only the one in use is
 # imported, so `doctor` still runs when the others could not.
 COMMANDS = {
-    "loopback": "run the whole link without a radio, and measure the BER",
+    "loopback": "run the whole link without a radio, and measure its bit error rate (BER)",
     "transmit": "run the transmitter into files, null sinks or a USRP",
     "receive": "run the receiver on files or a USRP",
-    "csi": "send, record or inspect channel state, or make keys",
+    "rig": "write a rig file, which holds the settings of both ends",
+    "csi": "send, record or inspect channel state information (CSI), or make keys",
     "sweep": "simulate the BER over a grid of settings",
     "paper": "make the paper's three result figures",
     "bench": "measure the symbol rate that this machine holds",
     "grc": "open GNU Radio Companion with the blocks, or register them",
     "doctor": "check the installation",
 }
-INTERRUPTED = 130
+INTERRUPTED, _WRONG_OPTION = 130, 2
 
 
 def main() -> int:
     # BLAS threads spin while idle, and would take cores from the solver. NumPy reads this once.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signals.interrupt_on_all()
-    handler = logging.StreamHandler()
-    clear_line = "\r\033[K" if sys.stderr.isatty() else ""  # of a progress report
-    handler.setFormatter(logging.Formatter(f"{clear_line}ciprecode: %(message)s"))
-    log = logging.getLogger("ciprecode")
-    log.addHandler(handler)
+    log.addHandler(_Log())
     log.setLevel(logging.INFO)
     try:
         return _dispatch(sys.argv[1:])
@@ -40,6 +39,9 @@ def main() -> int:
         return INTERRUPTED
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except SettingError as error:
+        log.error("error: %s", error)
+        return _WRONG_OPTION
     except (ValueError, OSError, MemoryError) as error:
         log.error("error: %s", error)
     except ImportError as error:
@@ -47,20 +49,34 @@ def main() -> int:
     return 1
 
 
+class _Log(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        """Looks standard error up each time, since the live table puts its own there."""
+        on_terminal = sys.stderr.isatty() and sys.stderr is sys.__stderr__
+        clear_line = "\r\033[K" * on_terminal  # of a progress report
+        with suppress(OSError):  # the terminal has closed
+            sys.stderr.write(f"{clear_line}ciprecode: {self.format(record)}\n")
+
+
 def _dispatch(words: list[str]) -> int:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="ciprecode", description="Constructive-interference precoding for GNU Radio."
     )
     parser.add_argument("--version", action="version", version=f"gr-ciprecode {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    chosen, rest = "".join(words[:1]).lower(), words[1:]
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if words[:1] == [name]:
+        if name == chosen:
             module = import_module(f".{name}", __name__)
             module.configure(command)
-            command.set_defaults(run=module.run, command=name)
-    arguments = parser.parse_args(words)
+            command.set_defaults(run=module.run, command=name, given=command.given(rest))
+    arguments = parser.parse_args([chosen, *rest] if chosen in COMMANDS else words)
     if "run" not in arguments:
         parser.print_help()
         return 0
+    if getattr(arguments, "rig", None):
+        from .rig_file import words_for
+
+        arguments = parser.parse_args([chosen, *words_for(chosen, arguments.rig, arguments), *rest])
     return arguments.run(arguments)

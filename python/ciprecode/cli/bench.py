@@ -13,7 +13,10 @@ def configure(parser: Parser) -> None:
     options.add_modulation(parser)
     options.add_precoder(parser)
     parser.add_argument(
-        "--seconds", type=options.positive, default=1.0, help="for each measurement (default 1)"
+        "--seconds",
+        type=options.positive,
+        default=1.0,
+        help="how many seconds each measurement takes (default 1)",
     )
     options.add_json(parser)
 

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi import keys, recording, streams
 from ..csi.decoders import Format
@@ -15,23 +16,37 @@ from ..faults import log
 from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
 
+_ADDRESS_HELP = f"the ZMQ address (default {DEFAULT_ADDRESS})"
+
 
 def configure(parser: Parser) -> None:
     actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
 
     send = actions.add_parser("send", help="send a model, a channel file or a recording")
     send.add_argument("file", nargs="?", help="the same as --channel")
-    send.add_argument("--address", default=DEFAULT_ADDRESS)
+    send.add_argument("--address", default=DEFAULT_ADDRESS, help=_ADDRESS_HELP)
     send.add_argument(
-        "--bind", action=argparse.BooleanOptionalAction, default=True, help="default: bind"
+        "--bind",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="listen at the address (the default), or connect to it",
     )
-    send.add_argument("--socket", choices=SOCKETS, default="push")
-    send.add_argument("--format", choices=FORMATS, default="native")
-    send.add_argument("--keys", default="", metavar="DIR", help="CURVE keys")
+    send.add_argument(
+        "--socket", choices=SOCKETS, default="push", help="the kind of ZMQ socket (default push)"
+    )
+    send.add_argument(
+        "--format",
+        choices=FORMATS,
+        default="native",
+        help="how the messages are laid out (default native)",
+    )
+    send.add_argument(
+        "--keys", default="", metavar="DIR", help="the folder of keys that `csi keys` made"
+    )
     send.add_argument(
         "--count",
         type=options.count,
-        help="matrices; 0 for no end (default: a file once, a model without end)",
+        help="how many matrices to send; 0 for no end (default: a file once, a model without end)",
     )
     send.add_argument(
         "--rate",
@@ -49,15 +64,15 @@ def configure(parser: Parser) -> None:
         "--timeout",
         type=options.positive,
         metavar="S",
-        help="give up when nothing is taken for this long",
+        help="give up when nothing is taken for this many seconds",
     )
     options.add_size(send)
     options.add_seed(send)
     options.add_csi_flaws(options.add_channel(send))
 
     record = actions.add_parser("record", help="record CSI from a socket")
-    record.add_argument("file", type=Path)
-    record.add_argument("--address", default=DEFAULT_ADDRESS)
+    record.add_argument("file", type=Path, help="the recording to write")
+    record.add_argument("--address", default=DEFAULT_ADDRESS, help=_ADDRESS_HELP)
     _add_tap(record, seconds=math.inf)
 
     inspect = actions.add_parser("inspect", help="describe a file, or what comes on a socket")
@@ -76,7 +91,9 @@ def configure(parser: Parser) -> None:
 
 
 def _add_tap(parser: Parser, seconds: float) -> None:
-    parser.add_argument("--bind", action="store_true", help="default: connect")
+    parser.add_argument(
+        "--bind", action="store_true", help="listen at the address, in place of connecting to it"
+    )
     options.add_listening(parser, "")
     options.add_size(parser)
     parser.add_argument(
@@ -84,13 +101,19 @@ def _add_tap(parser: Parser, seconds: float) -> None:
         type=options.count,
         default=1,
         metavar="N",
-        help="for formats that do not say",
+        help="for how many symbols each matrix lasts, in formats that do not say (default 1)",
     )
     parser.add_argument(
-        "--vlen", type=options.count, default=0, help="of a tagged sender, if it is unusual"
+        "--vlen",
+        type=options.count,
+        default=0,
+        help="the vector length of a tagged sender, if it is unusual",
     )
     parser.add_argument(
-        "--seconds", type=options.positive, default=seconds, help=f"default {seconds:g}"
+        "--seconds",
+        type=options.positive,
+        default=seconds,
+        help=f"stop after this many seconds (default {seconds:g})",
     )
     parser.add_argument(
         "--count", type=options.count, default=0, help="stop after this many matrices"
@@ -122,13 +145,13 @@ def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
     if arguments.channel and recording.is_recording(path) and not _is_selective(arguments):
         changes = "count", "coherence", "csi_error_db", "csi_delay", "normalize", "doppler"
         if any(getattr(arguments, name) for name in changes):
-            raise ValueError("a recording replays exactly; only --rate and --real-time apply")
+            raise SettingError("a recording replays exactly; only --rate and --real-time apply")
         return streams.replayed(path, arguments.rate, arguments.real_time)
     spec = settings.channel_spec(arguments)
     if arguments.wideband:
         file = spec.file
         if not file or file.subcarriers is None or not spec.perfect_csi:
-            raise ValueError(
+            raise SettingError(
                 "--wideband sends a file with a subcarrier or tap axis as it is; see --axes"
             )
         count = file.placements if arguments.count is None else arguments.count

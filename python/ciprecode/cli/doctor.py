@@ -1,13 +1,23 @@
 """Imports as little as it can at the top: it has to run when the rest does not."""
 
+import shlex
 import subprocess
 import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+from importlib import metadata
 from typing import NamedTuple
 
 _PACKAGE = __package__.rpartition(".")[0] if __package__ else ""
-_PIP = f"{sys.executable} -m pip install"
-_KEEP_NUMPY = "add numpy==VERSION, as shown above, so that pip keeps it"
+_PYTHON = shlex.quote(sys.executable)
+_SELF = f"{_PYTHON} -m {_PACKAGE}"
+
+
+def _pip_install(module: str) -> str:
+    """It pins NumPy, since another would break GNU Radio."""
+    with suppress(metadata.PackageNotFoundError):
+        module += f" numpy=={metadata.version('numpy')}"
+    return f"{_PYTHON} -m pip install {module}"
 
 
 class Check(NamedTuple):
@@ -27,20 +37,20 @@ CHECKS = [
     Check(
         "NumPy",
         "import numpy; print(numpy.__version__, numpy.__path__[0])",
-        "apt install python3-numpy",
+        "sudo apt install python3-numpy",
     ),
     Check(
         "kernel",
         f"from {_PACKAGE} import Precoder, _kernel; from {_PACKAGE}.precoding import native\n"
         "assert abs(Precoder().precode([[2]], [[1j]]).margin[0] - 2) < 1e-5\n"
         "print(native.instruction_set(), 'of', ', '.join(_kernel.instruction_sets()))",
-        "unset CIPRECODE_ISA, or build again with this Python: `pip install .` in the checkout",
+        f"unset CIPRECODE_ISA  # or build again, in the checkout: {_pip_install('.')}",
     ),
     Check(
         "GNU Radio",
         "from gnuradio import gr; print(gr.version()); assert gr.api_version() == '10', 'not 3.10'",
-        "install GNU Radio 3.10 (apt install gnuradio), and make the venv from the Python that "
-        "owns it: /usr/bin/python3 -m venv --system-site-packages DIR",
+        "sudo apt install gnuradio && /usr/bin/python3 -m venv --system-site-packages "
+        "~/ciprecode-venv  # then install gr-ciprecode into that venv",
     ),
     Check(
         "GNU Radio's NumPy",
@@ -48,7 +58,7 @@ CHECKS = [
         "graph, sink = gr.top_block(), blocks.vector_sink_c()\n"
         "graph.connect(blocks.vector_source_c(numpy.ones(2, numpy.complex64)), sink); graph.run()\n"
         "assert len(sink.data()) == 2; print('they work together')",
-        f"go back to the system's NumPy: {sys.executable} -m pip uninstall numpy scipy",
+        f"{_PYTHON} -m pip uninstall numpy scipy  # back to the system's own",
     ),
     Check(
         "c32 PDUs over ZMQ",
@@ -63,32 +73,37 @@ CHECKS = [
     Check(
         "SciPy and ZMQ",
         "import scipy.special, zmq; print(scipy.__version__, 'and', zmq.zmq_version())",
-        "apt install python3-scipy python3-zmq",
+        "sudo apt install python3-scipy python3-zmq",
     ),
     Check(
         "GRC blocks",
-        f"from {_PACKAGE}.flowgraphs.companion import blocks_found\n"
-        "assert blocks_found(), 'only `ciprecode grc` finds them'; print(blocks_found())",
-        "ciprecode grc --register",
+        f"from {_PACKAGE}.flowgraphs.companion import prove; print(prove())",
+        f"{_SELF} grc --register",
+        required=False,
+    ),
+    Check(
+        "Qt monitor",
+        "from PyQt5 import QtCore; print('Qt', QtCore.QT_VERSION_STR)",
+        "sudo apt install python3-pyqt5",
         required=False,
     ),
     Check(
         "GRC window",
         "import gi; gi.require_version('Gtk', '3.0'); print('GTK 3')",
-        "apt install gir1.2-gtk-3.0",
+        "sudo apt install gir1.2-gtk-3.0",
         required=False,
     ),
     Check(  # importing is all: opening UHD would search the network
         "UHD",
         "from gnuradio import uhd; print(uhd.get_version_string())",
-        "for a radio, install GNU Radio with gr-uhd, and uhd-host",
+        "sudo apt install gnuradio uhd-host",
         required=False,
     ),
     *(
         Check(
             f"{module} ({use})",
-            f"import {module}; print({module}.__version__)",
-            f"{_PIP} {module}; {_KEEP_NUMPY}",
+            f"import {module}; print(getattr({module}, '__version__', 'present'))",
+            _pip_install(module),
             False,
         )
         for module, use in [
@@ -96,7 +111,8 @@ CHECKS = [
             ("osqp", "solver"),
             ("sigmf", "captures"),
             ("h5py", "HDF5"),
-            ("matplotlib", "paper"),
+            ("rich", "live table"),
+            ("matplotlib", "figures"),
             ("clarabel", "paper"),
         ]
     ),

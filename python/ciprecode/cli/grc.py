@@ -10,7 +10,7 @@ from ..flowgraphs import companion
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="*", help="flowgraphs to open, or names of examples such as loopback_qt"
+        "files", nargs="*", help="flowgraphs to open, or names of examples such as packet_link_qt"
     )
     parser.add_argument(
         "--register",
@@ -30,11 +30,10 @@ def run(arguments: Namespace) -> int:
             target = arguments.examples / example.name
             print(f"kept {target}" if target.exists() else shutil.copy(example, target))
     if arguments.register:
-        print(f"Registered the blocks in {companion.register()}")
-        print(f"The examples are in {resources.EXAMPLES}")
-        print(f"Flowgraphs must run with {sys.executable}, as they do from `ciprecode grc`.")
+        print("Registered the blocks for this user, with:", *companion.register(), sep="\n  ")
+        print(f"The examples are in {resources.EXAMPLES}; `ciprecode grc NAME` opens a copy.")
     if arguments.unregister:
-        print(f"Removed {companion.unregister()}")
+        print("Removed:", *companion.unregister(), sep="\n  ")
     if arguments.examples or arguments.register or arguments.unregister:
         return 0
     return os.execve(sys.executable, companion.command(arguments.files), companion.environment())

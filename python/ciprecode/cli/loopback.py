@@ -3,12 +3,13 @@ import time
 from dataclasses import asdict
 
 from .. import signals
+from ..checks import SettingError
 from ..link.loop import ClosedLoop
 from ..link.packets import PacketSource
 from ..link.scenario import Scenario
 from ..link.tally import brief
 from ..link.traffic import Traffic
-from . import INTERRUPTED, loopback_table, options, output, packets, settings
+from . import INTERRUPTED, loopback_table, options, output, packets, rig_file, settings, watch
 from .options import Arguments, Parser
 from .output import Figures
 
@@ -16,14 +17,16 @@ _SYMBOLS = 200_000
 
 
 def configure(parser: Parser) -> None:
+    rig_file.add_option(parser)
     options.add_link(parser)
+    watch.add_option(parser)
     parser.add_argument(
         "--symbols",
         type=options.count,
         help=f"how many symbol vectors to send (default {_SYMBOLS}, or all of the users' own data)",
     )
     parser.add_argument(
-        "--seconds", type=options.positive, default=math.inf, help="stop after this long"
+        "--seconds", type=options.positive, default=math.inf, help="stop after this many seconds"
     )
     options.add_precoder(parser, several=True)
     options.add_csi_flaws(options.add_channel(parser))
@@ -35,12 +38,13 @@ def configure(parser: Parser) -> None:
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     packets.settle(arguments)
+    settings.refuse_log(arguments)
     own_data = packets.has_own_data(arguments)
     if arguments.symbols is None:
         arguments.symbols = 0 if own_data else _SYMBOLS
     methods = arguments.method or (["ci"] if arguments.json or own_data else ["ci", "rzf"])
     if own_data and len(methods) > 1:
-        raise ValueError("files and UDP take one method at a time")
+        raise SettingError("files and UDP take one method at a time")
     spec = settings.channel_spec(arguments)
     scenarios = [settings.scenario(arguments, spec, method) for method in methods]
     scenarios[0].warn_if_only_noise()
@@ -69,7 +73,7 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
     form = settings.waveform(arguments, spec.users, spec.antennas)
     chosen = settings.loop_settings(arguments, form, spec.file)
     if arguments.coherence is None:
-        spec.coherence = chosen.default_coherence(form, spec.doppler)
+        spec.coherence = chosen.default_coherence(form, spec.doppler, not arguments.symbols)
     if arguments.packets:
         source = PacketSource(form, arguments.code_rate, arguments.retries)
         packets.add_inlets(traffic, arguments, source, form.users)
@@ -81,13 +85,15 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
             scenario, loop.figures(), arguments.symbols and loop.symbols
         ) + packets.progress(traffic, source)
 
-    progress, deadline = output.Progress(), time.monotonic() + arguments.seconds
-    with signals.collected() as stop:
+    deadline = time.monotonic() + arguments.seconds
+    with signals.collected() as stop, watch.Watch(loop.overview, arguments.log, False) as progress:
         while not loop.finished and not stop.asked and time.monotonic() < deadline:
             loop.step()
             progress.show(status)
-    progress.clear()
-    figures = loop.figures() | {"interrupted": stop.asked}
+        progress.clear()
+    figures: Figures = loop.figures() | {"interrupted": stop.asked}
+    for own, seen in zip(figures["per_user"], loop.overview(whole_run=True)["users"], strict=True):
+        own |= {"verdict": seen["verdict"], "advice": seen["advice"]}
     if form.carriers is not None:
         figures |= {"waveform": "ofdm", "room": asdict(chosen.room)}
     if source:

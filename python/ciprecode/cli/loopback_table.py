@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from ..link import columns
 from . import output
 from .output import Figures
 
@@ -65,3 +66,6 @@ def print_table(results: list[Figures]) -> None:
             "true-CSI BER",
             ["-" if r.get("ideal_ber") is None else f"{r['ideal_ber']:.2e}" for r in results],
         )
+    for result in results if "transmitter" in first else ():
+        for note in columns.advice({"users": result["per_user"]}):
+            print(f"\n{result['method']}, {note}")

@@ -9,24 +9,25 @@ from ..csi.decoders import FORMATS
 from ..precoding.methods import METHODS
 from ..precoding.precoder import SOLVERS
 from ..waveforms.choice import WAVEFORMS
+from .parser import number, suggestion, whole_number
 
 USERS, ANTENNAS = 10, 8
+SOLVER_HELP = "native is our own and far faster; osqp is there to compare with (default native)"
+_METHODS_ARE = "ci is constructive interference, and rzf is regularised zero forcing"
 Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
 
 
 def count(text: str) -> int:
-    """Also takes 1e6."""
-    value = int(text) if text.isdigit() else float(text)
-    if not 0 <= value < 2**62 or value % 1:
+    if not 0 <= (value := whole_number(text)) < 2**62:
         raise ValueError(text)
-    return int(value)
+    return value
 
 
 def positive(text: str) -> float:
-    if not 0 < float(text) < float("inf"):
+    if not 0 < number(text) < float("inf"):
         raise argparse.ArgumentTypeError(f"{text} is not a number above zero")
-    return float(text)
+    return number(text)
 
 
 def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
@@ -37,9 +38,17 @@ def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 
 
 def add_size(parser: Parser) -> None:
-    parser.add_argument("--users", type=int, metavar="K", help=f"default: a file's, else {USERS}")
     parser.add_argument(
-        "--antennas", type=int, metavar="NT", help=f"default: a file's, else {ANTENNAS}"
+        "--users",
+        type=int,
+        metavar="K",
+        help=f"how many users are served (default: a channel file's, else {USERS})",
+    )
+    parser.add_argument(
+        "--antennas",
+        type=int,
+        metavar="NT",
+        help=f"how many antennas transmit (default: a channel file's, else {ANTENNAS})",
     )
 
 
@@ -56,7 +65,10 @@ def add_modulation(parser: Parser) -> None:
 
 def add_seed(parser: Parser) -> None:
     parser.add_argument(
-        "--seed", type=count, default=0, help="of payload, channel and noise (default 0)"
+        "--seed",
+        type=count,
+        default=0,
+        help="the same seed gives the same payload, channel and noise (default 0)",
     )
 
 
@@ -73,7 +85,7 @@ def add_link(parser: Parser) -> None:
         type=float,
         default=30.0,
         metavar="DB",
-        help="power / noise power; inf for none (default 30)",
+        help="the total transmit power over the noise power, in dB; inf for no noise (default 30)",
     )
     add_json(parser)
 
@@ -81,7 +93,7 @@ def add_link(parser: Parser) -> None:
 def method(text: str) -> str:
     if text.lower() not in METHODS:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is no method; choose one of {', '.join(METHODS)}"
+            f"{text!r} is no method; choose one of {', '.join(METHODS)}" + suggestion(text, METHODS)
         )
     return text.lower()
 
@@ -90,12 +102,25 @@ def add_precoder(parser: Parser, several: bool = False) -> None:
     group = parser.add_argument_group("precoder")
     names = ", ".join(METHODS)
     if several:
-        text = f"one or more of {names}, with commas between (default: ci beside rzf)"
+        text = (
+            f"one or more of {names}, with commas between (default: ci beside rzf). {_METHODS_ARE}"
+        )
         group.add_argument("--method", type=listed(method), help=text)
     else:
-        group.add_argument("--method", type=method, default="ci", help=f"{names} (default ci)")
-    group.add_argument("--solver", choices=SOLVERS, default="native")
-    group.add_argument("--threads", type=int, default=1, metavar="N", help="for the native solver")
+        group.add_argument(
+            "--method",
+            type=method,
+            default="ci",
+            help=f"one of {names} (default ci). {_METHODS_ARE}",
+        )
+    group.add_argument("--solver", choices=SOLVERS, default="native", help=SOLVER_HELP)
+    group.add_argument(
+        "--threads",
+        type=int,
+        default=1,
+        metavar="N",
+        help="how many threads the native solver uses (default 1)",
+    )
 
 
 def add_file(parser: Parser) -> Any:
@@ -106,8 +131,15 @@ def add_file(parser: Parser) -> Any:
         help="a file of channel matrices: NumPy, MATLAB, Octave, HDF5, NetCDF, CSV, raw complex64 "
         "or a CSI recording (default: random Rayleigh fading)",
     )
-    group.add_argument("--variable", default="", metavar="NAME", help="which array in the file")
-    group.add_argument("--axes", default="", help="its axes in order, such as antenna,user,time")
+    group.add_argument(
+        "--variable",
+        default="",
+        metavar="NAME",
+        help="which array of the file is the channel, such as H, run.H or H{2}",
+    )
+    group.add_argument(
+        "--axes", default="", help="what the array's axes are, in order, such as antenna,user,time"
+    )
     for what in ("users", "antennas"):
         group.add_argument(
             f"--pick-{what}",
@@ -131,13 +163,14 @@ def add_file(parser: Parser) -> Any:
         "--spacing",
         type=positive,
         default=0.0,
-        help="of a subcarrier axis in Hz, or of a tap axis in seconds (default: the link's)",
+        help="the step of a subcarrier axis in Hz, or of a tap axis in seconds (default: the "
+        "link's)",
     )
     group.add_argument(
         "--normalize",
         "--normalise",
         action="store_true",
-        help="scale the file to a mean |h|^2 of 1",
+        help="scale the whole file so that its entries have a mean power of 1",
     )
     return group
 
@@ -148,14 +181,16 @@ def add_channel(parser: Parser) -> Any:
         "--coherence",
         type=count,
         metavar="SYMBOLS",
-        help="symbols a matrix (default 1; whole frames if framed)",
+        help="for how many symbols each channel matrix lasts (default 1; with frames, a few whole "
+        "frames)",
     )
     group.add_argument(
         "--doppler",
         type=float,
         default=0.0,
         metavar="CYCLES",
-        help="a symbol; makes fading time-correlated",
+        help="make the channel change gradually, with this Doppler shift in cycles per symbol "
+        "(default 0: each matrix is drawn anew)",
     )
     return group
 
@@ -165,26 +200,37 @@ def add_csi_flaws(group: Any) -> None:
         "--csi-error-db",
         type=float,
         metavar="DB",
-        help="CSI error power over channel gain, such as -25",
+        help="add an error to the channel state information (CSI), this many dB above the "
+        "channel's gain, such as -25",
     )
     group.add_argument(
-        "--csi-delay", type=count, default=0, metavar="SYMBOLS", help="age of the CSI"
+        "--csi-delay",
+        type=count,
+        default=0,
+        metavar="SYMBOLS",
+        help="give the precoder CSI that is this many symbols old",
     )
 
 
 def add_frames(parser: Parser) -> Any:
     group = parser.add_argument_group("frames")
     group.add_argument(
-        "--framed", action="store_true", help="pulse-shaped frames with pilots, as on the air"
+        "--framed",
+        action="store_true",
+        help="send frames with pilots, as on the air, in place of bare symbols",
     )
     group.add_argument(
         "--waveform",
         type=str.lower,
         choices=WAVEFORMS,
-        help="which frames; it implies --framed (default: single-carrier)",
+        help="the kind of frames; this implies --framed (default: single-carrier)",
     )
     group.add_argument(
-        "--subcarriers", type=count, default=64, metavar="N", help="of OFDM: 64 (default) to 1024"
+        "--subcarriers",
+        type=count,
+        default=64,
+        metavar="N",
+        help="how many subcarriers OFDM has: a power of two from 64 (the default) to 1024",
     )
     group.add_argument(
         "--prefix",
@@ -198,9 +244,15 @@ def add_frames(parser: Parser) -> Any:
         type=count,
         default=0,
         metavar="N",
-        help="the length of a frame (default: enough to keep the overhead under 15%%)",
+        help="the length of a frame in symbols (default: enough to keep the overhead under 15%%)",
     )
-    group.add_argument("--samples-per-symbol", type=int, default=2, metavar="N")
+    group.add_argument(
+        "--samples-per-symbol",
+        type=int,
+        default=2,
+        metavar="N",
+        help="for single-carrier frames (default 2)",
+    )
     return group
 
 
@@ -245,21 +297,43 @@ def add_transmission(group: Any) -> None:
         "--backoff-db",
         type=float,
         metavar="DB",
-        help="total power below full scale (default: what all but never clips)",
+        help="how many dB the total power lies below full scale (default: enough that hardly a "
+        "sample clips)",
     )
 
 
-def add_radio(parser: Parser) -> Any:
+RADIO_OPTIONS = {
+    "device_args",
+    "subdev",
+    "lo_offset",
+    "gain",
+    "antenna_port",
+    "clock_source",
+    "time_source",
+}
+
+
+def add_radio(parser: Parser, several: bool = False) -> Any:
     group = parser.add_argument_group("radio")
     group.add_argument(
         "--device-args",
         "--args",
-        default="",
+        action="append" if several else "store",
+        default=None if several else "",
         metavar="ARGS",
-        help="for UHD, such as addr0=...,addr1=...",
+        help="which device UHD opens, such as serial=31A0B2C or addr=192.168.10.2"
+        + "; repeat it for several, which share the users evenly and in order" * several,
     )
-    group.add_argument("--subdev", default="", help="for each device, such as 'A:0 B:0'")
-    group.add_argument("--frequency", "--freq", type=positive, metavar="HZ")
+    group.add_argument(
+        "--subdev", default="", help="which front ends of each device to use, such as 'A:0 B:0'"
+    )
+    group.add_argument(
+        "--frequency",
+        "--freq",
+        type=positive,
+        metavar="HZ",
+        help="the carrier frequency in Hz, such as 2.45G",
+    )
     group.add_argument(
         "--lo-offset",
         type=float,
@@ -272,27 +346,50 @@ def add_radio(parser: Parser) -> Any:
     )
     group.add_argument(
         "--gain",
-        type=listed(float),
+        type=listed(number),
         default=[0.0],
         metavar="DB[,DB...]",
-        help="one, or one for each channel",
-    )
-    group.add_argument("--antenna-port", default="", metavar="NAME", help="such as TX/RX")
-    group.add_argument(
-        "--clock-source", default="", metavar="NAME", help="internal, external or gpsdo"
+        help="the gain in dB: one for all channels, or one for each (default 0)",
     )
     group.add_argument(
-        "--time-source", default="", metavar="NAME", help="internal, external or gpsdo"
+        "--antenna-port", default="", metavar="NAME", help="which connector to use, such as TX/RX"
+    )
+    group.add_argument(
+        "--clock-source",
+        type=str.lower,
+        default="",
+        metavar="NAME",
+        help="where the 10 MHz comes from: internal, external or gpsdo",
+    )
+    group.add_argument(
+        "--time-source",
+        type=str.lower,
+        default="",
+        metavar="NAME",
+        help="where the pulse per second comes from: internal, external or gpsdo",
     )
     parser.add_argument(
-        "--seconds", type=positive, default=float("inf"), help="stop after this long"
+        "--seconds", type=positive, default=float("inf"), help="stop after this many seconds"
     )
     return group
 
 
 def add_listening(group: Any, prefix: str) -> None:
-    group.add_argument(f"--{prefix}socket", choices=("pull", "sub"), default="pull")
-    group.add_argument(f"--{prefix}format", choices=FORMATS, default="native")
     group.add_argument(
-        f"--{prefix}keys", default="", metavar="DIR", help="hear only senders with these CURVE keys"
+        f"--{prefix}socket",
+        choices=("pull", "sub"),
+        default="pull",
+        help="the kind of ZMQ socket (default pull)",
+    )
+    group.add_argument(
+        f"--{prefix}format",
+        choices=FORMATS,
+        default="native",
+        help="how the messages are laid out (default native)",
+    )
+    group.add_argument(
+        f"--{prefix}keys",
+        default="",
+        metavar="DIR",
+        help="hear only senders that have the keys which `csi keys` made in this folder",
     )

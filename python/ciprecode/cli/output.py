@@ -13,6 +13,7 @@ from typing import Any
 from ..faults import log
 from ..link.tally import describe, is_at_chance
 from . import INTERRUPTED
+from .watch import Watch
 
 Figures = dict[str, Any]
 _NOTABLE_LOSS = 0.1
@@ -70,9 +71,10 @@ def execute(
     status: Callable[[Figures], str],
     seconds: float = math.inf,
     attend: Callable[[], bool] = lambda: False,
+    watch: Watch | None = None,
 ) -> Figures:
     """`attend` is called often, and ends the run by returning True."""
-    progress = Progress()
+    progress = Progress() if watch is None else watch
 
     def tick() -> bool:
         progress.show(lambda: status(graph.figures()))

@@ -84,13 +84,13 @@ def settle(arguments: Arguments) -> None:
     arguments.packets |= any(getattr(arguments, way, None) for way in _WAYS)
     if arguments.packets:
         if arguments.waveform not in (None, "ofdm"):
-            raise ValueError("packets need --waveform ofdm")
+            raise checks.SettingError("packets need --waveform ofdm")
         arguments.waveform = "ofdm"
     if "retries" in arguments:
         if not arguments.packets and (
             arguments.retries is not None or arguments.code_rate != "auto"
         ):
-            raise ValueError("--code-rate and --retries need --packets")
+            raise checks.SettingError("--code-rate and --retries need --packets")
         checks.whole("--packet-bytes", arguments.packet_bytes, most=MOST_PACKET_BYTES)
         if arguments.retries is None:
             arguments.retries = _FILE_RETRIES if getattr(arguments, "send_file", None) else RETRIES
@@ -112,11 +112,11 @@ def _assigned(
     for user, way, text in given:
         user, option = next(free, -1) if user is None else user, f"--{way.replace('_', '-')} {text}"
         if user not in users:
-            raise ValueError(
+            raise checks.SettingError(
                 f"{option} has no user; the users here are {', '.join(map(str, users))}"
             )
         if user in assigned:
-            raise ValueError(f"{option} is the second for user {user}; give each user one")
+            raise checks.SettingError(f"{option} is the second for user {user}; give each user one")
         assigned[user] = way, text
     return assigned
 
@@ -136,7 +136,7 @@ def add_outlets(traffic: Traffic, arguments: Arguments, users: list[int]) -> Non
     assigned = _assigned(arguments, _WAYS[2:], users)
     paths = [Path(text).resolve() for way, text in assigned.values() if way == "save_file"]
     if len(set(paths)) < len(paths):
-        raise ValueError("two users cannot save to the same file")
+        raise checks.SettingError("two users cannot save to the same file")
     for user, (way, text) in assigned.items():
         is_file = way == "save_file"
         traffic.outlets[user] = (

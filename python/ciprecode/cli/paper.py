@@ -7,10 +7,20 @@ from .options import Arguments, Parser
 
 def configure(parser: Parser) -> None:
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="for the PNG and CSV files"
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder for the figures (PNG, PDF and SVG) and their data (CSV)",
     )
-    parser.add_argument("--quick", action="store_true", help="few trials: seconds, but ragged")
-    parser.add_argument("--workers", type=int, default=all_cores(), help="default: all cores")
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="use few trials, which takes seconds but gives ragged curves",
+    )
+    parser.add_argument(
+        "--workers", type=int, default=all_cores(), help="how many cores to use (default: all)"
+    )
     options.add_seed(parser)
 
 

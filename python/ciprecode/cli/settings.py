@@ -6,6 +6,7 @@ from typing import Any
 from ..channels.channel_file import ChannelFile, Reading
 from ..channels.room import Room
 from ..channels.spec import ChannelSpec
+from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi.files import open_channel
 from ..faults import log
@@ -13,17 +14,28 @@ from ..link.loop import LoopSettings
 from ..link.scenario import Scenario
 from ..waveforms.choice import make_waveform
 from ..waveforms.interface import Waveform
-from .options import ANTENNAS, ROOM_NAMES, USERS, Arguments
+from .options import ANTENNAS, RADIO_OPTIONS, ROOM_NAMES, USERS, Arguments
 
 READING = [field.name for field in fields(Reading)]
 
 
 def radio_options(arguments: Arguments) -> dict[str, Any]:
     if arguments.frequency is None:
-        raise ValueError("a USRP needs --frequency; choose one that you may use")
+        raise SettingError("a USRP needs --frequency; choose one that you may use")
     names = "frequency", "lo_offset", "device_args", "subdev", "gain", "clock_source", "time_source"
     own = {"sample_rate": arguments.rate or 1e6, "antenna": arguments.antenna_port}
     return {name: getattr(arguments, name) for name in names} | own
+
+
+def warn_if_no_radio(arguments: Arguments, switch: str, *more: str) -> None:
+    if given := sorted(arguments.given & {*RADIO_OPTIONS, *more}):
+        names = ", ".join(f"--{name.replace('_', '-')}" for name in given)
+        log.warning("no radio is opened without %s usrp, so %s will do nothing", switch, names)
+
+
+def refuse_log(arguments: Arguments) -> None:
+    if arguments.log and not is_framed(arguments):
+        raise SettingError("--log needs frames; add --waveform ofdm or --framed")
 
 
 def channel_file(
@@ -31,7 +43,7 @@ def channel_file(
 ) -> ChannelFile | None:
     if not arguments.channel:
         if given := [name for name in READING if getattr(arguments, name)]:
-            raise ValueError(f"--{given[0].replace('_', '-')} needs --channel FILE")
+            raise SettingError(f"--{given[0].replace('_', '-')} needs --channel FILE")
         return None
     reading = {name: getattr(arguments, name) for name in READING}
     # What goes to a socket or a capture must keep its place in time.
@@ -92,9 +104,9 @@ def room(given: dict[str, Any], form: Waveform, file: ChannelFile | None) -> Roo
     given = given | {"sample_rate": given["rate"]}
     chosen = {f.name: given[f.name] for f in fields(Room) if given.get(f.name) is not None}
     if form.carriers is None and (wrong := chosen.keys() - {"sample_rate", "feedback_delay"}):
-        raise ValueError(f"--{min(wrong).replace('_', '-')} needs --waveform ofdm")
+        raise SettingError(f"--{min(wrong).replace('_', '-')} needs --waveform ofdm")
     if file and chosen.get("delay_spread"):
-        raise ValueError("a channel file brings its own multipath; leave out --delay-spread")
+        raise SettingError("a channel file brings its own multipath; leave out --delay-spread")
     if file:
         chosen["delay_spread"] = 0.0
     if file and file.given_spacing and "sample_rate" not in chosen:
@@ -116,4 +128,4 @@ def loop_settings(arguments: Arguments, form: Waveform, file: ChannelFile | None
 
 def refuse_room(arguments: Arguments) -> None:
     if given := [name for name in ROOM_NAMES if getattr(arguments, name) is not None]:
-        raise ValueError(f"--{given[0].replace('_', '-')} needs --waveform ofdm")
+        raise SettingError(f"--{given[0].replace('_', '-')} needs --waveform ofdm")

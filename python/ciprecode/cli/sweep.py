@@ -3,6 +3,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,15 @@ from ..coding.constellations import MODULATIONS
 from ..faults import log
 from ..link.scenario import Scenario
 from ..precoding.precoder import SOLVERS
-from ..studies.journal import CLOSED_LOOP, SYMBOL_RATE, Journal, Row
+from ..studies.journal import CLOSED_LOOP, SYMBOL_RATE, Columns, Journal, Row, columns_of
 from ..studies.loop_sweep import Point, sweep_loops
 from ..studies.sweep import StopRule, all_cores, sweep
 from . import INTERRUPTED, options, output, settings
 from .options import Arguments, Parser
+from .parser import number, whole_number
 
 _MOST_POINTS = 100_000
+_FIGURES = ".png", ".pdf", ".svg"
 _COLUMNS = ["users", "antennas", "modulation", "method", "snr_db", "csi_error_db", "csi_delay"]
 
 
@@ -33,7 +36,7 @@ def _grid(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
             return [value for word in text.split(",") for value in list_or_range(word)]
         if ":" not in text:
             return [kind(text.strip())]
-        start, stop, step = [*map(float, text.split(":")), 1.0][:3]
+        start, stop, step = [*map(number, text.split(":")), 1.0][:3]
         if not (step and 0 <= (stop - start) / step < _MOST_POINTS):
             raise argparse.ArgumentTypeError(
                 f"{text} is no range; write START:STOP or START:STOP:STEP"
@@ -55,23 +58,38 @@ def configure(parser: Parser) -> None:
             name, type=_grid(kind), nargs="+", default=[[default]], metavar="LIST", help=text
         )
 
-    axis("--snr-db", float, 30.0, "default 30")
-    axis("--users", int, None, f"default: a file's, else {options.USERS}")
-    axis("--antennas", int, None, f"default: a file's, else {options.ANTENNAS}")
-    axis("--modulation", str.lower, "qpsk", "default qpsk")
-    axis("--method", str, "ci", "default ci")
+    axis("--snr-db", number, 30.0, "the transmit power over the noise power, in dB (default 30)")
+    axis("--users", whole_number, None, f"users served (default: a file's, else {options.USERS})")
+    axis(
+        "--antennas",
+        whole_number,
+        None,
+        f"transmit antennas (default: a file's, else {options.ANTENNAS})",
+    )
+    axis("--modulation", str.lower, "qpsk", "such as qpsk (the default), 8psk or 16qam")
+    axis(
+        "--method",
+        options.method,
+        "ci",
+        "precoding methods, such as ci (the default), ci-triage or rzf",
+    )
     axis(
         "--csi-error-db",
-        lambda text: None if text == "none" else float(text),
+        lambda text: None if text.lower() == "none" else number(text),
         None,
-        "error power over channel gain, or none",
+        "the error of the channel state information (CSI), in dB above the channel's gain, or none",
     )
-    axis("--csi-delay", options.count, 0, "symbols; needs --doppler or --channel")
+    axis(
+        "--csi-delay",
+        options.count,
+        0,
+        "the age of the CSI in symbols; it needs --doppler or --channel",
+    )
     options.add_channel(parser)
     options.add_seed(parser)
     options.add_transmission(options.add_frames(parser))
-    options.add_room(parser, type=_grid(float), nargs="+")
-    parser.add_argument("--solver", choices=SOLVERS, default="native")
+    options.add_room(parser, type=_grid(number), nargs="+")
+    parser.add_argument("--solver", choices=SOLVERS, default="native", help=options.SOLVER_HELP)
     parser.add_argument(
         "--errors",
         type=options.count,
@@ -85,9 +103,21 @@ def configure(parser: Parser) -> None:
         metavar="N",
         help="or at this many vectors (default 1e6)",
     )
-    parser.add_argument("--workers", type=int, default=all_cores(), help="default: all cores")
     parser.add_argument(
-        "--out", type=Path, metavar="FILE.csv", help="results; run again with it to resume"
+        "--workers", type=int, default=all_cores(), help="how many cores to use (default: all)"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE.csv",
+        help="the file for the results; a second run with it does only the missing points",
+    )
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the BER into this .png, .pdf or .svg file; with only --out beside it, "
+        "draw the sweep that is already there",
     )
     options.add_json(parser)
 
@@ -111,9 +141,9 @@ def _scenarios(arguments: Arguments) -> list[Scenario]:
 
 def _loop_points(arguments: Arguments, scenarios: list[Scenario]) -> list[Point]:
     if arguments.waveform != "ofdm":
-        raise ValueError("a sweep of the closed loop needs --waveform ofdm")
+        raise checks.SettingError("a sweep of the closed loop needs --waveform ofdm")
     if arguments.backoff_db is not None:
-        raise ValueError("a sweep keeps the default back-off; leave out --backoff-db")
+        raise checks.SettingError("a sweep keeps the default back-off; leave out --backoff-db")
     axes = [
         list(itertools.chain(*getattr(arguments, name) or [[None]])) for name in options.ROOM_NAMES
     ]
@@ -130,7 +160,37 @@ def _loop_points(arguments: Arguments, scenarios: list[Scenario]) -> list[Point]
     return points
 
 
+def _check_files(out: Path | None, plot: Path | None) -> None:
+    if plot:
+        if plot.suffix.lower() not in _FIGURES:
+            raise checks.SettingError(f"--plot {plot} must end in {', '.join(_FIGURES)}")
+        import_module("matplotlib")  # now, and not after a long sweep
+    if (
+        out
+        and out.suffix.lower() in (*_FIGURES, ".jpg", ".jpeg", ".eps")
+        and (out == plot or not out.exists())
+    ):
+        raise checks.SettingError(
+            f"--out is for the results as CSV; for a figure, use --plot {out}"
+        )
+
+
+def _plot(rows: list[Row], columns: Columns, path: Path) -> None:
+    from ..studies import sweep_plot
+
+    if not rows:
+        raise ValueError("there are no points to draw")
+    if left_out := sweep_plot.draw(rows, list(columns.settings), path):
+        log.info("%d points have no errors or no place on the axis, and are not drawn", left_out)
+    log.info("drew %s", path)
+
+
 def run(arguments: Arguments) -> int:
+    _check_files(arguments.out, arguments.plot)
+    if arguments.given == {"out", "plot"} and arguments.out.exists():
+        finished = Journal(arguments.out, kind := columns_of(arguments.out))
+        _plot(finished.rows(), kind, arguments.plot)
+        return 0
     scenarios, rule = _scenarios(arguments), StopRule(arguments.errors, arguments.max_symbols)
     points, columns = [], _COLUMNS
     if settings.is_framed(arguments):
@@ -183,4 +243,6 @@ def run(arguments: Arguments) -> int:
     progress.clear()
     if arguments.json:
         output.print_json({"points": rows})
+    if arguments.plot and rows:
+        _plot(rows, CLOSED_LOOP if points else SYMBOL_RATE, arguments.plot)
     return status

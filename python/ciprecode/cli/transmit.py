@@ -3,6 +3,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ..checks import SettingError
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
 from ..link.packets import PacketSource
@@ -11,7 +12,7 @@ from ..link.simulated_air import first_channel
 from ..link.traffic import Traffic
 from ..radio.captures import Transmission
 from ..waveforms.interface import Waveform
-from . import options, output, packets, settings
+from . import options, output, packets, rig_file, settings, watch
 from .options import Arguments, Parser
 from .output import Figures
 
@@ -19,46 +20,62 @@ _SYMBOLS = 200_000
 
 
 def configure(parser: Parser) -> None:
+    rig_file.add_option(parser)
+    watch.add_option(parser)
     parser.add_argument(
-        "--sink", choices=("null", "file", "usrp"), help="default: file with --out, else null"
+        "--sink",
+        choices=("null", "file", "usrp"),
+        help="where the samples go (default: file with --out, else null, which discards them)",
     )
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="for one SigMF recording an antenna"
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="the folder that gets a SigMF recording for each antenna",
     )
     options.add_link(parser)
     parser.add_argument(
         "--symbols",
         type=options.count,
-        help=f"0 for no end (default {_SYMBOLS}; none with a USRP or --seconds)",
+        help=f"how many symbol vectors to send; 0 for no end (default {_SYMBOLS}, or no end with "
+        "a USRP or --seconds)",
     )
     options.add_precoder(parser)
     options.add_channel(parser)
-    csi = parser.add_argument_group("CSI from a socket, in place of the channel above")
+    csi = parser.add_argument_group(
+        "channel state information (CSI) from a socket, in place of the channel above"
+    )
     csi.add_argument(
-        "--csi-address", metavar="ADDRESS", help=f"default with a USRP: {DEFAULT_ADDRESS}"
+        "--csi-address",
+        metavar="ADDRESS",
+        help=f"the ZMQ address (default with a USRP: {DEFAULT_ADDRESS})",
     )
     csi.add_argument(
         "--csi-bind",
         action=argparse.BooleanOptionalAction,
-        help="default: bind if framed, else connect",
+        help="listen at the address, or connect to it (default: listen with frames, else connect)",
     )
     options.add_listening(csi, "csi-")
     csi.add_argument(
-        "--csi-mode", choices=("lockstep", "latest"), help="default: lockstep; frames use latest"
+        "--csi-mode",
+        choices=("lockstep", "latest"),
+        help="lockstep waits for each symbol's own matrix, and latest uses the newest (default: "
+        "lockstep, but latest with frames)",
     )
     csi.add_argument(
         "--csi-timeout",
         type=float,
         default=0.0,
         metavar="S",
-        help="in lockstep, give up after this long",
+        help="in lockstep, give up after waiting this many seconds (default 0: never)",
     )
     csi.add_argument(
         "--csi-max-age",
         type=float,
         default=1.0,
         metavar="S",
-        help="flag older CSI (default 1; 0 never)",
+        help="warn of CSI older than this many seconds, and leave such a user out (default 1; 0 "
+        "for never)",
     )
     options.add_transmission(options.add_frames(parser))
     options.add_radio(parser).add_argument(
@@ -81,12 +98,21 @@ def run(arguments: Arguments) -> int:
     if arguments.packets:
         figures = _send_packets(arguments, graph)
     else:
-        figures = output.execute(graph, _status, arguments.seconds)
+        figures = output.execute(graph, _status, arguments.seconds, watch=_watch(arguments, graph))
     if arguments.json:
         output.print_json(figures)
     else:
         print(_status(figures))
     return output.exit_status(figures)
+
+
+def _watch(arguments: Arguments, graph: Any) -> watch.Watch | None:
+    """Only receivers that report have figures to show."""
+    from ..blocks.transmitter import overview_of
+
+    if not (arguments.framed and (arguments.csi_address or arguments.log)):
+        return None
+    return watch.Watch(lambda: overview_of(graph.block), arguments.log, lasting=True)
 
 
 def _send_packets(arguments: Arguments, graph: Any) -> Figures:
@@ -104,7 +130,10 @@ def _send_packets(arguments: Arguments, graph: Any) -> Figures:
 
     source.before_each_frame = refill
     figures = output.execute(
-        graph, lambda now: _status(now) + packets.progress(traffic, source), arguments.seconds
+        graph,
+        lambda now: _status(now) + packets.progress(traffic, source),
+        arguments.seconds,
+        watch=_watch(arguments, graph),
     )
     return figures | {"files_complete": packets.finish(traffic, source)}
 
@@ -112,9 +141,12 @@ def _send_packets(arguments: Arguments, graph: Any) -> Figures:
 def _settle_defaults(arguments: Arguments) -> None:
     arguments.sink = arguments.sink or ("file" if arguments.out else "null")
     if (arguments.sink == "file") != bool(arguments.out):
-        raise ValueError("--sink file and --out DIR go together")
+        raise SettingError("--sink file and --out DIR go together")
     on_air = arguments.sink == "usrp"
     arguments.framed = settings.is_framed(arguments) or on_air
+    settings.refuse_log(arguments)
+    if not on_air:
+        settings.warn_if_no_radio(arguments, "--sink", *["frequency"] * (not arguments.out))
     if arguments.symbols is None:
         arguments.symbols = (
             0
@@ -122,13 +154,13 @@ def _settle_defaults(arguments: Arguments) -> None:
             else _SYMBOLS
         )
     if arguments.csi_address and arguments.channel:
-        raise ValueError("CSI comes from --channel or from --csi-address; give one")
+        raise SettingError("CSI comes from --channel or from --csi-address; give one")
     if on_air and not arguments.channel:
         arguments.csi_address = arguments.csi_address or DEFAULT_ADDRESS
     if arguments.csi_bind is None:
         arguments.csi_bind = arguments.framed
     if arguments.framed and arguments.csi_mode == "lockstep":
-        raise ValueError("frames always use the latest CSI; leave out --csi-mode")
+        raise SettingError("frames always use the latest CSI; leave out --csi-mode")
     arguments.csi_mode = "latest" if arguments.framed else arguments.csi_mode or "lockstep"
     if (
         arguments.out
@@ -136,7 +168,7 @@ def _settle_defaults(arguments: Arguments) -> None:
         and arguments.csi_mode == "latest"
         and not arguments.rate
     ):
-        raise ValueError(
+        raise SettingError(
             "with the latest CSI nothing waits, and files would fill at once; give --rate"
         )
 

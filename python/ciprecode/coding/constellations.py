@@ -63,7 +63,9 @@ MODULATIONS = {modulation.name: modulation for modulation in _ALL}
 
 def check_order(order: int) -> int:
     if Modulation(checks.whole("order", order)) not in _ALL:
-        raise ValueError(f"order is {order}; Gray-coded bits need a power of two from 2 to 256")
+        raise checks.SettingError(
+            f"order is {order}; Gray-coded bits need a power of two from 2 to 256"
+        )
     return int(order)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..faults import Faults
-from . import native_format
+from . import native_format, status
 from .stock_formats import CutVectorError, parse_pdu, parse_raw, parse_tagged
 from .update import MAX_MESSAGE_BYTES, VALUE, MalformedError, Update
 
@@ -17,7 +17,7 @@ Message = bytes | memoryview
 
 
 def likely_format(message: Message) -> str | None:
-    if message[:4] == native_format.MAGIC:
+    if message[:4] in (native_format.MAGIC, status.MAGIC):
         return "native"
     for name, parse in (("tagged", parse_tagged), ("pdu", parse_pdu), ("raw", parse_raw)):
         with suppress(MalformedError):
@@ -33,6 +33,7 @@ class Format:
     hold: int = 1  # symbols a matrix, for the formats that do not say
     vlen: int = 0  # the item length of a `tagged` sender; 0 to work it out
     wideband: bool = False  # version 2 of `native` is taken too
+    from_receivers: bool = False  # so that one that leaves is named as such
 
     def __post_init__(self) -> None:
         checks.one_of("csi_format", self.name, FORMATS)
@@ -40,7 +41,9 @@ class Format:
         object.__setattr__(self, "hold", hold)
         object.__setattr__(self, "vlen", checks.whole("csi_vlen", self.vlen, least=0))
         if self.shape is None and self.name != "native":
-            raise ValueError(f"the {self.name} format carries no shape; give users and antennas")
+            raise checks.SettingError(
+                f"the {self.name} format carries no shape; give users and antennas"
+            )
 
     def decoder(self, faults: Faults) -> "Decoder":
         kinds = {"native": _Native, "raw": _Raw, "tagged": _Tagged, "pdu": PduDecoder}
@@ -49,9 +52,10 @@ class Format:
 
 class Decoder:
     def __init__(self, form: Format, faults: Faults) -> None:
-        self._format, self._faults = form, faults
+        self._format, self._faults, self.from_receivers = form, faults, form.from_receivers
         self._shape = form.shape or (0, 0)
         self._size = self._shape[0] * self._shape[1]
+        self.statuses: deque[status.Status] = deque(maxlen=2 * checks.MAX_SIZE)
         self._position = 0  # values so far, for the formats that count them
         self._partial: np.ndarray = np.empty(0, VALUE)
 
@@ -97,6 +101,9 @@ class Decoder:
 
 class _Native(Decoder):
     def _decode(self, message: Message) -> list[Update]:
+        if message[:4] == status.MAGIC:
+            self.statuses.append(status.decode(message))
+            return []
         update = native_format.decode(message)
         if update.subcarriers is not None and not self._format.wideband:
             raise MalformedError("its version is 2, with subcarriers, which only OFDM can use")

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import zmq
 
+from ..checks import SettingError
+
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 QUEUED_MESSAGES = 8  # in ZMQ, for each peer; with the message limit, this bounds its memory
 _LOCAL = re.compile(r"tcp://(127\.[\d.]+|localhost|lo|\[::1\]|::1):|ipc://")
@@ -32,7 +34,7 @@ class Endpoint:
         advice = f"write it like {DEFAULT_ADDRESS} or ipc:///tmp/csi"
         match = re.fullmatch(r"tcp://.+:(\d+|\*)|ipc://.+", str(self.address))
         if not match or ((match[1] or "").isdigit() and int(match[1]) > 65535):
-            raise ValueError(f"{self.address!r} is not a CSI address; {advice}")
+            raise SettingError(f"{self.address!r} is not a CSI address; {advice}")
         # Only then: with it, `*` would bind more than the user asked for.
         socket.ipv6 = self.address.startswith("tcp://") and self.address.count(":") > 2
         try:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from .endpoint import Endpoint
 from .latest import Latest
 from .listener import SOCKETS, Listener
 from .lockstep import Lockstep
+from .status import Status
 from .update import MalformedError, Update, csi_faults, usable
 
 SILENCE_SECONDS = 2.0
@@ -48,6 +49,11 @@ class Feed:
         self._posted = PduDecoder(self._format, self.faults)
         self._waiting_since: float | None = None
         self._waits_reported = 0
+
+    def statuses(self) -> Iterator[Status]:
+        """What receivers have said of themselves since the last call."""
+        while self._decoder.statuses:
+            yield self._decoder.statuses.popleft()
 
     def age(self) -> float | None:
         """Seconds since the CSI in use came."""

@@ -121,6 +121,8 @@ class Listener:
             except zmq.ZMQError as error:
                 log.debug("ZMQ had already forgotten %s: %s", self.address, error)
             self._socket.connect(self.address)
+        elif self._left and self._decoder.from_receivers:
+            self._faults.note("csi_disconnects", "a receiver has stopped, or lost its connection")
         elif self._left:
             cause = f", or was cut off for {limit}" if self.endpoint.bind else ""
             self._faults.note("csi_disconnects", f"a CSI sender left{cause}")

@@ -173,6 +173,11 @@ def send_update(publisher: CsiPublisher, update: Update) -> None:
     publisher._send_update(update)
 
 
+def offer(publisher: CsiPublisher, message: bytes) -> bool:
+    """For a message that holds no CSI, and may be lost."""
+    return publisher._try_send(message)
+
+
 def _checked_subcarriers(subcarriers: ArrayLike) -> np.ndarray:
     indices, most = np.asarray(subcarriers), native_format.MAX_SUBCARRIERS
     if indices.dtype.kind in "iu" and indices.ndim == 1 and 0 < len(indices) <= most:

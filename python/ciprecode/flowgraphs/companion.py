@@ -1,14 +1,21 @@
 """Making GNU Radio Companion find the blocks, and run flowgraphs with this interpreter."""
 
 import os
+import shlex
 import shutil
+import subprocess
 import sys
+import sysconfig
+import tempfile
 from pathlib import Path
 from typing import Any
 
 from .. import resources
+from ..faults import log
+from . import finder
 
 _MARKER_BLOCK = "ciprecode_precoder_cc.block.yml"
+_COPIES = "gr-ciprecode-examples"
 
 
 def _config() -> Any:
@@ -23,29 +30,60 @@ def _link() -> Path:
     return Path(_config().hier_block_lib_dir) / "ciprecode"
 
 
-def blocks_found() -> Path | None:
-    """Where a plain `gnuradio-companion` or `grcc` finds the blocks."""
+def _blocks_found() -> bool:
     found = (path for root in _config().block_paths for path in Path(root).rglob(_MARKER_BLOCK))
-    return next((path.parent for path in found if path.exists()), None)
+    return any(path.exists() for path in found)
 
 
-def register() -> Path:
-    """Links each file, so that an upgrade is seen. GRC does not follow links to folders."""
-    folder = unregister()
+def _hook() -> tuple[Path, Path]:
+    """In the user's site folder, as a Python that is started with no environment finds it."""
+    site = Path(sysconfig.get_path("purelib", "posix_user", {"userbase": Path.home() / ".local"}))
+    return site / "gr_ciprecode.pth", site / "_gr_ciprecode_finder.py"
+
+
+def register() -> list[Path]:
+    """Links each block, so that an upgrade is seen. GRC does not follow links to folders."""
+    folder, starter, module = unregister()
     folder.mkdir(parents=True, exist_ok=True)
     for block in resources.BLOCKS.glob("*.yml"):
         (folder / block.name).symlink_to(block)
-    return folder
+    module.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(finder.__file__, module)
+    libraries = sorted({sysconfig.get_path(kind) for kind in ("purelib", "platlib")})
+    places = str(Path(resources.__file__).parents[1]), libraries
+    starter.write_text(f"import {module.stem}; {module.stem}.install{places!a}\n")
+    return [folder, starter, module]
 
 
-def unregister() -> Path:
+def unregister() -> list[Path]:
     folder = _link()
     for link in folder.glob("*.yml"):
         if link.is_symlink():
             link.unlink()
     if folder.is_dir() and not any(folder.iterdir()):
         folder.rmdir()
-    return folder
+    for path in _hook():
+        path.unlink(missing_ok=True)
+    return [folder, *_hook()]
+
+
+def prove() -> str:
+    """Compiles and runs an example as a desktop icon would: with the system's Python alone."""
+    if (grcc := shutil.which("grcc")) is None:
+        raise FileNotFoundError("grcc is not on PATH")
+    python = shlex.split(Path(grcc).read_text().partition("\n")[0].removeprefix("#!"))
+    bare = {"HOME": str(Path.home()), "PATH": f"{Path(grcc).parent}:{os.defpath}"}
+    example = resources.EXAMPLES / "transmitter_to_files.grc"
+    with tempfile.TemporaryDirectory() as folder:
+        for step in (
+            [grcc, "-o", ".", str(example)],
+            [*python, f"{example.stem}.py", "--frames=2"],
+        ):
+            if subprocess.run(step, cwd=folder, env=bare, capture_output=True).returncode:
+                raise OSError("a plain GRC cannot use the blocks; only `ciprecode grc` can")
+        if not any(path.stat().st_size for path in Path(folder).glob("*.cf32")):
+            raise OSError("the example ran, but wrote no samples")
+    return f"{grcc} compiled an example, and it ran"
 
 
 def command(files: list[str]) -> list[str]:
@@ -58,9 +96,15 @@ def command(files: list[str]) -> list[str]:
 
 
 def _flowgraph(name: str) -> str:
-    for path in (Path(name), resources.EXAMPLES / f"{Path(name).stem}.grc"):
-        if path.is_file():
-            return str(path)
+    """An example opens as a copy, since GRC writes beside it and an upgrade replaces it."""
+    path, example = Path(name), resources.EXAMPLES / f"{Path(name).stem}.grc"
+    if path.is_file() and path.resolve() != example.resolve():
+        return name
+    if example.is_file():
+        copy = Path.home() / _COPIES / example.name
+        copy.parent.mkdir(exist_ok=True)
+        log.info("opening your copy, %s", copy)
+        return str(copy if copy.exists() else shutil.copyfile(example, copy))
     examples = ", ".join(sorted(path.stem for path in resources.EXAMPLES.glob("*.grc")))
     raise FileNotFoundError(f"there is no flowgraph {name}; the examples are {examples}")
 
@@ -68,7 +112,7 @@ def _flowgraph(name: str) -> str:
 def environment() -> dict[str, str]:
     """Adds the blocks, and the package for the case that only the launcher had it on its path."""
     added = {"PYTHONPATH": Path(resources.__file__).parents[2]}
-    if blocks_found() is None:
+    if not _blocks_found():
         added["GRC_BLOCKS_PATH"] = resources.BLOCKS
     paths = {name: filter(None, [os.environ.get(name), str(path)]) for name, path in added.items()}
     return os.environ | {name: os.pathsep.join(parts) for name, parts in paths.items()}

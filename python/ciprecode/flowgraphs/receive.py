@@ -8,9 +8,10 @@ from typing import Any
 from ..blocks.air import air_cc
 from ..blocks.ber_meter import ber_meter_c
 from ..blocks.playback import playback_c
-from ..blocks.receiver import hand_packets_to, receiver_c
+from ..blocks.receiver import hand_packets_to, receiver_c, status_of
 from ..channels.room import Room
 from ..faults import log
+from ..link.overview import Overview
 from ..link.receiver import pool
 from ..link.scenario import Scenario
 from ..link.simulated_air import simulated_air
@@ -32,10 +33,12 @@ class FramedReceive(Flowgraph):
     def __init__(self) -> None:
         super().__init__()
         self._receivers: list[receiver_c] = []
+        self._overview, self._bits = Overview(), 2
 
     def add_receiver(self, source: Any, form: Waveform, user: int, **options: Any) -> None:
         receiver = receiver_c(user, **form.settings() | options)
         self.connect(source, receiver)
+        self._bits = form.modulation.bits
         self._receivers.append(receiver)
         self.watched.append(receiver)
 
@@ -45,6 +48,11 @@ class FramedReceive(Flowgraph):
         for user, receiver in zip(users, self._receivers, strict=True):
             hand_packets_to(receiver, partial(take, user))
         return users
+
+    def overview(self, sample_rate: float | None) -> dict[str, Any]:
+        for receiver in self._receivers:
+            self._overview.hear(status_of(receiver))
+        return self._overview.of_receivers(self._bits, sample_rate)
 
     def advice(self) -> str:
         return self._receivers[0].advice()

@@ -70,9 +70,10 @@ class usrp_transmitter(gr.hier_block2):
         for port in range(form.antennas):
             self.connect((transmitter, port), (sink, port))
         self.message_port_register_hier_in("csi")
-        self.message_port_register_hier_out("stats")
         self.msg_connect(self, "csi", transmitter, "csi")
-        self.msg_connect(transmitter, "stats", self, "stats")
+        for name in ("stats", "monitor"):
+            self.message_port_register_hier_out(name)
+            self.msg_connect(transmitter, name, self, name)
         if transmitter_options.get("payload") == "packets":
             for name in packet_ports(form.users):
                 self.message_port_register_hier_in(name)

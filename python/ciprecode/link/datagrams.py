@@ -5,6 +5,7 @@ import socket
 from contextlib import suppress
 from typing import Any
 
+from ..checks import SettingError
 from ..coding.fragments import MOST_PACKET_BYTES
 from ..faults import Faults, log
 from .files import Send
@@ -17,7 +18,9 @@ def _resolve(address: str) -> tuple[socket.socket, Any]:
     """PORT, which is on loopback; or HOST:PORT."""
     host, _, port = address.rpartition(":")
     if not (port.isascii() and port.isdigit() and 0 < int(port) < 2**16):
-        raise ValueError(f"{address!r} is no UDP address; write a port such as 9000, or HOST:PORT")
+        raise SettingError(
+            f"{address!r} is no UDP address; write a port such as 9000, or HOST:PORT"
+        )
     try:
         found = socket.getaddrinfo(host.strip("[]") or "127.0.0.1", port, type=socket.SOCK_DGRAM)
     except socket.gaierror as error:

@@ -11,11 +11,13 @@ import numpy as np
 
 from .. import checks
 from ..channels.room import Room
+from ..channels.spec import MOST_COHERENCE
 from ..csi import native_format
 from ..precoding.runs import Runs
 from ..waveforms.interface import Waveform
 from .counts import feasible_fraction
 from .files import FileSender
+from .overview import Overview
 from .packets import PacketSource, loss
 from .receiver import PACKET_COUNTS, Heard, Receiver, pool
 from .scenario import Scenario, simulate
@@ -46,7 +48,9 @@ class LoopSettings:
         delay = self.room.feedback_delay * self.room.sample_rate / form.samples
         return max(_LEAST_FEEDBACK_FRAMES, math.ceil(delay - 1e-9))
 
-    def default_coherence(self, form: Waveform, doppler: float) -> int:
+    def default_coherence(self, form: Waveform, doppler: float, endless: bool = False) -> int:
+        if endless and not doppler:
+            return MOST_COHERENCE // form.symbols * form.symbols
         served = _SERVED_FRAMES if form.carriers is None else _SERVED_OFDM_FRAMES
         return form.symbols * (1 if doppler else self.feedback_frames(form) + served)
 
@@ -141,6 +145,17 @@ class ClosedLoop:
             "transmitter": sent,
         }
 
+    def overview(self, whole_run: bool = False) -> dict[str, Any]:
+        link = self.transmitter
+        overview = Overview() if whole_run else link.overview
+        for receiver in self.receivers:
+            status = receiver.status()
+            # The silence that ends a run takes every receiver's lock.
+            overview.hear(
+                status._replace(locked=status.totals.frames > 0) if self._ended else status
+            )
+        return overview.of_rig(link, self._settings.room.sample_rate)
+
     def ideal_ber(self) -> float | None:
         """The symbol-rate chain's BER with true CSI, on the same channels and payload."""
         form, errors, symbols = self.form, 0, 0
@@ -205,16 +220,16 @@ class ClosedLoop:
         """Each draw of the channel is a new placement of the rig, and starts with pilots alone."""
         spec, form = self._scenario.channel, self.form
         if not spec.perfect_csi:
-            raise ValueError(
+            raise checks.SettingError(
                 "with frames the receivers measure the CSI; leave out its error and delay"
             )
         if spec.doppler and form.carriers is not None:
-            raise ValueError("with OFDM, give the Doppler in hertz, as --doppler-hz")
+            raise checks.SettingError("with OFDM, give the Doppler in hertz, as --doppler-hz")
         moving = spec.doppler or self._settings.room.doppler_hz
         frames, rest = divmod(spec.coherence, form.symbols)
         least = 1 if moving else self._delay + 1
         if rest or frames < least:
-            raise ValueError(
+            raise checks.SettingError(
                 f"with frames, --coherence must be {least} or more whole frames of {form.symbols} "
                 f"symbols, such as {max(least, frames) * form.symbols}"
             )

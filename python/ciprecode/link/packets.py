@@ -35,12 +35,16 @@ class PacketSource:
 
     def __init__(self, form: Waveform, code_rate: str = "auto", retries: int = RETRIES) -> None:
         if form.carriers is None:
-            raise ValueError("packets need the OFDM waveform; frame format 1 has no room for them")
+            raise checks.SettingError(
+                "packets need the OFDM waveform; frame format 1 has no room for them"
+            )
         self._form, self._code_rate = form, checks.one_of("code_rate", code_rate, CODE_RATES)
         retries, users = checks.whole("retries", retries, 0, 1000), range(form.users)
         self._coders = [_coder(form, user, form.modulation) for user in users]
         if not self._coders[0].words:
-            raise ValueError(f"a frame must hold a word of {ldpc.LENGTH} bits; raise frame_symbols")
+            raise checks.SettingError(
+                f"a frame must hold a word of {ldpc.LENGTH} bits; raise frame_symbols"
+            )
         self._queues = [SendQueue(retries) for _ in users]
         self._controls = [RateControl() for _ in users]
         self._rates_sent: dict[int, np.ndarray] = {}  # the streams of recent frames

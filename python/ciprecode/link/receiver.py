@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import checks
+from ..csi.status import MOST_GAINS, MOST_POINTS, Status, Totals
 from ..csi.update import Update
 from ..faults import Faults, log
 from ..waveforms.interface import Frame, Waveform
@@ -75,6 +76,24 @@ class Receiver:
         own = {"user": self.user, "locked": self._demodulator.locked, "reports": self.reports}
         return figures | own | self.faults.counts
 
+    def status(self) -> Status:
+        figures = self.statistics() | {"samples": self._samples}
+        totals = Totals(*(int(figures.get(name, 0)) for name in Totals._fields))
+        if (last := self._score.last) is None:
+            return Status(self.user, False, 0.0, 0.0, totals, np.zeros(0), np.zeros(0))
+        points = np.zeros(0) if last.symbols is None else _thinned(last.symbols, MOST_POINTS)
+        if len(points):
+            points = points / (np.median(np.abs(points)) or 1)
+        gains = np.mean(np.abs(np.atleast_2d(last.row)) ** 2, axis=1) / last.noise_power
+        gains_db = 10 * np.log10(_thinned(gains, MOST_GAINS) + 1e-10)
+        settings = self.form.settings()
+        offset = last.carrier_offset / (
+            settings.get("subcarriers") or settings["samples_per_symbol"]
+        )
+        return Status(
+            self.user, self._demodulator.locked, figures["snr_db"], offset, totals, points, gains_db
+        )
+
     def _report(self, frame: Frame, answer: bytes) -> Update:
         form = self.form
         return Update(
@@ -94,6 +113,10 @@ class Receiver:
         cause = "NaN or huge samples were taken as zero; is the input complex64?"
         self.faults.note("bad_samples", cause, int((~good).sum()))
         return np.where(good, samples, np.complex64(0))
+
+
+def _thinned(values: np.ndarray, most: int) -> np.ndarray:
+    return values[:: -(-len(values) // most)]
 
 
 def pool(per_user: list[dict[str, Any]]) -> dict[str, Any]:

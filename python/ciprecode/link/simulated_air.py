@@ -5,6 +5,7 @@ import numpy as np
 from ..channels.air import Air, FlatMixer, Impairments
 from ..channels.room import FilePaths, Multipath, Paths, RayleighPaths, Room, steps_a_frame
 from ..channels.spec import ChannelSpec
+from ..checks import SettingError
 from ..sampling import Resampler, taper
 from ..waveforms.interface import Waveform
 from ..waveforms.ofdm.layout import Layout
@@ -62,7 +63,7 @@ def multipath(layout: Layout, spec: ChannelSpec, room: Room, chains: np.ndarray)
         hold = layout.samples // steps_a_frame(room.doppler_hz * layout.samples / rate)
     paths: Paths
     if spec.file and room.doppler_hz:
-        raise ValueError("a channel file brings its own changes; leave out the Doppler")
+        raise SettingError("a channel file brings its own changes; leave out the Doppler")
     if spec.file:
         spec.file.require_usable()
         paths = FilePaths(spec.file, rate, layout.size, layout.used[-1] / layout.size)

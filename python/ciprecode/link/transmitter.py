@@ -19,6 +19,7 @@ from ..precoding.precoder import Precoder
 from ..waveforms.interface import FRAME_NUMBERS, Waveform
 from .counts import PrecodingCounts
 from .movement import Movement
+from .overview import Overview
 from .sources import SeededSource, Source
 
 NO_SOCKET = Endpoint("", "pull", False)
@@ -49,6 +50,7 @@ class Transmitter:
         self.set_method(method)
         self.set_noise_power(noise_power)
         self.modulator = form.modulator(backoff_db)
+        self.overview = Overview()
         self.counts = PrecodingCounts(form.users)
         self.faults = Faults("clipped_samples", "moving_channel_frames", *_RADIO_FAULTS)
         self._points, self._movement = form.modulation.points(), Movement(form)
@@ -66,7 +68,7 @@ class Transmitter:
             row_noise=form.row_noise,
             predict=wideband if predict is None else bool(predict),
         )
-        wire = Format(csi_format, size, wideband=wideband)
+        wire = Format(csi_format, size, wideband=wideband, from_receivers=True)
         self.feed = LatestFeed(endpoint, wire, max_age=csi_max_age, schedule=schedule)
         if first:
             self.feed.add([first])
@@ -91,6 +93,9 @@ class Transmitter:
         """The (samples, antennas) of a frame that goes on the air `lead_frames` from now."""
         self.feed.refresh()
         csi, number = self.csi, slot % FRAME_NUMBERS
+        for status in self.feed.statuses():
+            if status.user < self.form.users:
+                self.overview.hear(status)
         self._watch_movement((number - 1 - lead_frames) % FRAME_NUMBERS)
         while csi.remarks:
             self.source.hear(csi.remarks.popleft())
@@ -125,6 +130,9 @@ class Transmitter:
             "csi_age_frames": self._ages,
             **self.source.statistics(),
         }
+
+    def moving_users(self) -> list[int]:
+        return self._movement.costly().tolist()
 
     def _note_clipping(self, clipped: int) -> None:
         """OFDM's peaks always clip now and then, which costs next to nothing."""

@@ -46,10 +46,12 @@ METHODS: dict[str, Callable[[Problem, Solver], Solution]] = {
 def check_method(method: str, users: int, antennas: int, qam: bool = False) -> str:
     checks.one_of("method", method, METHODS)
     if method == "zf" and users > antennas:
-        raise ValueError(
+        raise checks.SettingError(
             f"zf cannot serve {users} users with {antennas} antennas; "
             "use ci, ci-mmse or rzf when there are more users than antennas"
         )
     if method == "ci-strict" and qam:
-        raise ValueError("ci-strict is for PSK alone; with QAM, use ci, ci-mmse, rzf or zf")
+        raise checks.SettingError(
+            "ci-strict is for PSK alone; with QAM, use ci, ci-mmse, rzf or zf"
+        )
     return method

@@ -17,7 +17,7 @@ def is_qam(family: str, order: int) -> bool:
     if checks.one_of("family", family, FAMILIES) == "psk":
         return False
     if order not in ORDERS:
-        raise ValueError(f"order is {order!r}; QAM has the orders 16, 64 and 256")
+        raise checks.SettingError(f"order is {order!r}; QAM has the orders 16, 64 and 256")
     return True
 
 

@@ -28,7 +28,7 @@ class Pacer:
             'max_delay (seconds, or "auto")', max_delay, 0, math.inf if self._automatic else 10
         )
         if limit < 2 * frame_seconds:
-            raise ValueError(
+            raise checks.SettingError(
                 f"the delay limit of {1000 * limit:g} ms is less than two frames "
                 f"({2000 * frame_seconds:.3g} ms); raise it, or shorten the frames"
             )

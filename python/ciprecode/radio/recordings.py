@@ -1,6 +1,7 @@
 """What one user received, as SDR tools save it. See docs/commands.md."""
 
 import json
+import threading
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
@@ -120,12 +121,15 @@ def _through_sigmf(path: Path) -> Recording:
     if not (file.is_complex_data or in_stereo):
         raise ValueError(f"{path} holds real samples, and the receiver needs I and Q")
 
+    lock = threading.Lock()
+
     def read(start: int, stop: int) -> np.ndarray:
         pieces = []
         for first, end, offset in zip(starts, [*starts[1:], stop], offsets, strict=True):
             if (count := min(stop, end) - max(start, first)) > 0:
-                file.data_offset = offset
-                pieces.append(file.read_samples(max(start, first), count).reshape(count, -1))
+                with lock:  # each channel has its own thread
+                    file.data_offset = offset
+                    pieces.append(file.read_samples(max(start, first), count).reshape(count, -1))
         return np.concatenate(pieces).view(np.complex64)
 
     return Recording(file.sample_count, read, 1 if in_stereo else channels, rate)

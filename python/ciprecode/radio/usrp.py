@@ -47,8 +47,8 @@ def open_sink(radio: Radio, channels: int) -> "Usrp":
     return Usrp(uhd.usrp_sink, radio, channels)
 
 
-def open_source(radio: Radio) -> "Usrp":
-    return Usrp(uhd.usrp_source, radio, 1)
+def open_source(radio: Radio, channels: int = 1) -> "Usrp":
+    return Usrp(uhd.usrp_source, radio, channels)
 
 
 class Usrp:
@@ -116,7 +116,7 @@ class Usrp:
 def _gains(gain: float | Sequence[float], channels: int) -> list[float]:
     gains = [checks.number("gain", value) for value in np.atleast_1d(gain).tolist()]
     if len(gains) not in (1, channels):
-        raise ValueError(
+        raise checks.SettingError(
             f"there are {len(gains)} gains for {channels} channels; give 1 or {channels}"
         )
     return gains * (channels // len(gains))

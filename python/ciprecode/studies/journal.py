@@ -77,6 +77,11 @@ CLOSED_LOOP = Columns(
 )
 
 
+def columns_of(path: Path) -> Columns:
+    with path.open("rb") as file:
+        return CLOSED_LOOP if b"ideal_ber" in file.readline(4096) else SYMBOL_RATE
+
+
 class Journal:
     def __init__(self, path: Path, columns: Columns = SYMBOL_RATE) -> None:
         self._path, self._columns, self._header = path, columns, columns.header
@@ -90,6 +95,9 @@ class Journal:
 
     def find(self, settings: Row) -> Row | None:
         return self._rows.get(self._key(settings))
+
+    def rows(self) -> list[Row]:
+        return list(self._rows.values())
 
     def add(self, row: Row) -> None:
         self._rows[self._key(row)] = row

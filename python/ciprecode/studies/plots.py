@@ -1,5 +1,6 @@
 """The paper's figures, sized for two columns and legible in grey."""
 
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ from matplotlib.lines import Line2D
 
 from .journal import Row
 
+MARKERS = "osD^vPX<>*h"
 _MODULATIONS: dict[str, Any] = {"qpsk": "-", "8psk": "--"}
 _METHODS = {
     "rzf": ("RZF", "#555555", "s"),
-    "ci": ("CI", "#0072b2", "."),
+    "ci": ("CI", "#0072b2", "x"),
     "ci-mmse": ("CI-MMSE", "#d55e00", "^"),
     "ci-triage": ("CI with triage", "#009e73", "v"),
 }
@@ -33,48 +35,53 @@ def _where(rows: list[Row], **wanted: Any) -> list[Row]:
     return [row for row in rows if all(row[name] == value for name, value in wanted.items())]
 
 
-def _columns(rows: list[Row], *names: str) -> list[list[float]]:
+def columns(rows: list[Row], *names: str) -> list[list[float]]:
     return [[row[name] for row in rows] for name in names]
 
 
-def _panels(count: int, x_label: str, y_label: str) -> tuple[Figure, Any]:
+def panels(count: int, x_label: str, y_label: str) -> tuple[Figure, Any]:
     figure = Figure(figsize=(3.9 + 3.6 * (count - 1) + 1.0, 3.9), dpi=200, layout="constrained")
-    panels = figure.subplots(1, count, sharey=True, squeeze=False)[0]
-    for panel in panels:
+    row = figure.subplots(1, count, sharey=True, squeeze=False)[0]
+    for panel in row:
         panel.set_xlabel(x_label)
         panel.grid(True, color="0.85", linewidth=0.6)
         panel.margins(x=0.02)
-    panels[0].set_ylabel(y_label)
-    return figure, panels
+    row[0].set_ylabel(y_label)
+    return figure, row
+
+
+def _save(figure: Figure, path: Path) -> None:
+    for ending in (".png", ".pdf", ".svg"):
+        figure.savefig(path.with_suffix(ending))
 
 
 def feasibility(rows: list[Row], exact: list[Row], path: Path) -> None:
-    figure, panels = _panels(2, "Users $K$", "Probability that CI is feasible")
+    figure, row = panels(2, "Users $K$", "Probability that CI is feasible")
     sizes = sorted({row["antennas"] for row in rows})
-    colours = colormaps["viridis"](np.linspace(0, 0.9, len(sizes)))
-    for panel, modulation in zip(panels, _MODULATIONS, strict=True):
+    colours = colormaps["viridis"](np.linspace(0, 0.75, len(sizes)))
+    for panel, modulation in zip(row, _MODULATIONS, strict=True):
         has_exact = modulation == "qpsk"
         panel.set_title("QPSK (lines: exact)" if has_exact else "8PSK")
-        for antennas, colour in zip(sizes, colours, strict=True):
-            measured = _columns(
+        for antennas, colour, marker in zip(sizes, colours, cycle(MARKERS)):
+            measured = columns(
                 _where(rows, modulation=modulation, antennas=antennas), "users", "feasible_fraction"
             )
             panel.plot(
                 *measured,
-                "o" if has_exact else "o:",
+                marker if has_exact else f"{marker}:",
                 color=colour,
-                markersize=3,
+                markersize=4,
                 label=f"{antennas}",
             )
             if has_exact:
                 panel.plot(
-                    *_columns(_where(exact, antennas=antennas), "users", "feasible_fraction"),
+                    *columns(_where(exact, antennas=antennas), "users", "feasible_fraction"),
                     color=colour,
                     linewidth=1,
                 )
         panel.set_xticks(range(4, 31, 4))
-    figure.legend(*panels[0].get_legend_handles_labels(), title="$N_t$", loc="outside right center")
-    figure.savefig(path)
+    figure.legend(*row[0].get_legend_handles_labels(), title="$N_t$", loc="outside right center")
+    _save(figure, path)
 
 
 def _ber_curves(panel: Any, rows: list[Row], x_name: str) -> None:
@@ -86,7 +93,7 @@ def _ber_curves(panel: Any, rows: list[Row], x_name: str) -> None:
                 for r in _where(rows, modulation=modulation, method=method)
                 if r["bit_errors"] >= _LEAST_ERRORS
             ]
-            x, ber, low, high = _columns(curve, x_name, "ber", "ber_low", "ber_high")
+            x, ber, low, high = columns(curve, x_name, "ber", "ber_low", "ber_high")
             panel.plot(x, ber, dashes, color=colour, marker=marker, markersize=3.5, linewidth=1.1)
             panel.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
 
@@ -107,20 +114,20 @@ def _ber_legend(figure: Figure, rows: list[Row], *extra: Line2D) -> None:
 
 def ber_against_snr(rows: list[Row], cone: list[Row], path: Path) -> None:
     loads = sorted({row["users"] for row in rows})
-    figure, panels = _panels(len(loads), "Transmit SNR (dB)", "Bit error rate")
-    for panel, users in zip(panels, loads, strict=True):
+    figure, row = panels(len(loads), "Transmit SNR (dB)", "Bit error rate")
+    for panel, users in zip(row, loads, strict=True):
         panel.set_title(f"$K$ = {users}, $N_t$ = {rows[0]['antennas']}")
         _ber_curves(panel, _where(rows, users=users), "snr_db")
         markers = [r for r in _where(cone, users=users) if r["bit_errors"] >= _LEAST_MARKER_ERRORS]
-        panel.plot(*_columns(markers, "snr_db", "ber"), **_CONE_STYLE)
+        panel.plot(*columns(markers, "snr_db", "ber"), **_CONE_STYLE)
     _ber_legend(figure, rows, Line2D([], [], label="CI by cone\nprogram", **_CONE_STYLE))
-    figure.savefig(path)
+    _save(figure, path)
 
 
 def ber_against_users(rows: list[Row], path: Path) -> None:
-    figure, (panel,) = _panels(1, "Users $K$", "Bit error rate")
+    figure, (panel,) = panels(1, "Users $K$", "Bit error rate")
     panel.set_title(f"$N_t$ = {rows[0]['antennas']}, SNR = {rows[0]['snr_db']:g} dB")
     _ber_curves(panel, rows, "users")
     panel.set_xticks(sorted({row["users"] for row in rows}))
     _ber_legend(figure, rows)
-    figure.savefig(path)
+    _save(figure, path)

@@ -40,7 +40,7 @@ class Layout:
         self.users, self.antennas = checks.size(users, antennas)
         self.modulation, self.seed = modulation, checks.seed(seed)
         if subcarriers not in SIZES:
-            raise ValueError(f"subcarriers is {subcarriers!r}; choose one of {SIZES}")
+            raise checks.SettingError(f"subcarriers is {subcarriers!r}; choose one of {SIZES}")
         self.size = size = int(subcarriers)
         self.prefix = checks.whole("prefix", prefix or size // 4, 4, size)
         self.period = size + self.prefix

@@ -34,7 +34,7 @@ class FrameFormat:
     ) -> None:
         self.modulation = Modulation.checked(order, family)
         if self.modulation.is_qam:
-            raise ValueError(
+            raise checks.SettingError(
                 "single-carrier frames (format 1) cannot carry QAM, since they give a receiver no "
                 "gain; use PSK, or the OFDM waveform"
             )

@@ -1,0 +1,47 @@
+"""Bytes in PDUs."""
+
+import json
+from typing import Any
+
+import pmt
+
+from ..link.packets import PacketSource
+
+_USER = pmt.intern("user")
+
+
+def packet_pdu(data: bytes, user: int) -> Any:
+    return pmt.cons(pmt.dict_add(pmt.make_dict(), _USER, pmt.from_long(user)), _vector(data))
+
+
+def json_pdu(figures: dict[str, Any]) -> Any:
+    """As bytes, because GNU Radio never frees a text in a message."""
+    return pmt.cons(pmt.PMT_NIL, _vector(json.dumps(figures).encode()))
+
+
+def bytes_of(message: Any) -> bytes | None:
+    vector = pmt.cdr(message) if pmt.is_pair(message) else message
+    return bytes(pmt.u8vector_elements(vector)) if pmt.is_u8vector(vector) else None
+
+
+def user_of(message: Any) -> Any:
+    """From the metadata, or else 0."""
+    facts = pmt.to_python(pmt.car(message)) if pmt.is_pair(message) else None
+    return facts.get("user", 0) if isinstance(facts, dict) else 0
+
+
+def queue(source: PacketSource, user: int, message: Any) -> None:
+    """A port cannot hold its sender back, so what cannot be sent is counted."""
+    cause = "it holds no bytes; send a u8 vector"
+    try:
+        if (data := bytes_of(message)) is not None:
+            if source.send(user, data):
+                return
+            cause = "the queue is full; slow the sender"
+    except ValueError as error:
+        cause = str(error)
+    source.faults.note("dropped_packets", f"{cause} (a PDU for user {user} was dropped)")
+
+
+def _vector(data: bytes) -> Any:
+    return pmt.init_u8vector(len(data), list(data))

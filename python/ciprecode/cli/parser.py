@@ -1,0 +1,88 @@
+"""A parser that takes what GNU Radio's users type, and suggests what they may have meant."""
+
+import argparse
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any, NoReturn
+
+_POWERS = {
+    "T": 12,
+    "G": 9,
+    "g": 9,
+    "M": 6,
+    "k": 3,
+    "K": 3,
+    "m": -3,
+    "u": -6,
+    "µ": -6,
+    "n": -9,
+    "p": -12,
+}
+
+
+def number(text: str) -> float:
+    """Also takes 2.45G, 20k and 200n."""
+    text = text.strip()
+    if text[-1:] in _POWERS and re.fullmatch(r"[-+]?[\d.]+", text[:-1]):
+        return float(f"{text[:-1]}e{_POWERS[text[-1]]}")
+    return float(text)
+
+
+def whole_number(text: str) -> int:
+    if re.fullmatch(r"[-+]?\d+", text):
+        return int(text)
+    if (value := number(text)) % 1 != 0:
+        raise ValueError(text)
+    return int(value)
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Ready to append to a message."""
+    nearest = get_close_matches(word.lower(), list(choices), 1, 0.5)
+    return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+class Parser(argparse.ArgumentParser):
+    """argparse has no public hooks for these, so this class alone touches its inner parts."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.register("type", float, number)
+        self.register("type", int, whole_number)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
+
+    @property
+    def options(self) -> dict[str, argparse.Action]:
+        return self._option_string_actions
+
+    def given(self, words: list[str]) -> set[str]:
+        """The settings that these words name."""
+        names = (word.partition("=")[0] for word in words)
+        return {self.options[name].dest for name in names if name in self.options}
+
+    def convert(self, action: argparse.Action, text: str) -> None:
+        """Raises ArgumentError unless the option takes this value."""
+        self._check_value(action, self._get_value(action, text))
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Refuses what it does not know, while it still knows this command's options."""
+        arguments, others = super().parse_known_args(args, namespace)
+        if others:
+            wrong = next((word for word in others if word.startswith("--")), others[0])
+            hint = suggestion(wrong.partition("=")[0], self.options) * wrong.startswith("-")
+            self.error(f"unrecognized arguments: {' '.join(others)}{hint}")
+        return arguments, others
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\n`{self.prog} --help` lists the options.\n")
+
+    def _get_value(self, action: argparse.Action, arg_string: str) -> Any:
+        is_name = action.choices and arg_string.lower() in action.choices
+        return super()._get_value(action, arg_string.lower() if is_name else arg_string)
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            choices = list(map(str, action.choices))
+            text = f"invalid choice: {value!r} (choose from {', '.join(choices)})"
+            raise argparse.ArgumentError(action, text + suggestion(str(value), choices))

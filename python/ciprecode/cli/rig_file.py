@@ -1,0 +1,128 @@
+"""A rig file: the options of `transmit`, `receive` and `loopback`, as TOML. See docs/rig.md."""
+
+import argparse
+import codecs
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..checks import SettingError
+from .parser import Parser, suggestion
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+VERSION = 1
+COMMANDS = "transmit", "receive", "loopback"
+# Each section, and the commands whose options it may hold. Later ones override earlier ones.
+_SECTIONS = {
+    "link": COMMANDS,
+    "transmit": ("transmit",),
+    "receive": ("receive",),
+    "loopback": ("loopback",),
+}
+_NOT_IN_FILES = "help", "rig"
+# A flag on the left replaces the file's settings on the right as well.
+_REPLACES = {
+    "out": {"sink", "csi_address"},
+    "input": {"source", "user", "csi_address", "seconds"},
+    "channel": {"delay_spread", "csi_address"},
+    "waveform": {"packets", "code_rate", "retries"},
+}
+
+
+def add_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--rig",
+        type=Path,
+        metavar="FILE",
+        help="take settings from this rig file, which `ciprecode rig` writes; options override it",
+    )
+
+
+def words_for(command: str, path: Path, flags: argparse.Namespace) -> list[str]:
+    """The file's settings for this command as options, without those that the flags replace."""
+    parsers = {name: _parser(name) for name in COMMANDS}
+    replaced = set(flags.given)
+    for name in flags.given - {"waveform"} if flags.waveform == "ofdm" else flags.given:
+        replaced |= _REPLACES.get(name, set())
+    chosen: dict[str, list[str]] = {}
+    sections = _load(path)
+    for section, commands in _SECTIONS.items():
+        for key, value in sections.get(section, {}).items():
+            option, place = f"--{key.lower().replace('_', '-')}", f"{path}: {key} in [{section}]"
+            takers = [name for name in commands if option in _settings(parsers[name])]
+            if not takers:
+                raise SettingError(f"{place} is not a setting{_hint(option, commands, parsers)}")
+            parser = parsers[command if command in takers else takers[0]]
+            words = _as_words(parser, option, value, place)
+            if command in takers and parser.options[option].dest not in replaced:
+                chosen[parser.options[option].dest] = words
+    return [word for words in chosen.values() for word in words]
+
+
+def _parser(command: str) -> Parser:
+    import_module(f".{command}", __package__).configure(parser := Parser())
+    return parser
+
+
+def _settings(parser: Parser) -> list[str]:
+    return [name for name, action in parser.options.items() if action.dest not in _NOT_IN_FILES]
+
+
+def _hint(option: str, commands: tuple[str, ...], parsers: dict[str, Parser]) -> str:
+    if home := next((name for name in COMMANDS if option in _settings(parsers[name])), None):
+        return f" there; move it to [{home}]"
+    keys = {name[2:].replace("-", "_") for each in commands for name in _settings(parsers[each])}
+    return suggestion(option[2:].replace("-", "_"), sorted(keys))
+
+
+def _load(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise SettingError(
+            f"there is no rig file {path}; `ciprecode rig --help` says how to make one"
+        )
+    data = path.read_bytes()
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeError:  # as older Windows editors save it
+        text = data.decode("cp1252", "replace")
+    try:
+        sections = {key.lower(): value for key, value in tomllib.loads(text).items()}
+    except tomllib.TOMLDecodeError as error:
+        raise SettingError(
+            f'{path} is not TOML: {error}. Put text and numbers like "2.45G" in quotes, '
+            "and a path with backslashes in single quotes"
+        ) from None
+    if (version := sections.pop("format_version", VERSION)) != VERSION:
+        raise SettingError(f"{path} has format version {version}; upgrade gr-ciprecode")
+    for name, settings in sections.items():
+        if not isinstance(settings, dict):
+            raise SettingError(f"{path}: {name} must stand in a section such as [link]")
+        if name not in _SECTIONS:
+            raise SettingError(f"{path}: [{name}] is no section{suggestion(name, _SECTIONS)}")
+    return sections
+
+
+def _as_words(parser: Parser, option: str, value: Any, place: str) -> list[str]:
+    action = parser.options[option]
+    if action.nargs == 0:
+        if not isinstance(value, bool):
+            raise SettingError(f"{place} is {value!r}; write true or false, without quotes")
+        opposite = f"--no-{option[2:]}"
+        return [option] if value else [opposite] * (opposite in parser.options)
+    items = value if isinstance(value, list) else [value]
+    if not items or any(isinstance(item, bool | dict | list) for item in items):
+        raise SettingError(f"{place} is {value!r}; write a number, or text in quotes")
+    texts = list(map(str, items))
+    texts = texts if action.__class__ is argparse._AppendAction else [",".join(texts)]
+    for text in texts:
+        try:
+            parser.convert(action, text)
+        except argparse.ArgumentError as error:
+            raise SettingError(f"{place}: {error.message}") from None
+    return [f"{option}={text}" for text in texts]

@@ -1,0 +1,79 @@
+"""What limits a user, in plain words. See docs/rig.md."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_POOR_BER, _POOR_WORDS, _POOR_FRAMES = 1e-2, 0.02, 0.25
+_QUIET_DB, _DB_A_BIT = 20.0, 3.0  # the SNR from which noise is not the limit, with QPSK
+_ALIKE = 0.9  # the squared correlation of two rows
+_POOR_CONDITION = 100.0
+
+ADVICE = {
+    "silent": "its receiver is silent: it has stopped, or its reports do not arrive",
+    "no lock": "its receiver hears no frames: check frequency, rate and gain",
+    "missed frames": "it misses many frames: check the gain, underflows and overflows",
+    "moving": "its channel moves too fast: lower the delay limit, or keep the room still",
+    "noise": "noise: raise the gains, or move it closer",
+    "alike": "its channel is too like that of {other}: move them apart",
+    "too many": "too many users for the antennas: use ci-triage with packets, or serve fewer",
+    "unclear": "errors with no clear cause: look for clipping, interference or too much gain",
+}
+
+
+class Knowledge(NamedTuple):
+    """What only the transmitter knows."""
+
+    users: list[int]  # that are being served
+    channel: np.ndarray  # (subcarriers, these users, antennas)
+    moving: list[int]
+
+    def condition(self) -> float | None:
+        """The median across the band. Each user's own gain is left out."""
+        if not self.users:
+            return None
+        singular = np.linalg.svd(self._directions(), compute_uv=False)
+        return float(np.median(singular[:, 0] / np.maximum(singular[:, -1], 1e-9)))
+
+    def twin(self, user: int) -> int | None:
+        if user not in self.users or self.channel.shape[2] == 1:
+            return None
+        rows, place = self._directions(), self.users.index(user)
+        likeness = np.mean(np.abs(rows @ rows[:, place, :, None].conj()) ** 2, axis=(0, 2))
+        likeness[place] = 0
+        return self.users[likeness.argmax()] if likeness.max() > _ALIKE else None
+
+    def _directions(self) -> np.ndarray:
+        rows = self.channel.astype(complex)
+        return rows / np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), 1e-300)
+
+
+def verdict(own: dict[str, Any], bits: int, known: Knowledge | None) -> tuple[str, str]:
+    """A key of ADVICE and its text, for a user's figures; or "good", or "" if nothing is known."""
+    name, other = _cause(own, bits, known), "the others together"
+    if known and (twin := known.twin(own["user"])) is not None:
+        other = f"user {twin}"
+    if name == "unclear" and not known:
+        return name, "errors that are not from noise: the transmitter's table names the cause"
+    return name, ADVICE.get(name, "").format(other=other)
+
+
+def _cause(own: dict[str, Any], bits: int, known: Knowledge | None) -> str:
+    if own["state"] != "locked":
+        return own["state"]
+    # With packets a raw BER of a few per cent is normal, and only failed words count.
+    coded = own["word_loss"] is not None
+    poor = own["word_loss"] > _POOR_WORDS if coded else (own["ber"] or 0) > _POOR_BER
+    if known and own["user"] in known.moving and (poor or own["frame_loss"] is None):
+        return "moving"
+    if not poor:
+        if (own["frame_loss"] or 0) > _POOR_FRAMES:
+            return "missed frames"
+        return "good" if coded or own["ber"] is not None else ""
+    if known and known.twin(own["user"]) is not None:
+        return "alike"
+    if (own["snr_db"] or 0) < _QUIET_DB + _DB_A_BIT * (bits - 2):
+        return "noise"
+    if known and len(known.users) > known.channel.shape[2]:
+        return "too many"
+    return "alike" if known and (known.condition() or 0) > _POOR_CONDITION else "unclear"

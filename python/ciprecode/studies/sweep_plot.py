@@ -1,0 +1,78 @@
+"""A figure of any sweep: the BER against the setting that takes the most values."""
+
+import math
+from itertools import cycle
+from pathlib import Path
+
+from matplotlib.ticker import MaxNLocator
+
+from . import plots
+from .journal import Row
+
+_AXES = {
+    "snr_db": "Transmit SNR (dB)",
+    "users": "Users",
+    "antennas": "Antennas",
+    "csi_error_db": "CSI error (dB)",
+    "csi_delay": "CSI delay (symbols)",
+    "doppler_hz": "Doppler (Hz)",
+    "delay_spread": "Delay spread (s)",
+    "skew": "Skew between chains (s)",
+    "feedback_delay": "Feedback delay (s)",
+    "carrier_offset": "Carrier offset (Hz)",
+    "sample_rate": "Sample rate (Hz)",
+}
+_COLOURS = "#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00"
+_DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
+
+
+def draw(rows: list[Row], settings: list[str], path: Path) -> int:
+    """Returns how many points had no errors or no place on the axis, and so were left out."""
+    varied = [name for name in settings if len({row[name] for row in rows}) > 1]
+    axes = [name for name in _AXES if name in settings]
+    x_name = max(axes, key=lambda name: len({row[name] for row in rows} - {None}))
+    others = [name for name in varied if name not in (x_name, "coherence", "frame_symbols")]
+    drawn = [
+        r for r in rows if r["bit_errors"] and r[x_name] is not None and math.isfinite(r[x_name])
+    ]
+    curves: dict[str, list[Row]] = {}
+    for row in sorted(drawn, key=lambda row: row[x_name]):
+        curves.setdefault(_label(row, others), []).append(row)
+
+    figure, (panel,) = plots.panels(1, _AXES[x_name], "Bit error rate")
+    fixed = [
+        name
+        for name in ("users", "antennas", "modulation", "method", "snr_db")
+        if name not in varied
+    ]
+    panel.set_title(_label(rows[0], fixed), fontsize="medium")
+    styles = zip(cycle(_COLOURS), cycle(plots.MARKERS), cycle(_DASHES))
+    for (label, curve), (colour, marker, dashes) in zip(curves.items(), styles, strict=False):
+        x, ber, low, high = plots.columns(curve, x_name, "ber", "ber_low", "ber_high")
+        panel.plot(x, ber, color=colour, marker=marker, linestyle=dashes, label=label, ms=4, lw=1.2)
+        panel.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
+    if drawn:
+        panel.set_yscale("log")
+    if x_name in ("users", "antennas"):
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if others and drawn:
+        figure.legend(loc="outside lower center", ncols=2, fontsize="small")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path)
+    return len(rows) - len(drawn)
+
+
+def _label(row: Row, names: list[str]) -> str:
+    def text(name: str) -> str:
+        value = f"{row[name]:g}" if isinstance(row[name], float) else row[name]
+        special = {
+            "users": f"{value} users",
+            "antennas": f"{value} antennas",
+            "modulation": str(value).upper(),
+            "method": value,
+            "snr_db": f"{value} dB",
+            "predict": "with prediction" if value else "newest report",
+        }
+        return special.get(name, f"{name.replace('_', ' ')} {value}")
+
+    return ", ".join(map(text, names)).replace("$", r"\$")  # a file's name is no formula

@@ -1,0 +1,199 @@
+"""Rig files, the table's verdicts, and the command line's habits."""
+
+import json
+import os
+import pty
+import re
+import subprocess
+from contextlib import suppress
+
+import numpy as np
+import pytest
+import zmq
+from gnuradio.ciprecode.cli.parser import number
+from gnuradio.ciprecode.csi import status
+from gnuradio.ciprecode.csi.update import MalformedError
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support.arrays import rayleigh
+from support.commands import (
+    CIPRECODE,
+    cli,
+    cli_background,
+    cli_json,
+    free_address,
+    wait_until,
+    words,
+)
+
+SHORT = "--symbols 1e4"
+LINK = "--waveform ofdm --users 3 --antennas 3"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_rig_file_from_windows_with_a_flag_over_it(tmp_path, encoding):
+    text = "# Büro\n" + cli("rig --device X310 --users 3").stdout
+    (tmp_path / "rig.toml").write_text(text, encoding, newline="\r\n")
+    result = cli_json("loopback --snr-db 25 --rig", tmp_path / "rig.toml", SHORT)
+    chosen = result["users"], result["method"], result["snr_db"], result["room"]["sample_rate"]
+    assert chosen == (3, "ci-triage", 25, 1e6)
+    assert result["words"] > 0
+
+
+def test_one_rig_file_serves_both_ends(tmp_path):
+    cli("rig --out", rig := tmp_path / "rig.toml")
+    cli("transmit --symbols 5e4 --rig", rig, "--out", tmp_path / "air")
+    heard = cli_json("receive --rig", rig, "--input", tmp_path / "air")
+    assert (heard["packets"] > 0, heard["lost_packets"]) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[link]\nantenas = 2", r"antenas in \[link\].*did you mean antennas"),
+        ('[link]\nmethod = "ci-triag"', "method in .*did you mean ci-triage"),
+        ('[receive]\nsource = "usrb"', "source in .*did you mean usrp"),
+        ('[receive]\nsink = "usrp"', r"move it to \[transmit\]"),
+        ("[transmitter]\ngain = 1", "did you mean transmit"),
+        ('[link]\npackets = "yes"', "true or false"),
+        ("[link]\nusers = 2.5", r"users in \[link\]"),
+        ("[link]\nfrequency = 2.45G", "line 2.*in quotes"),
+        ("format_version = 2", "upgrade"),
+    ],
+)
+def test_a_wrong_rig_file_is_named(tmp_path, text, message):
+    (tmp_path / "rig.toml").write_text(text)
+    assert re.search(message, cli("loopback --rig", tmp_path / "rig.toml", status=2).stderr)
+
+
+def verdicts(*options):
+    result = cli_json("loopback --waveform ofdm --method ci-mmse --symbols 3e4", *options)
+    return [own["verdict"] for own in result["per_user"]]
+
+
+@pytest.mark.parametrize(
+    ("options", "verdict"),
+    [
+        ("--users 3 --antennas 4", "good"),
+        ("--users 16 --packets --method ci-triage", "good"),
+        ("--users 4 --antennas 4 --snr-db 8", "noise"),
+        ("--users 8 --antennas 4", "too many"),
+        ("--users 5 --antennas 4 --doppler-hz 5 --feedback-delay 0.04 --no-predict", "moving"),
+        ("--users 2 --antennas 2 --snr-db -20", "no lock"),
+    ],
+)
+def test_each_verdict_by_its_cause(options, verdict):
+    assert set(verdicts(options)) == {verdict}
+
+
+def test_users_too_alike(rng, tmp_path):
+    channel = rayleigh(rng, 3, 4)
+    channel[2] = 1j * channel[0] + 0.01 * channel[2]
+    np.save(tmp_path / "h.npy", channel)
+    assert verdicts("--channel", tmp_path / "h.npy") == ["alike", "good", "alike"]
+
+
+def last_logged(path):
+    lines = path.read_text().split("\n")[:-1] if path.exists() else []
+    return json.loads(lines[-1])["users"] if lines else []
+
+
+def test_the_transmitter_logs_what_receivers_say_and_names_one_that_stops(tmp_path):
+    address, log = free_address(), tmp_path / "log.jsonl"
+    totals = status.Totals(samples=10**6, frames=50, bits=1000, bit_errors=220)
+    poor = status.encode(status.Status(1, True, 5.0, 0.01, totals, np.ones(3), np.ones(2)))
+    options = "--rate 200k --max-delay 1 --csi-address", address, "--log", log
+    with cli_background("transmit", LINK, *options) as process:
+        with zmq.Context() as context, context.socket(zmq.PUSH) as receiver:
+            receiver.linger = 0
+            receiver.connect(address)
+
+            def is_logged():
+                receiver.send(poor)
+                return [own["verdict"] for own in last_logged(log)] == ["silent", "noise", "silent"]
+
+            wait_until(is_logged, 0.1)
+            own = last_logged(log)[1]
+            assert (own["ber"], own["carrier_offset"]) == (0.22, pytest.approx(2000))
+        wait_until(lambda: last_logged(log)[1]["verdict"] == "silent")
+        process.terminate()
+        errors = process.communicate()[1]
+    assert "a receiver has stopped" in errors
+    assert "MiB" not in errors
+    assert "\033" not in errors
+
+
+def test_a_terminal_gets_the_table():
+    ours, theirs = pty.openpty()
+    command = [*CIPRECODE, *words("transmit --seconds 1.5 --rate 200k --max-delay 1", LINK)]
+    terminal = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    shown = b""
+    with subprocess.Popen([*command, "--csi-address", free_address()], stderr=theirs, env=terminal):
+        os.close(theirs)
+        with suppress(OSError), open(ours, "rb", 0) as screen:
+            while data := screen.read(4096):
+                shown += data
+    assert b"goodput" in shown
+    assert b"users 0, 1, 2: its receiver is silent" in shown
+
+
+@given(st.binary(max_size=120))
+def test_any_status_is_read_or_refused(data):
+    try:
+        heard = status.decode(b"CIPS\1\0" + data)
+    except MalformedError:
+        return
+    assert np.isfinite([heard.snr_db, *heard.points, *heard.gains_db]).all()
+
+
+def test_several_users_from_one_recording(tmp_path):
+    np.save(tmp_path / "h.npy", channel := np.eye(3) + 0.3j)
+    cli("transmit", LINK, SHORT, "--channel", tmp_path / "h.npy", "--out", tmp_path / "air")
+    sent = [np.fromfile(tmp_path / f"air/antenna{n}.sigmf-data", "c8") for n in range(3)]
+    np.save(tmp_path / "heard.npy", channel[[2, 0]] @ sent)
+    heard = cli_json("receive --user 2 --user 0", LINK, "--input", tmp_path / "heard.npy")
+    assert [(own["user"], own["ber"]) for own in heard["per_user"]] == [(2, 0), (0, 0)]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("2.45G", 2.45e9), ("1.25M", 1.25e6), ("20k", 2e4), ("200n", 2e-7)]
+)
+def test_numbers_as_gnu_radio_has_them(text, value):
+    assert number(text) == value
+
+
+def test_any_letter_case_and_a_range_from_below_zero():
+    points = cli_json("SWEEP --method CI-MMSE --solver Native --snr-db -5:10:5 --max-symbols 1k")
+    assert [row["snr_db"] for row in points["points"]] == [-5, 0, 5, 10]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("loopback --antenas 4", "did you mean --antennas"),
+        ("lopback", "did you mean loopback"),
+        ("csi send --adress x", "did you mean --address"),
+        ("loopback --users 0", "users is 0"),
+        ("loopback --method zf", "zf cannot serve"),
+        ("receive --source usrp --user 1 --user 1", "twice"),
+        ("sweep --out r.png", "use --plot"),
+    ],
+)
+def test_a_wrong_option_exits_with_2(arguments, message, tmp_path):
+    assert message in cli(arguments, status=2, cwd=tmp_path).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_radio_options_without_a_radio_get_a_warning():
+    assert "no radio is opened" in cli("transmit --frequency 2.45G --gain 3", SHORT).stderr
+
+
+def test_a_sweep_is_drawn_new_or_finished(tmp_path):
+    results = "--out", tmp_path / "r.csv", "--plot"
+    cli("sweep --snr-db 0,10 --method ci,rzf --max-symbols 1k", *results, tmp_path / "new.pdf")
+    before = (tmp_path / "r.csv").read_text()
+    cli("sweep", *results, tmp_path / "old.svg")
+    assert (tmp_path / "new.pdf").read_bytes().startswith(b"%PDF")
+    assert all(text in (tmp_path / "old.svg").read_text() for text in ("rzf", "Transmit SNR"))
+    assert (tmp_path / "r.csv").read_text() == before
