@@ -217,7 +217,7 @@ def test_a_moving_channel_is_measured_and_warned_of():
     ],
 )
 def test_mistakes_get_a_message(arguments, message):
-    assert message in cli(arguments, status=1).stderr
+    assert message in cli(arguments, status=1 if "missing" in arguments else 2).stderr
 
 
 def test_bench():

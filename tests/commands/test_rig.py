@@ -79,7 +79,10 @@ def verdicts(*options):
         ("--users 16 --packets --method ci-triage", "good"),
         ("--users 4 --antennas 4 --snr-db 8", "noise"),
         ("--users 8 --antennas 4", "too many"),
-        ("--users 5 --antennas 4 --doppler-hz 5 --feedback-delay 0.04 --no-predict", "moving"),
+        (
+            "--users 5 --antennas 4 --doppler-hz 5 --feedback-delay 0.04 --no-predict --symbols 1e5",
+            "moving",
+        ),
         ("--users 2 --antennas 2 --snr-db -20", "no lock"),
     ],
 )
@@ -103,7 +106,7 @@ def test_the_transmitter_logs_what_receivers_say_and_names_one_that_stops(tmp_pa
     address, log = free_address(), tmp_path / "log.jsonl"
     totals = status.Totals(samples=10**6, frames=50, bits=1000, bit_errors=220)
     poor = status.encode(status.Status(1, True, 5.0, 0.01, totals, np.ones(3), np.ones(2)))
-    options = "--rate 200k --max-delay 1 --csi-address", address, "--log", log
+    options = "--symbols 0 --rate 200k --max-delay 1 --csi-address", address, "--log", log
     with cli_background("transmit", LINK, *options) as process:
         with zmq.Context() as context, context.socket(zmq.PUSH) as receiver:
             receiver.linger = 0
@@ -131,7 +134,7 @@ def test_a_terminal_gets_the_table():
     shown = b""
     with subprocess.Popen([*command, "--csi-address", free_address()], stderr=theirs, env=terminal):
         os.close(theirs)
-        with suppress(OSError), open(ours, "rb", 0) as screen:
+        with suppress(OSError), os.fdopen(ours, "rb", 0) as screen:
             while data := screen.read(4096):
                 shown += data
     assert b"goodput" in shown

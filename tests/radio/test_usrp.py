@@ -142,10 +142,9 @@ def test_the_loop_closes_across_processes(bench, tmp_path, rng, waveform):
     ids=lambda value: "" if value.startswith("-") else value,
 )
 def test_a_rig_that_cannot_work_says_why(on_air, arguments, message):
-    assert (
-        message
-        in on_air("transmit --sink usrp --frequency 1e9 --seconds 1", arguments, status=1).stderr
-    )
+    wrong_option = any(name in arguments for name in ("atomic", "RX2", "--gain", "--max-delay"))
+    command = "transmit --sink usrp --frequency 1e9 --seconds 1"
+    assert message in on_air(command, arguments, status=1 + wrong_option).stderr
 
 
 def test_it_warns_when_the_machine_is_too_slow(on_air):

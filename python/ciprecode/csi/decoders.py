@@ -104,9 +104,9 @@ class _Native(Decoder):
         if message[:4] == status.MAGIC:
             self.statuses.append(status.decode(message))
             return []
-        update = native_format.decode(message)
-        if update.subcarriers is not None and not self._format.wideband:
+        if message[:6] == native_format.WIDEBAND_START and not self._format.wideband:
             raise MalformedError("its version is 2, with subcarriers, which only OFDM can use")
+        update = native_format.decode(message)
         if self._format.shape is not None:
             users, antennas = self._shape
             rows, columns = update.matrices.shape[-2:]

@@ -9,6 +9,7 @@ from .update import VALUE, MalformedError, Update, parse_values
 
 MAGIC = b"CIPC"
 FLAT_VERSION, WIDEBAND_VERSION = 1, 2
+WIDEBAND_START = MAGIC + WIDEBAND_VERSION.to_bytes(2, "little")
 MAX_HOLD = 2**32 - 1
 MAX_SUBCARRIERS = 4096
 _HEADER = struct.Struct("<4sHHHhIIfQ")

@@ -125,6 +125,7 @@ class Transmitter:
         return self.counts.statistics(self.feed) | {
             **self._frames,
             **self.faults.counts,
+            "clipped_samples": self.modulator.clipped,  # with those of the closing silence
             "served_users": self._served_now,
             "channel_change_db": self._movement.decibels(),
             "csi_age_frames": self._ages,

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_POOR_BER, _POOR_WORDS, _POOR_FRAMES = 1e-2, 0.02, 0.25
+_POOR_BER, _POOR_WORDS, _POOR_PACKETS, _POOR_FRAMES = 1e-2, 0.05, 0.05, 0.25
 _QUIET_DB, _DB_A_BIT = 20.0, 3.0  # the SNR from which noise is not the limit, with QPSK
 _ALIKE = 0.9  # the squared correlation of two rows
 _POOR_CONDITION = 100.0
@@ -16,7 +16,7 @@ ADVICE = {
     "moving": "its channel moves too fast: lower the delay limit, or keep the room still",
     "noise": "noise: raise the gains, or move it closer",
     "alike": "its channel is too like that of {other}: move them apart",
-    "too many": "too many users for the antennas: use ci-triage with packets, or serve fewer",
+    "too many": "too many users for the antennas: serve fewer, or use ci-triage at code rate 1/2",
     "unclear": "errors with no clear cause: look for clipping, interference or too much gain",
 }
 
@@ -63,7 +63,10 @@ def _cause(own: dict[str, Any], bits: int, known: Knowledge | None) -> str:
         return own["state"]
     # With packets a raw BER of a few per cent is normal, and only failed words count.
     coded = own["word_loss"] is not None
-    poor = own["word_loss"] > _POOR_WORDS if coded else (own["ber"] or 0) > _POOR_BER
+    poor = (own["ber"] or 0) > _POOR_BER
+    if coded:
+        lost = (own["packet_loss"] or 0) > _POOR_PACKETS and own["word_loss"] > 0
+        poor = lost or own["word_loss"] > _POOR_WORDS
     if known and own["user"] in known.moving and (poor or own["frame_loss"] is None):
         return "moving"
     if not poor:
