@@ -52,6 +52,7 @@ def packet_options(arguments):
 
 def keep_full(source, users):
     traffic = Traffic({user: SeededPackets(user, 0, 1500) for user in range(users)})
+    traffic.feed(source)
     source.before_each_frame = lambda: traffic.feed(source)
     return source
 

@@ -80,7 +80,7 @@ def verdicts(*options):
         ("--users 4 --antennas 4 --snr-db 8", "noise"),
         ("--users 8 --antennas 4", "too many"),
         (
-            "--users 5 --antennas 4 --doppler-hz 5 --feedback-delay 0.04 --no-predict --symbols 1e5",
+            "--users 5 --antennas 4 --doppler-hz 5 --feedback-delay 40m --no-predict --symbols 1e5",
             "moving",
         ),
         ("--users 2 --antennas 2 --snr-db -20", "no lock"),

@@ -20,6 +20,7 @@ from .base import DONE, WAIT_SECONDS, Ports, Spool, scatter
 from .precoding_block import PrecodingBlock
 
 PAYLOADS = ("seeded", "packets")
+_LONGEST_SLEEP = 0.3  # seconds; after a call that gives nothing, the next can be 0.25 s away
 _RADIO_EVENTS = {
     "underflow": (
         "underflows",
@@ -156,8 +157,8 @@ class transmitter_c(PrecodingBlock):
     def _wait_for_turn(self) -> bool:
         wait = self._pacer.wait_seconds() if self._pacer else 0.0
         if wait > 0:
-            time.sleep(min(wait, WAIT_SECONDS))
-        return wait <= WAIT_SECONDS
+            time.sleep(wait if wait <= _LONGEST_SLEEP else WAIT_SECONDS)
+        return wait <= _LONGEST_SLEEP
 
     def _next_frame(self) -> np.ndarray:
         if self._slot >= self._limit:

@@ -218,6 +218,8 @@ def _radio_ports(arguments: Arguments, count: int) -> list[Any]:
     gains = arguments.gain * count if len(arguments.gain) == 1 else arguments.gain
     if len(gains) != count:
         raise SettingError(f"there are {len(gains)} gains for {count} users; give 1 or {count}")
+    if count == 1 and "device_args" in arguments.given:  # as with any option, the last counts
+        devices = devices[-1:]
     if len(devices) > count:
         raise SettingError(
             f"there are {len(devices)} devices for {count} users; name those in use with "

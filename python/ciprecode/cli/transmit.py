@@ -128,6 +128,7 @@ def _send_packets(arguments: Arguments, graph: Any) -> Figures:
         if traffic.all_sent(source):
             end_after_this_frame(graph.block)
 
+    traffic.feed(source)  # filling empty queues would make the first frame late
     source.before_each_frame = refill
     figures = output.execute(
         graph,
