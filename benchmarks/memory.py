@@ -10,7 +10,6 @@ RUNS = [
     ("loopback --waveform ofdm --packets --method ci-triage", 100_000),
     ("transmit --packets --method ci-triage", 500_000),
     ("transmit", 1_000_000),
-    ("transmit --framed", 2_000_000),
 ]
 
 

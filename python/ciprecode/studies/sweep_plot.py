@@ -22,6 +22,7 @@ _AXES = {
     "carrier_offset": "Carrier offset (Hz)",
     "sample_rate": "Sample rate (Hz)",
 }
+_WIDEST_BAND = 100
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00"
 _DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
 
@@ -50,7 +51,10 @@ def draw(rows: list[Row], settings: list[str], path: Path) -> int:
     for (label, curve), (colour, marker, dashes) in zip(curves.items(), styles, strict=False):
         x, ber, low, high = plots.columns(curve, x_name, "ber", "ber_low", "ber_high")
         panel.plot(x, ber, color=colour, marker=marker, linestyle=dashes, label=label, ms=4, lw=1.2)
-        panel.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
+        # A run of few channels has an interval of many decades, which would flatten the curves.
+        narrow = [top < _WIDEST_BAND * bottom for bottom, top in zip(low, high, strict=True)]
+        if all(narrow):
+            panel.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
     if drawn:
         panel.set_yscale("log")
     if x_name in ("users", "antennas"):
