@@ -96,6 +96,7 @@ def test_the_long_form_is_unfolded(rng, tmp_path, first, stamps):
 def test_a_time_beside_literals_is_no_antenna(tmp_path):
     rows = [[0.25 * t, *row] for t, row in enumerate(H[0].tolist())]
     assert np.array_equal(read(write_csv(tmp_path, "time_s,h0,h1", rows), 3, 2), H[:1])
+    assert np.array_equal(read(write_csv(tmp_path, "time_s,h1,h0", rows), 3, 2), H[:1, :, ::-1])
     with pytest.raises(ValueError, match="--columns"):
         read(write_csv(tmp_path, "", rows), axes="user,antenna")
     assert np.array_equal(read(tmp_path / "h.csv", 3, 2, columns="skip,value,..."), H[:1])

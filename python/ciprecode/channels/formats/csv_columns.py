@@ -103,16 +103,20 @@ def _value_columns(table: Table, names: list[str]) -> list[tuple[int, ...]]:
         return re.sub(r"\d+", "", names[place].lower())
 
     if found := parts.pairs(names):
-        found.sort(key=lambda pair: [int(n) for n in re.findall(r"\d+", pair[2])])
+        found.sort(key=lambda pair: _numbers_in(pair[2]))
         return [pair[:2] for pair in found]
     # A value with no imaginary part may be written as a plain number.
     stems = {stem(place) for place in map(int, np.flatnonzero(table.literal))} - {"skip"}
     if chosen := [(place,) for place in range(len(names)) if stem(place) in stems | {"value"}]:
-        return list(chosen)
+        return sorted(chosen, key=lambda column: _numbers_in(names[column[0]]))
     if polar := next((name for name in names if _POLAR.search(name.lower())), None):
         raise ValueError(f"column {polar!r} looks polar; save real and imaginary parts")
     shown = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
     raise ValueError(f"its header ({shown}) names no real and imaginary parts; {_NAME_THEM}")
+
+
+def _numbers_in(name: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", name)]
 
 
 def _numbers(table: Table, columns: list[int]) -> np.ndarray:
