@@ -128,6 +128,6 @@ def ber_against_users(rows: list[Row], path: Path) -> None:
     figure, (panel,) = panels(1, "Users $K$", "Bit error rate")
     panel.set_title(f"$N_t$ = {rows[0]['antennas']}, SNR = {rows[0]['snr_db']:g} dB")
     _ber_curves(panel, rows, "users")
-    panel.set_xticks(sorted({row["users"] for row in rows}))
+    panel.set_xticks(sorted({row["users"] for row in rows})[::2])
     _ber_legend(figure, rows)
     _save(figure, path)
