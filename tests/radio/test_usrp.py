@@ -97,7 +97,7 @@ def test_files_cross_the_air_byte_for_byte(bench, tmp_path, rng):
         f"--rate 2.5e5 --seconds 70 --method ci-mmse --modulation 16qam {files}",
         receivers,
     )
-    assert min(sent["skipped_frames"], sent["retries"][3]) > 0
+    assert min(sent["late_packets"], sent["retries"][3]) > 0
     assert [(tmp_path / f"out{user}").read_bytes() for user in range(4)] == contents
 
 
@@ -106,8 +106,9 @@ def test_the_loop_closes_across_processes(bench, tmp_path, rng, waveform):
     own = [f"--waveform {waveform} --seconds {seconds}" for seconds in (13, 12, 20, 20, 20)]
     sent, *receivers = run_rig(bench, tmp_path, f"{own[0]} --method ci-mmse", own[1:])
     assert 0 < sent["pilot_only_frames"] < sent["frames"] / 2
-    assert sent["skipped_frames"] > 0
-    assert all(0.25 < age < 2 for age in sent["csi_age_on_air"][1:])
+    assert sent["late_packets"] > 0
+    # The virtual device passes samples on as it takes them, up to 0.16 s before their time.
+    assert all(0.1 < age < 2 for age in sent["csi_age_on_air"][1:])
     assert sent["served_users"] == 3  # user 0 went silent, and the others were served on
 
     symbols = psk(rng, 4, 4000, 4, offset=np.pi / 4)
