@@ -104,11 +104,7 @@ class ClosedLoop:
         self.receivers = [Receiver(form, user, cluster) for user in range(form.users)]
         self._reports: deque[tuple[int, int, bytes]] = deque()  # due frame, user and message
         self._progress = self._progress_at = 0
-        self.slot, self._ended, self._seconds = 0, False, 0.0
-
-    @property
-    def finished(self) -> bool:
-        return self._ended
+        self.slot, self.finished, self._seconds = 0, False, 0.0
 
     def step(self) -> list[tuple[int, Heard]]:
         """One frame, or the silence after the last. Returns what each user heard meanwhile."""
@@ -121,7 +117,7 @@ class ClosedLoop:
             samples = self.transmitter.frame(self.slot)
             self.slot += 1
         else:
-            samples, self._ended = self.transmitter.modulator.silence(), True
+            samples, self.finished = self.transmitter.modulator.silence(), True
         arriving = zip(self.receivers, self.air.carry(samples), strict=True)
         heard = [(rx.user, each) for rx, own in arriving for each in rx.push(own)]
         for user, each in heard:
@@ -134,7 +130,9 @@ class ClosedLoop:
 
     def figures(self) -> dict[str, Any]:
         sent = self.transmitter.statistics()
-        per_user = [rx.statistics(sent["frames"] if self._ended else None) for rx in self.receivers]
+        per_user = [
+            rx.statistics(sent["frames"] if self.finished else None) for rx in self.receivers
+        ]
         if self._source:
             self._add_what_only_a_simulation_knows(self._source, per_user)
         return pool(per_user) | {
@@ -152,7 +150,7 @@ class ClosedLoop:
             status = receiver.status()
             # The silence that ends a run takes every receiver's lock.
             overview.hear(
-                status._replace(locked=status.totals.frames > 0) if self._ended else status
+                status._replace(locked=status.totals.frames > 0) if self.finished else status
             )
         return overview.of_rig(link, self._settings.room.sample_rate)
 
@@ -162,7 +160,7 @@ class ClosedLoop:
         frequencies = payload_frequencies(form)
         lengths = np.full(len(frequencies), form.vectors // len(frequencies))
         for slot in range(self.slot):
-            if slot % self._placement >= self._delay + self._learning:
+            if self._is_served(slot):
                 truth = Runs(
                     self.air.mixer.response((slot + 0.5) * form.samples, frequencies), lengths
                 )
@@ -179,18 +177,19 @@ class ClosedLoop:
 
         The goodput leaves out the pilot-only frames with which each placement starts.
         """
-        served = sum(
-            slot % self._placement >= self._delay + self._learning for slot in range(self.slot)
-        )
+        served = sum(map(self._is_served, range(self.slot)))
         for user, own in enumerate(per_user):
             if "packets" not in own:
                 own |= dict.fromkeys(PACKET_COUNTS, 0)
-            if self._ended:
+            if self.finished:
                 own["lost_packets"] = max(
                     own["lost_packets"], source.finished_with(user) - own["packets"]
                 )
             own["packet_loss"] = loss(own["packets"], own["lost_packets"], own["failed_words"])
             own["goodput"] = 8 * own["delivered_bytes"] / (max(served, 1) * self.form.samples)
+
+    def _is_served(self, slot: int) -> bool:
+        return slot % self._placement >= self._delay + self._learning
 
     def _is_drained(self) -> bool:
         """Or else stuck: a user that never reports would keep an endless run going."""
