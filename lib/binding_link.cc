@@ -2,6 +2,8 @@
 // The binding of the link's inner loops.
 #include "alignment.h"
 #include "binding.h"
+#include "moments.h"
+#include "tracking.h"
 #include "viterbi.h"
 
 namespace ciprecode {
@@ -25,6 +27,41 @@ py::tuple align_rows(const Array<std::complex<float>>& before,
     return py::make_tuple(turns, overlap);
 }
 
+py::tuple moments(const Array<std::complex<float>>& samples)
+{
+    require(samples.size() > 0, "no samples");
+    const Moments found = moments_of(samples.data(), samples.size());
+    return py::make_tuple(found.mean, found.variance, found.square);
+}
+
+py::tuple track_pilots(const Array<std::complex<double>>& heard, const Array<double>& subcarriers,
+                       double turn, double drift, double most_drift)
+{
+    require(heard.ndim() == 2 && heard.shape(0) > 1 && heard.shape(1) > 0 &&
+                heard.shape(1) == subcarriers.size(),
+            "the arrays do not fit each other");
+    PilotFit fit(heard.data(), int(heard.shape(0)), subcarriers.data(), int(heard.shape(1)), turn);
+    const Track track = fit.run(drift, most_drift);
+    return py::make_tuple(Array<double>(track.phases.size(), track.phases.data()), track.slope,
+                          track.drift, track.noise_power, track.intact);
+}
+
+// Several times faster than NumPy, which first widens the values. It wraps those out of range.
+Array<std::complex<float>> look_up(const Array<std::complex<float>>& points,
+                                   const py::array_t<std::uint8_t, 0>& values)
+{
+    const py::ssize_t last = points.size() - 1;
+    require(last >= 0 && !(last & (last + 1)), "the points must number a power of two");
+    const auto given = values.unchecked<2>();
+    Array<std::complex<float>> symbols({given.shape(0), given.shape(1)});
+    const std::complex<float>* table = points.data();
+    std::complex<float>* out = symbols.mutable_data();
+    for (py::ssize_t vector = 0; vector < given.shape(0); ++vector)
+        for (py::ssize_t user = 0; user < given.shape(1); ++user)
+            *out++ = table[given(vector, user) & last];
+    return symbols;
+}
+
 py::tuple finish(const Array<std::complex<float>>& cells, int prefix, const Array<float>& taps,
                  Array<std::complex<float>>& history, const std::string& instruction_set)
 {
@@ -32,8 +69,9 @@ py::tuple finish(const Array<std::complex<float>>& cells, int prefix, const Arra
                 !(cells.shape(0) & (cells.shape(0) - 1)) && taps.size() == filter_taps &&
                 history.size() == cells.shape(2) * (filter_taps - 1),
             "malformed symbols");
-    const Symbols symbols{cells.data(),        int(cells.shape(0)), int(cells.shape(1)),
-                          int(cells.shape(2)), prefix,              taps.data()};
+    const Symbols symbols{
+        cells.data(), int(cells.shape(0)), int(cells.shape(1)), int(cells.shape(2)),
+        prefix,       taps.data()};
     Array<std::complex<float>> samples({cells.shape(2), cells.shape(1) * (symbols.size + prefix)});
     const Kernel& kernel = kernel_named(instruction_set);
     std::complex<float>*before = history.mutable_data(), *out = samples.mutable_data();
@@ -87,6 +125,9 @@ void bind_link(py::module_& module)
     using namespace py::literals;
     module.def("viterbi", &decode_convolutional);
     module.def("align", &align_rows);
+    module.def("moments", &moments);
+    module.def("track_pilots", &track_pilots);
+    module.def("look_up", &look_up);
     module.def("finish_symbols", &finish, "cells"_a, "prefix"_a, "taps"_a, "history"_a.noconvert(),
                "instruction_set"_a);
     module.def("ldpc_encode", &encode, "shifts"_a, "bits"_a.noconvert(), "instruction_set"_a);

@@ -45,6 +45,12 @@ def test_qam_without_noise_makes_no_errors():
     assert result["bits"] >= 16 * 200_000
 
 
+def test_a_first_guess_that_is_late_loses_no_frame():
+    """With this seed, user 1's search places its window 11 samples late on the opening pilots."""
+    link = "--users 4 --antennas 4 --modulation 16qam --snr-db inf --symbols 5k"
+    assert cli_json(OFDM, link)["missed_frames"] == 0
+
+
 @pytest.mark.parametrize("method", ["ci", "ci-strict", "ci-triage", "rzf", "zf --solver osqp"])
 def test_every_method(method):
     link = "--users 2 --antennas 4 --modulation 8psk --symbols 1e4 --method"

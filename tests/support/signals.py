@@ -27,7 +27,7 @@ def frames(form, channel, numbers, served=None, method="ci"):
     source = _Only(form)
     source.served = True if served is None else served
     transmitter = Transmitter(form, method, backoff_db=20, channel=channel, source=source)
-    return 10 * np.vstack([*map(transmitter.frame, numbers), transmitter.modulator.silence()])
+    return 10 * np.vstack([*map(transmitter.frame, numbers), transmitter.silence()])
 
 
 def stock_channel(samples, noise_power, cycles=0.0, ppm=0.0, taps=(1.0,)):

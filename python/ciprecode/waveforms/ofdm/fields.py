@@ -1,6 +1,7 @@
-"""The bits of the OFDM header."""
+"""The bits of the OFDM header, as text of 0 and 1."""
 
 import binascii
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -33,51 +34,57 @@ class Settings(NamedTuple):
         hashed = binascii.crc32(seed.to_bytes(8, "little")) & 0xFF
         return cls(VERSION, users, antennas, frame_symbols, hashed)
 
-    def bits(self) -> np.ndarray:
+    def bits(self) -> str:
         values = self._replace(users=self.users - 1, antennas=self.antennas - 1)
         return _with_check(_pack(values, _SETTING_BITS), _SETTINGS_CHECK_BITS)
 
 
 def header_bits(users: int) -> int:
-    return _LABEL_BITS + sum(_FRAME_BITS) + _STREAM_BITS * users + _CHECK_BITS
+    return _LABEL_BITS + sum(_frame_widths(users)) + _CHECK_BITS
 
 
 def coded_header_bits(users: int) -> int:
     return convolutional.coded_length(header_bits(users))
 
 
-def write(settings: Settings, modulation: Modulation, contents: Contents) -> np.ndarray:
-    values = _MODULATIONS.index(modulation), contents.session, contents.number, *contents.streams
-    own = _pack(values, _FRAME_BITS + (_STREAM_BITS,) * settings.users)
-    return _with_check(np.concatenate([settings.bits(), own]), _CHECK_BITS)
+def write(settings: Settings, modulation: Modulation, contents: Contents) -> str:
+    values = _MODULATIONS.index(modulation), contents.session, contents.number
+    own = _pack((*values, *contents.streams.tolist()), _frame_widths(settings.users))
+    return _with_check(settings.bits() + own, _CHECK_BITS)
 
 
-def read_settings(bits: np.ndarray) -> Settings | None:
+def read_settings(bits: str) -> Settings | None:
     version, users, antennas, *rest = _unpack(bits, _SETTING_BITS)
     settings = Settings(version, users + 1, antennas + 1, *rest)
-    return settings if np.array_equal(settings.bits(), bits[:_LABEL_BITS]) else None
+    return settings if bits.startswith(settings.bits()) else None
 
 
-def read(bits: np.ndarray, users: int) -> tuple[Modulation, Contents] | None:
-    if not np.array_equal(_with_check(bits[:-_CHECK_BITS], _CHECK_BITS), bits):
+def read(settings: Settings, bits: str) -> tuple[Modulation, Contents] | None:
+    """None if they are damaged, or for other settings."""
+    if not bits.startswith(settings.bits()) or bits != _with_check(
+        bits[:-_CHECK_BITS], _CHECK_BITS
+    ):
         return None
-    widths = _FRAME_BITS + (_STREAM_BITS,) * users
+    widths = _frame_widths(settings.users)
     modulation, session, number, *streams = _unpack(bits[_LABEL_BITS:], widths)
     if modulation >= len(_MODULATIONS):
         return None
     return _MODULATIONS[modulation], Contents(number, np.array(streams), session)
 
 
-def _pack(values: tuple[int, ...], widths: tuple[int, ...]) -> np.ndarray:
-    text = "".join(f"{value:0{width}b}" for value, width in zip(values, widths, strict=True))
-    return np.frombuffer(text.encode(), np.uint8) & 1
+def _frame_widths(users: int) -> tuple[int, ...]:
+    return _FRAME_BITS + (_STREAM_BITS,) * users
 
 
-def _unpack(bits: np.ndarray, widths: tuple[int, ...]) -> list[int]:
-    text, ends = (bits + ord("0")).tobytes(), np.cumsum(widths).tolist()
-    return [int(text[end - width : end], 2) for end, width in zip(ends, widths, strict=True)]
+def _pack(values: tuple[int, ...], widths: tuple[int, ...]) -> str:
+    return "".join(f"{value:0{width}b}" for value, width in zip(values, widths, strict=True))
 
 
-def _with_check(bits: np.ndarray, width: int) -> np.ndarray:
-    check = binascii.crc_hqx(np.packbits(bits).tobytes(), 0xFFFF) % 2**width
-    return np.concatenate([bits, _pack((check,), (width,))])
+def _unpack(bits: str, widths: tuple[int, ...]) -> list[int]:
+    ends = accumulate(widths)
+    return [int(bits[end - width : end], 2) for end, width in zip(ends, widths, strict=True)]
+
+
+def _with_check(bits: str, width: int) -> str:
+    octets = (int(bits, 2) << (-len(bits) % 8)).to_bytes((len(bits) + 7) // 8, "big")
+    return bits + _pack((binascii.crc_hqx(octets, 0xFFFF) % 2**width,), (width,))

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ... import _kernel
+
 _MEMORY = 64  # frames
 _LEAST_PAYLOAD_POWER = 0.3  # of that before it
 _SIGMAS = 4  # from the average; further, and a gain must have been changed
@@ -25,21 +27,16 @@ class _Steady:
 class FrontEnd:
     def __init__(self, payload_start: int) -> None:
         """The samples before the payload are the same in each frame, and so would not average."""
-        self._dc, self._image, self._payload = _Steady(), _Steady(), slice(payload_start, None)
+        self._dc, self._image, self._payload_start = _Steady(), _Steady(), payload_start
 
     def clean(self, samples: np.ndarray, learn: bool) -> np.ndarray:
         """The signal has no mean, and is uncorrelated with its own conjugate."""
-        mean = complex(samples.mean())
-        centred = samples - np.complex64(mean)
-        scale = float(np.abs(centred.view(np.float32)).max()) or 1.0  # keeps squares in range
-        centred *= np.float32(1 / scale)
-        variance = float(np.vdot(centred, centred).real) * (scale / len(samples)) ** 2
-        samples = samples - np.complex64(self._dc.estimate(mean, variance, learn))
-
-        payload = centred[self._payload] - centred[self._payload].mean()
-        energy, image = float(np.vdot(payload, payload).real), self._image.significant
+        mean, variance, _ = _kernel.moments(samples)
+        _, head_power, _ = _kernel.moments(samples[: self._payload_start])
+        _, power, square = _kernel.moments(payload := samples[self._payload_start :])
+        samples = samples - np.complex64(self._dc.estimate(mean, variance / len(samples), learn))
+        image = self._image.significant
         # Mirrored pilots with nothing between them look like an image at some carrier offsets.
-        if energy / len(payload) > _LEAST_PAYLOAD_POWER * np.var(centred[: self._payload.start]):
-            measured, variance = complex(payload @ payload) / (2 * energy), 1 / len(payload)
-            image = self._image.estimate(measured, variance, learn)
+        if power > _LEAST_PAYLOAD_POWER * head_power:
+            image = self._image.estimate(square / (2 * power), 1 / len(payload), learn)
         return samples - np.complex64(image) * samples.conj() if image else samples

@@ -9,51 +9,55 @@ from . import fields
 from .layout import Layout
 
 _STRIDE = 11  # between the subcarriers of neighbouring bits; no number of subcarriers divides by it
+_LEVELS = np.array([1, -1], np.float32) * np.float32(0.5**0.5)
 
 
-def settings_of(layout: Layout) -> fields.Settings:
-    return fields.Settings.of(layout.users, layout.antennas, layout.symbols, layout.seed)
+class Header:
+    """The coded bits repeat until its symbols are full."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._data = layout, layout.columns(layout.data)
+        self._settings = fields.Settings.of(
+            layout.users, layout.antennas, layout.symbols, layout.seed
+        )
+        self._order = np.arange(len(layout.data)) * _STRIDE % len(layout.data)
+        self._unorder = np.argsort(self._order)
+        length = fields.coded_header_bits(layout.users)
+        self._repeats = np.arange(2 * layout.header_scrambler.size) % length
+        self._known = layout.opening[1, self._data] * layout.header_scrambler.conj().astype(complex)
+
+    def modulate(self, contents: Contents) -> np.ndarray:
+        """(symbols, data subcarriers) of QPSK."""
+        bits = fields.write(self._settings, self._layout.modulation, contents)
+        coded = convolutional.encode(np.frombuffer(bits.encode(), np.uint8) & 1)
+        cells = _LEVELS[coded[self._repeats]].view(np.complex64).reshape(-1, len(self._order))
+        return cells[:, self._unorder] * self._layout.header_scrambler
+
+    def demodulate(self, cells: np.ndarray) -> tuple[Modulation, Contents] | None:
+        """`cells` is (symbols, used subcarriers), from the frame's start."""
+        soft = np.bincount(self._repeats, self._soft_bits(cells))
+        return fields.read(self._settings, _decode(soft, terminated=True))
+
+    def mismatch(self, cells: np.ndarray) -> str | None:
+        """Which of the transmitter's settings differ from ours, if they can be read."""
+        soft = self._soft_bits(cells)[: fields.coded_header_bits(0)]
+        theirs = fields.read_settings(_decode(soft, terminated=False))
+        ours = self._settings
+        return _differences(theirs, ours) if theirs and theirs != ours else None
+
+    def _soft_bits(self, cells: np.ndarray) -> np.ndarray:
+        combined = cells[self._layout.header, self._data] * (
+            cells[1, self._data].conj() * self._known
+        )
+        soft = combined.take(self._order, axis=1).ravel().view(float)
+        return soft / (np.abs(soft).max() or 1)
 
 
-def _order(layout: Layout) -> np.ndarray:
-    return np.arange(len(layout.data)) * _STRIDE % len(layout.data)
+def _decode(soft: np.ndarray, terminated: bool) -> str:
+    return (convolutional.decode(soft, terminated) + ord("0")).tobytes().decode()
 
 
-def modulate(layout: Layout, contents: Contents) -> np.ndarray:
-    """(symbols, data subcarriers) of QPSK. The coded bits repeat until the symbols are full."""
-    coded = convolutional.encode(fields.write(settings_of(layout), layout.modulation, contents))
-    levels = np.resize((1 - 2.0 * coded) * 0.5**0.5, 2 * layout.header_scrambler.size)
-    cells = np.empty_like(layout.header_scrambler)
-    cells[:, _order(layout)] = levels.view(complex).reshape(cells.shape)
-    return cells * layout.header_scrambler
-
-
-def _soft_bits(layout: Layout, cells: np.ndarray) -> np.ndarray:
-    """`cells` is (symbols, used subcarriers), from the frame's start."""
-    data = layout.columns(layout.data)
-    beams = cells[1, data].astype(complex) * layout.opening[1, data].conj()
-    combined = cells[layout.header, data] * (beams * layout.header_scrambler).conj()
-    soft = combined[:, _order(layout)].ravel().view(float)
-    return soft / (np.abs(soft).max() or 1)
-
-
-def demodulate(layout: Layout, cells: np.ndarray) -> tuple[Modulation, Contents] | None:
-    soft, length = _soft_bits(layout, cells), fields.coded_header_bits(layout.users)
-    bits = convolutional.decode(np.bincount(np.arange(len(soft)) % length, soft), terminated=True)
-    return (
-        fields.read(bits, layout.users)
-        if fields.read_settings(bits) == settings_of(layout)
-        else None
-    )
-
-
-def mismatch(layout: Layout, cells: np.ndarray) -> str | None:
-    """Which of the transmitter's settings differ from ours, if they can be read."""
-    soft = _soft_bits(layout, cells)[: fields.coded_header_bits(0)]
-    theirs = fields.read_settings(convolutional.decode(soft, terminated=False))
-    ours = settings_of(layout)
-    if theirs is None or theirs == ours:
-        return None
+def _differences(theirs: fields.Settings, ours: fields.Settings) -> str:
     if theirs.version != ours.version:
         return (
             f"the transmitter sends OFDM frames of version {theirs.version}; upgrade gr-ciprecode"

@@ -10,7 +10,7 @@ from ...precoding.geometry import to_power
 from ...precoding.native import instruction_set
 from ...precoding.precoder import Precoder, Result
 from ..interface import Contents
-from . import header
+from .header import Header
 from .layout import QAM_REFERENCE, Layout, random_phases
 
 FILTER_DELAY = 7  # samples
@@ -34,7 +34,7 @@ class OfdmModulator:
         taps = 2 * _CUTOFF * np.sinc(2 * _CUTOFF * lags) * np.kaiser(len(lags), _KAISER)
         self._taps, self._instruction_set = taps.astype(np.float32), instruction_set()
         self._history = np.zeros((layout.antennas, len(taps) - 1), np.complex64)
-        self.clipped = 0
+        self._header, self.clipped = Header(layout), 0
         # Each cell makes up for the filter's droop, so the filter is no part of the channel.
         response = np.cos(2 * np.pi * np.outer(fft.fftfreq(layout.size), lags)) @ taps
         self._scale = np.zeros((layout.size, 1, 1), np.float32)
@@ -57,7 +57,7 @@ class OfdmModulator:
     ) -> tuple[np.ndarray, Result | None]:
         layout, cells, result = self._layout, self._cells, None
         data, users = layout.data, np.flatnonzero(contents.streams)
-        cells[data, layout.header] = self._beamed(header.modulate(layout, contents), data)
+        cells[data, layout.header] = self._beamed(self._header.modulate(contents), data)
         cells[data, layout.training.stop : layout.payload.start if len(users) else None] = 0
         if len(users):
             lengths = np.full(len(data), layout.vectors // len(data))

@@ -2,32 +2,42 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import checks
-from ...sampling import Samples
-from ..interface import Frame
+from ...coding.constellations import Modulation
+from ..follower import Follower
+from ..interface import Contents, Frame
 from ..noise import NoiseLevel
-from . import header
 from .estimation import Estimator
+from .header import Header
 from .layout import Layout
 from .sync import Lock, Synchroniser, guess_numerology
-from .tracking import Tracker
+from .tracking import Track, Tracker
 
 _WELL_PLACED = 1.5  # samples between the FFT window and its best place, at 64 subcarriers
 _WELL_TUNED = 0.004  # subcarrier spacings
 _EVIDENCE_SAMPLES = 2**15
 
 
-class OfdmReceiver:
+class _Look(NamedTuple):
+    lock: Lock  # as this look has corrected it
+    track: Track
+    modulation: Modulation
+    contents: Contents
+    rows: np.ndarray
+    delay: float  # samples by which the FFT window was misplaced
+
+
+class OfdmReceiver(Follower[Lock]):
     def __init__(self, layout: Layout, user: int) -> None:
         self._user = checks.whole("user", user, 0, layout.users - 1)
-        self._layout, self._samples, self._noise = layout, Samples(), NoiseLevel()
+        super().__init__(layout.samples // 4, max(layout.samples // 2, _EVIDENCE_SAMPLES))
+        self._layout, self._noise, self._header = layout, NoiseLevel(), Header(layout)
         self._sync, self._tracker = Synchroniser(layout), Tracker(layout)
         self._estimator = Estimator(layout)
-        self._hop, self._search_from = layout.samples // 4, 0
-        self._guesses: list[Lock] = []
         self.locked = False
         self._drift: float | None = None
         self._mismatch: str | None = None
@@ -47,16 +57,9 @@ class OfdmReceiver:
             )
         return "no frames; check waveform, frequency, rate and gain"
 
-    def push(self, samples: np.ndarray) -> Iterator[Frame]:
-        self._samples.append(samples)
-        while self._samples.end >= self._needed():
-            if not self._guesses:
-                self._guesses = list(self._sync.search(self._samples, self._search_from, self._hop))
-                self._search_from += self._hop
-                self._keep_evidence()
-            elif frame := self._try(self._guesses.pop(0)):
-                yield frame
-        self._samples.forget_before(self._search_from - max(2 * self._hop, _EVIDENCE_SAMPLES))
+    def _search(self) -> Iterator[Lock]:
+        self._keep_evidence()
+        return self._sync.search(self._samples, self._search_from, self._hop)
 
     def _needed(self) -> float:
         if not self._guesses:
@@ -72,55 +75,52 @@ class OfdmReceiver:
             if (power := float(np.var(window, dtype=complex).real)) > self._evidence_power:
                 self._evidence, self._evidence_power = window.copy(), power
 
-    def _try(self, lock: Lock) -> Frame | None:
+    def _try(self, guess: Lock) -> Frame | None:
         layout, drift = self._layout, self._drift if self.locked else None
         self.locked = False
-        for first_look in (True, False):
-            spectra = self._sync.spectra(
-                self._samples, lock, layout.symbols, first_look, drift is None
-            )
-            if not self._sync.is_opening(self._sync.opening_match(spectra)):
-                return None
-            track = self._tracker.track(spectra[:, layout.used], drift)
-            found = header.demodulate(layout, track.cells)
-            if found is None:
-                self._suspect(header.mismatch(layout, spectra[:, layout.used]))
-                return None
-            modulation, contents = found
-            rows, delay = self._estimator.rows(track.cells, track.noise_power)
-            if not track.intact:
-                break
-            step = float(np.clip(delay, -layout.period, layout.period))
-            lock = Lock(lock.position + step, lock.carrier + track.carrier)
-            placed = abs(delay) < _WELL_PLACED * layout.size / 64
-            if not first_look or (placed and abs(self._spacings(track.carrier)) < _WELL_TUNED):
-                break
-
-        # If samples go missing, the next frame comes early, so a search starts inside this one.
-        self._guesses = [lock._replace(position=lock.position + layout.samples * (1 + track.drift))]
-        self._search_from = int(lock.position) + 2 * layout.period
-        self.locked, self._mismatch, self._drift = True, None, track.drift if track.intact else None
-        gain = float(np.mean(np.abs(rows) ** 2))
-        if not track.intact or not gain:
+        look = self._look(guess, drift, first=True)
+        if look and self._was_off(look):
+            look = self._look(look.lock, drift, first=False)
+        if look is None:
             return None
-        noise_power = self._noise.add(track.noise_power, gain)
+        lock, track = look.lock, look.track
+        due = lock._replace(position=lock.position + layout.samples * (1 + track.drift))
+        self._expect(due, int(lock.position) + 2 * layout.period)
+        self.locked, self._mismatch, self._drift = True, None, track.drift if track.intact else None
+        return self._frame(look) if track.intact else None
 
-        symbols = None
+    def _look(self, lock: Lock, drift: float | None, first: bool) -> _Look | None:
+        layout = self._layout
+        spectra = self._sync.spectra(self._samples, lock, layout.symbols, first, drift is None)
+        if not self._sync.is_opening(self._sync.opening_match(spectra)):
+            return None
+        cells = spectra.take(layout.used, axis=1)
+        track = self._tracker.track(cells, drift)
+        if (found := self._header.demodulate(track.cells)) is None:
+            self._suspect(self._header.mismatch(cells))
+            return None
+        rows, delay = self._estimator.rows(track.cells, track.noise_power)
+        # A misplaced window spoils the pilots too, so it is moved whatever they are like.
+        step = min(max(delay, -layout.period), layout.period)
+        lock = Lock(lock.position + step, lock.carrier + track.carrier * track.intact)
+        return _Look(lock, track, *found, rows, delay)
+
+    def _was_off(self, look: _Look) -> bool:
+        mistuned = look.track.intact and abs(self._spacings(look.track.carrier)) >= _WELL_TUNED
+        return mistuned or abs(look.delay) >= _WELL_PLACED * self._layout.size / 64
+
+    def _frame(self, look: _Look) -> Frame | None:
+        lock, track, modulation, contents, rows, delay = look
+        if not (gain := float(np.vdot(rows, rows).real) / rows.size):
+            return None
+        noise_power, symbols = self._noise.add(track.noise_power, gain), None
         if stream := int(contents.streams[self._user]):
             symbols = self._estimator.payload(track.cells, self._user, delay, modulation, gain)
             if symbols is None:
                 return None
         offsets = self._spacings(lock.carrier), 1e6 * track.drift, lock.position
-        return Frame(
-            contents.number,
-            rows,
-            noise_power,
-            symbols,
-            *offsets,
-            modulation,
-            stream,
-            contents.session,
-        )
+        facts = modulation, stream, contents.session
+        return Frame(contents.number, rows, noise_power, symbols, *offsets, *facts)
 
     def _suspect(self, mismatch: str | None) -> None:
         """Only twice counts: the settings' short check passes one damaged header in 64."""

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ... import checks
-from ...sampling import Samples, phasors
+from ...sampling import phasors
+from ..follower import Follower
 from ..interface import Frame
 from ..noise import Average, NoiseLevel
 from ..tones import without_tone
@@ -19,15 +20,13 @@ _MOST_DRIFT = 300e-6
 _DRIFT_MEMORY = 16  # frames
 
 
-class FrameReceiver:
+class FrameReceiver(Follower[Lock]):
     def __init__(self, form: FrameFormat, user: int) -> None:
         self.user = checks.whole("user", user, 0, form.users - 1)
         self._unreadable_headers = 0
-        self._form, self._sync, self._samples = form, Synchroniser(form), Samples()
-        self._hop = form.samples // 4
+        self._form, self._sync, hop = form, Synchroniser(form), form.samples // 4
+        super().__init__(hop, hop + 2 * self._sync.reach)
         self._training = form.training_end * form.sps + self._sync.reach
-        self._search_from = 0
-        self._guesses: list[Lock] = []
         self._last: Lock | None = None  # the frame just before the first guess
         self._last_header: header.Header | None = None
         self._drift, self._noise = Average(_DRIFT_MEMORY), NoiseLevel()
@@ -45,16 +44,8 @@ class FrameReceiver:
             )
         return "no frames; check frequency, rate, gain, antennas and samples per symbol"
 
-    def push(self, samples: np.ndarray) -> Iterator[Frame]:
-        """The frames that these samples complete."""
-        self._samples.append(samples)
-        while self._samples.end >= self._needed():
-            if not self._guesses:
-                self._guesses = list(self._sync.search(self._samples, self._search_from, self._hop))
-                self._search_from += self._hop
-            elif frame := self._try(self._guesses.pop(0)):
-                yield frame
-        self._samples.forget_before(self._search_from - self._hop - 2 * self._sync.reach)
+    def _search(self) -> Iterator[Lock]:
+        return self._sync.search(self._samples, self._search_from, self._hop)
 
     def _needed(self) -> float:
         if not self._guesses:
@@ -73,8 +64,7 @@ class FrameReceiver:
         elif self._drift.count == 0:  # the first frame borrows the next one's timing
             self._measure_drift(lock, self._sync.fit(self._samples, self._next(lock), 0.0))
             lock = self._last = self._sync.fit(self._samples, lock, self._drift.value) or lock
-        # If samples go missing, the next frame comes early, so a search starts inside this one.
-        self._guesses, self._search_from = [self._next(lock)], int(lock.position) + self._training
+        self._expect(self._next(lock), int(lock.position) + self._training)
         return self._demodulate(lock, previous)
 
     def _next(self, lock: Lock) -> Lock:
