@@ -1,8 +1,9 @@
-"""Bytes in PDUs."""
+"""What the blocks put into PDUs, and take out of them."""
 
 import json
 from typing import Any
 
+import numpy as np
 import pmt
 
 from ..link.packets import PacketSource
@@ -20,8 +21,19 @@ def json_pdu(figures: dict[str, Any]) -> Any:
 
 
 def bytes_of(message: Any) -> bytes | None:
-    vector = pmt.cdr(message) if pmt.is_pair(message) else message
+    vector = _contents(message)
     return bytes(pmt.u8vector_elements(vector)) if pmt.is_u8vector(vector) else None
+
+
+def complex_values_of(message: Any) -> np.ndarray | None:
+    """Read from the vector itself: before GNU Radio 3.10.5, its serial form swaps re and im."""
+    vector = _contents(message)
+    if pmt.is_c32vector(vector):
+        return np.array(pmt.c32vector_elements(vector), np.complex64)
+    if pmt.is_c64vector(vector):
+        with np.errstate(all="ignore"):  # an infinity is dealt with as a bad matrix
+            return np.array(pmt.c64vector_elements(vector)).astype(np.complex64)
+    return None
 
 
 def user_of(message: Any) -> Any:
@@ -41,6 +53,10 @@ def queue(source: PacketSource, user: int, message: Any) -> None:
     except ValueError as error:
         cause = str(error)
     source.faults.note("dropped_packets", f"{cause} (a PDU for user {user} was dropped)")
+
+
+def _contents(message: Any) -> Any:
+    return pmt.cdr(message) if pmt.is_pair(message) else message
 
 
 def _vector(data: bytes) -> Any:

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pmt
-
 from ..csi.feed import Feed
 from ..link.counts import PrecodingCounts
+from . import pdus
 from .base import Block
 
 
@@ -32,15 +30,4 @@ class PrecodingBlock(Block):
         self.report(now=True)
 
     def _on_csi(self, message: Any) -> None:
-        self._feed.post(_values_of(message))
-
-
-def _values_of(message: Any) -> np.ndarray | None:
-    """Read from the vector itself: before GNU Radio 3.10.5, its serial form swaps re and im."""
-    vector = pmt.cdr(message) if pmt.is_pair(message) else message
-    if pmt.is_c32vector(vector):
-        return np.array(pmt.c32vector_elements(vector), np.complex64)
-    if pmt.is_c64vector(vector):
-        with np.errstate(all="ignore"):  # an infinity is dealt with as a bad matrix
-            return np.array(pmt.c64vector_elements(vector)).astype(np.complex64)
-    return None
+        self._feed.post(pdus.complex_values_of(message))

@@ -20,7 +20,7 @@ from ..waveforms.choice import make_waveform
 from . import pdus
 from .base import Block, Ports, Spool
 
-_WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.001
+_WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.003
 _RX_TIME = pmt.intern("rx_time")
 
 

@@ -13,14 +13,14 @@ from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
 from ..link.overview import STATUS_SECONDS
 from ..link.packets import RETRIES, PacketSource
 from ..link.transmitter import Transmitter
+from ..radio.conveyor import Conveyor, Outgoing
 from ..radio.pacing import Pacer
 from ..waveforms.choice import make_waveform
 from . import pdus
-from .base import DONE, WAIT_SECONDS, Ports, Spool, scatter
+from .base import DONE, Ports, Spool, scatter
 from .precoding_block import PrecodingBlock
 
 PAYLOADS = ("seeded", "packets")
-_LONGEST_SLEEP = 0.3  # seconds; after a call that gives nothing, the next can be 0.25 s away
 _RADIO_EVENTS = {
     "underflow": (
         "underflows",
@@ -80,7 +80,7 @@ class transmitter_c(PrecodingBlock):
             subcarriers=subcarriers,
             prefix=prefix,
         )
-        self._limit = checks.whole("frames", frames, least=0) or 2**63
+        frames = checks.whole("frames", frames, least=0)
         carries_packets = checks.one_of("payload", payload, PAYLOADS) == "packets"
         self._packets = PacketSource(form, code_rate, retries) if carries_packets else None
         self._link = link = Transmitter(
@@ -98,8 +98,7 @@ class transmitter_c(PrecodingBlock):
             csi_max_age=csi_max_age if csi_address else 0,
         )
         super().__init__([], [np.complex64] * form.antennas, link.feed, link.counts)
-        self._pacer: Pacer | None = None
-        self._spool, self._slot, self._flushed = Spool(), 0, False
+        self._conveyor, self._spool = Conveyor(link, frames), Spool()
         self.reserve(4 * form.samples)
         self.listen("radio", self._on_radio)
         self.message_port_register_out(pmt.intern("monitor"))
@@ -122,7 +121,7 @@ class transmitter_c(PrecodingBlock):
 
     def statistics(self) -> dict[str, Any]:
         statistics = self._link.statistics()
-        if pacer := self._pacer:
+        if pacer := self._conveyor.pacer:
             statistics["max_delay"] = pacer.max_delay
             statistics["csi_age_on_air"] = [
                 None if frames is None else frames * pacer.frame_seconds
@@ -131,55 +130,39 @@ class transmitter_c(PrecodingBlock):
         return statistics
 
     def on_start(self) -> None:
-        self._spool, self._slot, self._flushed = Spool(), 0, False
-        self._link.source.restart()
-        if self._pacer:
-            self._pacer.restart()
+        self._spool = Spool()
+        self._conveyor.start()
         super().on_start()
 
+    def on_stop(self) -> None:
+        self._conveyor.stop()
+        super().on_stop()
+
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
+        conveyor = self._conveyor
         if not len(self._spool):
-            if self._flushed:
+            if conveyor.finished:
                 return DONE
-            if not self._wait_for_turn():
+            if (frame := conveyor.take()) is None:
                 return self.come_back()
-            if self._pacer:
-                self._keep_time(self._pacer)
-            self._spool.put(self._next_frame())
+            self._send(frame)
             self.report()
             self._show()
         samples = self._spool.take(len(outputs[0]))
         scatter(samples, outputs)
-        if self._pacer and self._flushed and not len(self._spool):
+        if conveyor.pacer and conveyor.finished and not len(self._spool):
             self._tag(len(samples) - 1, "tx_eob", pmt.PMT_T)
         return len(samples)
 
-    def _wait_for_turn(self) -> bool:
-        wait = self._pacer.wait_seconds() if self._pacer else 0.0
-        if wait > 0:
-            time.sleep(wait if wait <= _LONGEST_SLEEP else WAIT_SECONDS)
-        return wait <= _LONGEST_SLEEP
-
-    def _next_frame(self) -> np.ndarray:
-        if self._slot >= self._limit:
-            self._flushed = True
-            return self._link.modulator.silence()
-        self._slot += 1
-        return self._link.frame(self._slot - 1, self._pacer.lead_frames if self._pacer else 0)
-
-    def _keep_time(self, pacer: Pacer) -> None:
-        skipped, air_time = pacer.claim()
-        if skipped:
-            self._slot += skipped
-            cause = "the transmitter fell behind and skipped ahead"
-            self._link.faults.note("skipped_frames", cause, skipped)
-            # An X310, N310 or X410 ignores a time stamp inside a burst.
+    def _send(self, frame: Outgoing) -> None:
+        if frame.after_gap:  # an X310, N310 or X410 ignores a time stamp inside a burst
             self._tag(0, "tx_eob", pmt.PMT_T)
             self._spool.put(np.zeros((1, self._link.form.antennas), np.complex64))
-        if air_time is not None:
-            seconds, fraction = divmod(air_time, 1)
+        if frame.air_time is not None:
+            seconds, fraction = divmod(frame.air_time, 1)
             stamp = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
             self._tag(len(self._spool), "tx_time", stamp)
+        self._spool.put(frame.samples.result())
 
     def _tag(self, ahead: int, key: str, value: Any) -> None:
         self.add_item_tag(0, self.nitems_written(0) + ahead, pmt.intern(key), value)
@@ -196,10 +179,11 @@ class transmitter_c(PrecodingBlock):
         for event, (kind, cause) in _RADIO_EVENTS.items():
             if event in text:
                 self._link.faults.note(kind, cause)
-        if self._pacer and "seq_error" in text:
-            self._pacer.stamp_again()
-        if self._pacer and ("underflow" in text or "time_error" in text):
-            self._pacer.back_off()
+        if pacer := self._conveyor.pacer:
+            if "seq_error" in text:
+                pacer.stamp_again()
+            if "underflow" in text or "time_error" in text:
+                pacer.back_off()
 
 
 def packet_ports(users: int) -> dict[str, int]:
@@ -214,14 +198,14 @@ def link_of(transmitter: transmitter_c) -> Transmitter:
 
 
 def overview_of(transmitter: transmitter_c) -> dict[str, Any]:
-    link, pacer = transmitter._link, transmitter._pacer
+    link, pacer = transmitter._link, transmitter._conveyor.pacer
     return link.overview.of_rig(link, link.form.samples / pacer.frame_seconds if pacer else None)
 
 
-def end_after_this_frame(transmitter: transmitter_c) -> None:
-    transmitter._limit = transmitter._slot
+def end_soon(transmitter: transmitter_c) -> None:
+    transmitter._conveyor.end_soon()
 
 
 def pace(transmitter: transmitter_c, pacer: Pacer) -> None:
     """Ties a transmitter to a clock. Until then it runs as fast as its samples are taken."""
-    transmitter._pacer = pacer
+    transmitter._conveyor.pacer = pacer

@@ -5,13 +5,13 @@ from dataclasses import asdict
 from .. import signals
 from ..checks import SettingError
 from ..link.loop import ClosedLoop
+from ..link.overview import Figures
 from ..link.packets import PacketSource
 from ..link.scenario import Scenario
 from ..link.tally import brief
 from ..link.traffic import Traffic
 from . import INTERRUPTED, loopback_table, options, output, packets, rig_file, settings, watch
 from .options import Arguments, Parser
-from .output import Figures
 
 _SYMBOLS = 200_000
 

@@ -3,8 +3,8 @@
 from functools import partial
 
 from ..link import columns
+from ..link.overview import Figures
 from . import output
-from .output import Figures
 
 _GAP = 4  # between columns
 

@@ -11,11 +11,11 @@ from functools import cache
 from typing import Any
 
 from ..faults import log
+from ..link.overview import Figures
 from ..link.tally import describe, is_at_chance
 from . import INTERRUPTED
 from .watch import Watch
 
-Figures = dict[str, Any]
 _NOTABLE_LOSS = 0.1
 _NO_FAULTS = "csi_age", "csi_age_frames", "csi_age_on_air", "csi_messages"
 _FAULTS = (

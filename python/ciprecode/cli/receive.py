@@ -11,6 +11,7 @@ from .. import checks
 from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi.endpoint import DEFAULT_ADDRESS
+from ..link.overview import Figures
 from ..link.scenario import Scenario
 from ..link.tally import brief, describe, is_at_chance
 from ..link.traffic import Traffic
@@ -18,7 +19,6 @@ from ..radio.captures import read_transmission
 from ..radio.recordings import SAMPLE_TYPES, Recording, open_recording
 from . import options, output, packets, rig_file, settings, watch
 from .options import Arguments, Parser
-from .output import Figures
 from .parser import whole_number
 
 _LINGER_SECONDS = 2.0

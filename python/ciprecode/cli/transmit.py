@@ -6,6 +6,7 @@ from typing import Any
 from ..checks import SettingError
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
+from ..link.overview import Figures
 from ..link.packets import PacketSource
 from ..link.scenario import Scenario
 from ..link.simulated_air import first_channel
@@ -14,7 +15,6 @@ from ..radio.captures import Transmission
 from ..waveforms.interface import Waveform
 from . import options, output, packets, rig_file, settings, watch
 from .options import Arguments, Parser
-from .output import Figures
 
 _SYMBOLS = 200_000
 
@@ -116,7 +116,7 @@ def _watch(arguments: Arguments, graph: Any) -> watch.Watch | None:
 
 
 def _send_packets(arguments: Arguments, graph: Any) -> Figures:
-    from ..blocks.transmitter import end_after_this_frame, link_of
+    from ..blocks.transmitter import end_soon, link_of
 
     link, traffic = link_of(graph.block), Traffic()
     source = link.source
@@ -126,7 +126,7 @@ def _send_packets(arguments: Arguments, graph: Any) -> Figures:
     def refill() -> None:
         traffic.feed(source)
         if traffic.all_sent(source):
-            end_after_this_frame(graph.block)
+            end_soon(graph.block)
 
     traffic.feed(source)  # filling empty queues would make the first frame late
     source.before_each_frame = refill

@@ -5,9 +5,7 @@ import numpy as np
 from .. import _kernel
 
 _TAIL = 6
-_GENERATORS = np.array(
-    [[1, 0, 1, 1, 0, 1, 1], [1, 1, 1, 1, 0, 0, 1]], np.uint8
-)  # 133 and 171 octal
+_GENERATORS = np.array([list(f"{taps:07b}") for taps in (0o133, 0o171)]).astype(np.uint8)
 
 
 def coded_length(bits: int) -> int:

@@ -61,17 +61,17 @@ class SendQueue:
             return False
         self._packets[number] = _Packet(packet + fragments.checksum(number, packet), size)
         self._fresh.append(_Piece(number, 0, size, 0))
-        self._next_number, self.queued_bytes = (
-            number + 1,
-            self.queued_bytes + size + _BOOKKEEPING_BYTES,
-        )
+        self._next_number += 1
+        self.queued_bytes += size + _BOOKKEEPING_BYTES
         self.counts["packets"] += 1
         return True
 
     def wants_frame(self, frame: int) -> bool:
         """Also when all that remains is to tell the receiver what it need not wait for."""
         patience = _MOST_IN_FLIGHT if self._receiver else _UNANSWERED_FRAMES
-        for sent in [sent for sent in self._in_flight if not 0 <= frame - sent <= patience]:
+        while (
+            self._in_flight and not 0 <= frame - (sent := next(iter(self._in_flight))) <= patience
+        ):
             self._settle(sent, 0)
         return bool(self._fresh or self._again) or (self._receiver_lags() and not self._in_flight)
 
@@ -82,7 +82,8 @@ class SendQueue:
             for pieces, _ in filled:
                 for piece in pieces:
                     self._done_with(piece)
-        return [fragments.pack_word(self.oldest, contents, size) for _, contents in filled]
+        oldest = self.oldest
+        return [fragments.pack_word(oldest, contents, size) for _, contents in filled]
 
     def acknowledge(self, frame: int, acknowledgement: Acknowledgement) -> bool:
         """Earlier frames that had no answer were lost. Returns whether this frame had been sent."""
@@ -106,7 +107,7 @@ class SendQueue:
 
     def _fill_word(self, room: int) -> tuple[list[_Piece], list[Fragment]]:
         pieces, contents = [], []
-        while waiting := self._again or self._fresh:
+        while room and (waiting := self._again or self._fresh):
             number, start, stop, tries = waiting[0]
             if (packet := self._packets.get(number)) is None:
                 waiting.popleft()
@@ -116,17 +117,17 @@ class SendQueue:
             end = end if end == stop else min(end, fragments.LAST_OFFSET)
             if end <= start:
                 break
-            waiting.popleft()
             if end < stop:
-                waiting.appendleft(_Piece(number, end, stop, tries))
+                waiting[0] = _Piece(number, end, stop, tries)
+            else:
+                waiting.popleft()
             room, packet.sent = room - (end - start), max(packet.sent, end)
-            size, receiver = (
-                len(packet.data) - fragments.CHECK_BYTES,
-                self._receiver if tries else None,
-            )
+            size, receiver = len(packet.data) - fragments.CHECK_BYTES, None
+            if tries:
+                receiver = self._receiver
+                self.counts["retries"] += 1
             pieces.append(_Piece(number, start, end, tries))
             contents.append(Fragment(number, size, start, packet.data[start:end], receiver))
-            self.counts["retries"] += tries > 0
         return pieces, contents
 
     def _settle(self, frame: int, decoded: int) -> None:

@@ -55,19 +55,19 @@ class SoftBits:
         wrong = 1 / (1 + np.exp(clipped))
         self._prior = _PRIOR_BITS * np.column_stack([1 - wrong, wrong])
         self._counts = np.zeros((_LEVELS, 2))  # right and wrong
+        self._ratios = self._likelihood_ratios()
 
     def soft(self, bit_levels: np.ndarray) -> np.ndarray:
-        sizes = np.rint(SOFT_UNIT * self._ratios())
-        return np.column_stack([sizes, -sizes]).ravel().astype(np.int16).take(bit_levels)
+        return np.rint(SOFT_UNIT * self._ratios).astype(np.int16).take(bit_levels)
 
     def learn(self, bit_levels: np.ndarray, bits: np.ndarray) -> float:
         """Returns the information that such a soft bit carries, from 0 to 1 bit."""
         counts = np.bincount((bit_levels ^ bits).ravel(), minlength=2 * _LEVELS).reshape(-1, 2)
         self._counts = _MEMORY * self._counts + counts
-        ratios = self._ratios()
-        lost = np.log2(1 + np.exp(np.column_stack([-ratios, ratios])))
-        return float(1 - (counts * lost).sum() / bits.size)
+        self._ratios = self._likelihood_ratios()
+        return float(1 - np.vdot(counts, np.log2(1 + np.exp(-self._ratios))) / bits.size)
 
-    def _ratios(self) -> np.ndarray:
+    def _likelihood_ratios(self) -> np.ndarray:
+        """Their logarithms at each level, for a hard decision of 0 and of 1."""
         right, wrong = (self._counts + self._prior).T
-        return np.clip(np.log(right / wrong), 1 / SOFT_UNIT, _LIMIT)
+        return np.log(right / wrong).clip(1 / SOFT_UNIT, _LIMIT)[:, None] * (1, -1)

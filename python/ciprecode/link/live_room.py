@@ -5,7 +5,6 @@ from dataclasses import replace
 from ..channels.room import Room
 from ..channels.spec import ChannelSpec
 from ..waveforms.interface import Waveform
-from .files import Send
 from .loop import ClosedLoop, LoopSettings
 from .packets import PacketSource
 from .scenario import Scenario
@@ -13,15 +12,6 @@ from .simulated_air import noise_bandwidth
 from .traffic import SeededPackets, Traffic
 
 _TEST_PACKET_BYTES = 1500
-
-
-class _Elsewhere:
-    """An inlet for packets that are put straight into the queues."""
-
-    finished = False
-
-    def feed(self, send: Send) -> None:
-        """It has none of its own."""
 
 
 class LiveRoom:
@@ -42,7 +32,7 @@ class LiveRoom:
         self._form, self._source = form, source
         self._scenario = Scenario(spec, order, method, snr_db, family=family)
         self._room = self._room_in_use = room
-        self._traffic = Traffic({0: _Elsewhere()})
+        self._traffic = Traffic()
         for user in range(form.users * bool(test_packets)):
             self._traffic.inlets[user] = SeededPackets(user, form.seed, _TEST_PACKET_BYTES)
         self.loop = self._new_loop()

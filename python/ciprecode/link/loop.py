@@ -16,7 +16,6 @@ from ..csi import native_format
 from ..precoding.runs import Runs
 from ..waveforms.interface import Waveform
 from .counts import feasible_fraction
-from .files import FileSender
 from .overview import Overview
 from .packets import PacketSource, loss
 from .receiver import PACKET_COUNTS, Heard, Receiver, pool
@@ -25,15 +24,12 @@ from .simulated_air import payload_frequencies, simulated_air
 from .traffic import Traffic
 from .transmitter import Transmitter
 
-_LEAST_FEEDBACK_FRAMES = (
-    2  # a receiver looks past a frame's end, so a report shapes the next but one
-)
+# A receiver looks past a frame's end, so a report shapes the next but one.
+_LEAST_FEEDBACK_FRAMES = 2
 _SERVED_FRAMES = 2  # of each placement, by default
 _SERVED_OFDM_FRAMES = 6
 _STUCK_FRAMES = 100
-_LEARNING_FRAMES = (
-    32  # of pilots alone in a moving room, so that a short run shows the steady state
-)
+_LEARNING_FRAMES = 32  # of pilots in a moving room, so that a short run shows the steady state
 
 
 @dataclass
@@ -67,12 +63,9 @@ class ClosedLoop:
         source: PacketSource | None = None,
         traffic: Traffic | None = None,
     ) -> None:
-        """With `symbols` 0, it runs in one placement until the traffic has all been sent."""
-        self._source, self._traffic, self._endless = (
-            source,
-            traffic or Traffic(),
-            not symbols and bool(source),
-        )
+        """With `symbols` 0, it runs in one placement until any traffic has all been sent."""
+        self._source, self._traffic = source, traffic or Traffic()
+        self._endless = not symbols and bool(source)
         if source:
             source.before_each_frame = partial(self._traffic.feed, source)
         self._scenario, self.form, self._settings = scenario, form, settings
@@ -103,7 +96,7 @@ class ClosedLoop:
             cluster = math.ceil(room.sample_rate / room.doppler_hz / form.samples)
         self.receivers = [Receiver(form, user, cluster) for user in range(form.users)]
         self._reports: deque[tuple[int, int, bytes]] = deque()  # due frame, user and message
-        self._progress = self._progress_at = 0
+        self._served = self._progress = self._progress_at = 0
         self.slot, self.finished, self._seconds = 0, False, 0.0
 
     def step(self) -> list[tuple[int, Heard]]:
@@ -115,9 +108,10 @@ class ClosedLoop:
             if self.slot % self._placement == 0:
                 self.transmitter.distrust_reports_before(self.slot + self._learning)
             samples = self.transmitter.frame(self.slot)
+            self._served += self._is_served(self.slot)
             self.slot += 1
         else:
-            samples, self.finished = self.transmitter.modulator.silence(), True
+            samples, self.finished = self.transmitter.silence(), True
         arriving = zip(self.receivers, self.air.carry(samples), strict=True)
         heard = [(rx.user, each) for rx, own in arriving for each in rx.push(own)]
         for user, each in heard:
@@ -177,7 +171,6 @@ class ClosedLoop:
 
         The goodput leaves out the pilot-only frames with which each placement starts.
         """
-        served = sum(map(self._is_served, range(self.slot)))
         for user, own in enumerate(per_user):
             if "packets" not in own:
                 own |= dict.fromkeys(PACKET_COUNTS, 0)
@@ -186,20 +179,14 @@ class ClosedLoop:
                     own["lost_packets"], source.finished_with(user) - own["packets"]
                 )
             own["packet_loss"] = loss(own["packets"], own["lost_packets"], own["failed_words"])
-            own["goodput"] = 8 * own["delivered_bytes"] / (max(served, 1) * self.form.samples)
+            own["goodput"] = 8 * own["delivered_bytes"] / (max(self._served, 1) * self.form.samples)
 
     def _is_served(self, slot: int) -> bool:
         return slot % self._placement >= self._delay + self._learning
 
     def _is_drained(self) -> bool:
         """Or else stuck: a user that never reports would keep an endless run going."""
-        if not (self._endless and self._source):
-            return False
-        if any(
-            not inlet.finished
-            for inlet in self._traffic.inlets.values()
-            if not isinstance(inlet, FileSender)
-        ):
+        if not (self._endless and self._source and self._traffic.has_an_end()):
             return False
         progress = sum(map(self._source.finished_with, self._traffic.inlets))
         if progress != self._progress:

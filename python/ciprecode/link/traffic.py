@@ -28,10 +28,15 @@ class SeededPackets:
 
     def __init__(self, user: int, seed: int, size: int) -> None:
         self._bytes, self._size, self._count = Sequence(seed, Purpose.PAYLOAD, user), size, 0
+        self._waiting = self._packet()
 
     def feed(self, send: Send) -> None:
-        while send(self._bytes.octets(self._count * self._size, self._size).tobytes()):
+        while send(self._waiting):
             self._count += 1
+            self._waiting = self._packet()
+
+    def _packet(self) -> bytes:
+        return self._bytes.octets(self._count * self._size, self._size).tobytes()
 
 
 @dataclass
@@ -46,6 +51,9 @@ class Traffic:
     def deliver(self, user: int, packet: bytes) -> None:
         if outlet := self.outlets.get(user):
             outlet.take(packet)
+
+    def has_an_end(self) -> bool:
+        return bool(self.inlets) and len(self.files_in()) == len(self.inlets)
 
     def all_sent(self, source: PacketSource) -> bool:
         return all(inlet.finished and source.settled(user) for user, inlet in self.inlets.items())

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import _kernel, checks
 from ..csi.decoders import Format
 from ..csi.endpoint import Endpoint
 from ..csi.feed import LatestFeed
@@ -16,7 +16,7 @@ from ..csi.update import Update, usable
 from ..faults import Faults
 from ..precoding.methods import check_method
 from ..precoding.precoder import Precoder
-from ..waveforms.interface import FRAME_NUMBERS, Waveform
+from ..waveforms.interface import FRAME_NUMBERS, Contents, Waveform
 from .counts import PrecodingCounts
 from .movement import Movement
 from .overview import Overview
@@ -24,7 +24,16 @@ from .sources import SeededSource, Source
 
 NO_SOCKET = Endpoint("", "pull", False)
 _RADIO_FAULTS = "skipped_frames", "underflows", "late_packets", "sequence_errors"
+_USUAL_CLIPPING = 1e-3  # of a frame's samples
 _LEAST_NOISE_POWER = 1e-12  # rows are whitened to the noise power, so it cannot be zero
+
+
+class Draft(NamedTuple):
+    """All that is decided of a frame before it is precoded."""
+
+    contents: Contents
+    channel: np.ndarray  # (subcarriers, served users, Nt)
+    symbols: np.ndarray  # (vectors, served users)
 
 
 class Transmitter:
@@ -89,8 +98,11 @@ class Transmitter:
         """For a rig that has been moved: users go unserved until they report on a later frame."""
         self._trusted_from = slot % FRAME_NUMBERS
 
-    def frame(self, slot: int, lead_frames: int = 0) -> np.ndarray:
-        """The (samples, antennas) of a frame that goes on the air `lead_frames` from now."""
+    def frame(self, slot: int) -> np.ndarray:
+        return self.render(self.draft(slot))
+
+    def draft(self, slot: int, lead_frames: int = 0) -> Draft:
+        """Of a frame that goes on the air `lead_frames` from now."""
         self.feed.refresh()
         csi, number = self.csi, slot % FRAME_NUMBERS
         for status in self.feed.statuses():
@@ -106,26 +118,32 @@ class Transmitter:
         users = np.flatnonzero(contents.streams)
         rows, noise = csi.expected(number, users)
         self._movement.use(number, users, rows)
-        channel = _whitened(rows, noise, self.precoder.noise_power).transpose(1, 0, 2)
-        symbols = self._points.take(values)
-        samples, result = self.modulator.modulate(contents, channel, symbols, self.precoder)
-
-        if result is not None:
-            self.counts.add(result, users)
         self._served_now = len(users)
-        self._frames.update(frames=1, pilot_only_frames=int(result is None))
         self._ages = [
             None if at < 0 else (number - at) % FRAME_NUMBERS for at in csi.frames.tolist()
         ]
-        if clipped := self.modulator.clipped - self.faults.counts["clipped_samples"]:
-            self._note_clipping(clipped)
+        channel = _whitened(rows, noise, self.precoder.noise_power).transpose(1, 0, 2)
+        return Draft(contents, channel, _kernel.look_up(self._points, values))
+
+    def render(self, draft: Draft) -> np.ndarray:
+        """Its (samples, antennas). Another thread may draft the next frame meanwhile."""
+        samples, result = self.modulator.modulate(*draft, self.precoder)
+        if result is not None:
+            self.counts.add(result, np.flatnonzero(draft.contents.streams))
+        self._frames.update(frames=1, pilot_only_frames=int(result is None))
+        self._note_clipping()
+        return samples
+
+    def silence(self) -> np.ndarray:
+        """A frame's worth, to end with."""
+        samples = self.modulator.silence()
+        self._note_clipping()
         return samples
 
     def statistics(self) -> dict[str, Any]:
         return self.counts.statistics(self.feed) | {
             **self._frames,
             **self.faults.counts,
-            "clipped_samples": self.modulator.clipped,  # with those of the closing silence
             "served_users": self._served_now,
             "channel_change_db": self._movement.decibels(),
             "csi_age_frames": self._ages,
@@ -135,15 +153,14 @@ class Transmitter:
     def moving_users(self) -> list[int]:
         return self._movement.costly().tolist()
 
-    def _note_clipping(self, clipped: int) -> None:
+    def _note_clipping(self) -> None:
         """OFDM's peaks always clip now and then, which costs next to nothing."""
-        if (
-            self.form.carriers is not None
-            and clipped < 1e-3 * self.form.samples * self.form.antennas
-        ):
-            self.faults.counts["clipped_samples"] += clipped
-        else:
+        form, clipped = self.form, self.modulator.clipped - self.faults.counts["clipped_samples"]
+        usual = 0 if form.carriers is None else _USUAL_CLIPPING * form.samples * form.antennas
+        if clipped > usual:
             self.faults.note("clipped_samples", "samples clip; raise the back-off", clipped)
+        else:
+            self.faults.counts["clipped_samples"] += clipped
 
     def _watch_movement(self, on_air: int) -> None:
         csi = self.csi
