@@ -164,6 +164,13 @@ def test_more_kinds(tmp_path, save):
     assert np.array_equal(read(tmp_path / "h", 3, 2, **LIST), H)
 
 
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("cp1252", "\r")])
+def test_octave_text_that_an_editor_saved_again(tmp_path, encoding, newline):
+    save_octave_text(path := tmp_path / "h")
+    path.write_text("# Büro\n" + path.read_text(), encoding, newline=newline)
+    assert np.array_equal(read(path, 3, 2), H)
+
+
 def test_cells_and_struct_arrays(tmp_path):
     cell, runs = np.empty((1, 2), object), np.empty((1, 3), [("coeff", object)])
     cell[0, 0], cell[0, 1] = H[0], H[:2, 0]

@@ -66,6 +66,13 @@ def test_a_dataset_of_another_name_with_header_bytes(tmp_path):
     assert_holds_the_samples(open_recording(stem))
 
 
+def test_metadata_with_counts_as_floats_and_another_encoding(tmp_path):
+    stem = save_sigmf(tmp_path / "r", STORED["cf32_le"].tobytes(), num_channels=1.0, author="X")
+    meta = stem.with_suffix(".sigmf-meta")
+    meta.write_text(meta.read_text().replace('"X"', '"Büro"'), "cp1252")
+    assert_holds_the_samples(open_recording(stem))
+
+
 def test_one_channel_of_several(tmp_path):
     both = np.column_stack([0 * SAMPLES, SAMPLES]).astype("c8")
     stem = save_sigmf(tmp_path / "r", both.tobytes(), num_channels=2)

@@ -60,6 +60,7 @@ def test_one_rig_file_serves_both_ends(tmp_path):
         ("[link]\nusers = 2.5", r"users in \[link\]"),
         ("[link]\nfrequency = 2.45G", "line 2.*in quotes"),
         ("format_version = 2", "upgrade"),
+        ('format_version = "1"', "holds no settings"),
     ],
 )
 def test_a_wrong_rig_file_is_named(tmp_path, text, message):

@@ -1,13 +1,13 @@
 """A rig file: the options of `transmit`, `receive` and `loopback`, as TOML. See docs/rig.md."""
 
 import argparse
-import codecs
 import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from ..checks import SettingError
+from ..text import decode
 from .parser import Parser, suggestion
 
 if sys.version_info >= (3, 11):
@@ -85,12 +85,7 @@ def _load(path: Path) -> dict[str, Any]:
         raise SettingError(
             f"there is no rig file {path}; `ciprecode rig --help` says how to make one"
         )
-    data = path.read_bytes()
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeError:  # as older Windows editors save it
-        text = data.decode("cp1252", "replace")
+    text = decode(path.read_bytes())
     try:
         sections = {key.lower(): value for key, value in tomllib.loads(text).items()}
     except tomllib.TOMLDecodeError as error:
@@ -98,8 +93,10 @@ def _load(path: Path) -> dict[str, Any]:
             f'{path} is not TOML: {error}. Put text and numbers like "2.45G" in quotes, '
             "and a path with backslashes in single quotes"
         ) from None
-    if (version := sections.pop("format_version", VERSION)) != VERSION:
+    if (version := sections.pop("format_version", VERSION)) not in (VERSION, str(VERSION)):
         raise SettingError(f"{path} has format version {version}; upgrade gr-ciprecode")
+    if not sections:
+        raise SettingError(f"{path} holds no settings; `ciprecode rig` writes a file to start from")
     for name, settings in sections.items():
         if not isinstance(settings, dict):
             raise SettingError(f"{path}: {name} must stand in a section such as [link]")

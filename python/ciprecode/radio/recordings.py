@@ -14,6 +14,7 @@ from ..channels.formats import binary
 from ..checks import SettingError
 from ..faults import log
 from ..sampling import could_be_floats
+from ..text import decode
 
 # The names that UHD and SigMF give them, and each part's type.
 SAMPLE_TYPES = {
@@ -89,10 +90,15 @@ def open_recording(path: Path, sample_type: str | None = None) -> Recording:
 
 def sigmf_metadata(meta: Path) -> dict[str, Any]:
     try:
-        metadata = json.loads(meta.read_text("utf-8-sig"))
+        metadata = json.loads(decode(meta.read_bytes()), parse_float=_number)
         return {**metadata, "global": dict(metadata["global"])}
     except (ValueError, TypeError, KeyError, RecursionError) as error:
         raise ValueError(f"{meta} is not SigMF metadata: {error}") from None
+
+
+def _number(text: str) -> float:
+    """Some tools write counts as 2.0, which the library cannot count with."""
+    return int(value) if (value := float(text)).is_integer() else value
 
 
 def _through_sigmf(path: Path) -> Recording:

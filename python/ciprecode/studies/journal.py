@@ -117,7 +117,8 @@ class Journal:
             lines = []
         if lines[:1] != [self._header]:
             raise ValueError(
-                f"{self._path} is not a results file of this kind of `sweep`; name another"
+                f"{self._path} is not a results file of this kind of `sweep`; name another. "
+                "If a spreadsheet saved it, save it as UTF-8 with commas and the same columns"
             )
         unfinished = not data.endswith((b"\n", b"\r"))
         cut_off = unfinished and not (len(lines[-1]) == len(self._header) and lines[-1][-1])
@@ -137,10 +138,7 @@ class Journal:
             if len(cells) != len(self._header):
                 raise ValueError(f"{len(cells)} values in place of {len(self._header)}")
             *values, version = (cell.strip() for cell in cells)
-            row = {
-                name: read(value)
-                for (name, read), value in zip(self._readers.items(), values, strict=True)
-            }
+            row = dict(map(self._read_cell, self._readers, values))
             if int(version) != self._columns.version:
                 raise ValueError(f"format version {version} needs a newer gr-ciprecode")
         except ValueError as error:
@@ -148,6 +146,12 @@ class Journal:
                 f"{self._path}, line {number}: {error}; mend or delete the line"
             ) from None
         return row
+
+    def _read_cell(self, name: str, text: str) -> tuple[str, Any]:
+        try:
+            return name, self._readers[name](text)
+        except ValueError:
+            raise ValueError(f"{name} cannot be {text!r}") from None
 
     def _key(self, row: Row) -> tuple[Any, ...]:
         return tuple(row[name] for name in self._columns.settings)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...sampling import could_be_floats
+from ...text import decode
 from ..variable import Container, Variable
 from . import binary, csv_columns, hdf5, matlab, parts
 
@@ -70,7 +71,7 @@ def _kind_of(path: Path) -> str:
         return "MATLAB"
     if head.startswith((b"CDF\x01", b"CDF\x02")):
         return "NetCDF"
-    if re.search(rb"(?m)^[#%] name: .*\r?\n[#%] type: ", head):
+    if re.search(r"(?m)^[#%] name: .*\n[#%] type: ", decode(head)):
         return "Octave text"
     for pattern, name, advice in _FOREIGN:
         if re.search(pattern, head):

@@ -1,6 +1,5 @@
 """The cells of a table in text, as MATLAB, NumPy, pandas and spreadsheets save them."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterable, Iterator
@@ -10,13 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...faults import with_progress
+from ...text import decode
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _HASH = r"#(?!N/A|[A-Z]+[/0]*[!?])"  # a spreadsheet's #DIV/0! is a spoilt cell, not a comment
 _COMMENT = re.compile(rf"""^\s*["']?({_HASH}|%|//).*|\s{_HASH}.*""")
 _UNSIGNED = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf)"
@@ -39,7 +33,11 @@ class _Row(NamedTuple):
 
 
 def read_table(data: bytes) -> Table:
-    lines = _decode(data).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    lines = decode(data).split("\n")
+    if any("\0" in line for line in lines):
+        raise ValueError(
+            "it is not .npy, .npz, MATLAB, HDF5, NetCDF, raw complex64, a CSI recording or text"
+        )
     bare = (_COMMENT.sub("", line).strip() for line in reversed(lines))
     sample = next((line for line in bare if re.search(r"\d", line)), "")
     if _LIST.search(sample):
@@ -59,18 +57,6 @@ def read_table(data: bytes) -> Table:
     if not rows:
         raise ValueError("it holds no rows of numbers")
     return _parse_table(header, rows)
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and len(data) > 1 and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(encoding, errors="replace")  # only comments and names need more than ASCII
-    if "\0" in text:
-        raise ValueError(
-            "it is not .npy, .npz, MATLAB, HDF5, NetCDF, raw complex64, a CSI recording or text"
-        )
-    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def _split_cells(lines: Iterable[str], delimiter: str | None) -> Iterator[_Row]:

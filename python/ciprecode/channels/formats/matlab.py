@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...text import decode
 from ..variable import Variable, is_numeric, stacked
 
 Named = Iterator[tuple[str, Variable]]
@@ -52,7 +53,7 @@ def _walk(name: str, value: Any) -> Named:
 def read_octave_text(path: Path) -> Named:
     """A struct's fields come under their own names."""
     cell, seen = "", Counter[str]()
-    for block in re.split(r"(?m)^[#%] name: ", path.read_text("utf-8-sig", "replace"))[1:]:
+    for block in re.split(r"(?m)^[#%] name: ", decode(path.read_bytes()))[1:]:
         name, _, rest = block.partition("\n")
         facts = dict(re.findall(r"(?m)^[#%] (\w+): (.*)", rest))
         if in_cell := name == "<cell-element>":
