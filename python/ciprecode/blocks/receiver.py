@@ -20,7 +20,7 @@ from ..waveforms.choice import make_waveform
 from . import pdus
 from .base import Block, Ports, Spool
 
-_WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.003
+_WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.003  # a radio gives small packets
 _RX_TIME = pmt.intern("rx_time")
 
 
@@ -116,8 +116,8 @@ class receiver_c(Block):
             self.consume(0, len(inputs[0]))
             self.report()
             self._tell_status()
-            if len(inputs[0]) < _WORTH_A_CALL and self._stamp:  # a radio gives small packets
-                time.sleep(_GATHER_SECONDS)
+            if len(inputs[0]) < _WORTH_A_CALL and self._stamp and self._stamp.rate:
+                time.sleep(min(_WORTH_A_CALL / self._stamp.rate, _GATHER_SECONDS))
         if not outputs:
             return 0
         symbols = self._spool.take(len(outputs[0]))

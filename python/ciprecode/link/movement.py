@@ -9,6 +9,7 @@ from ..waveforms.interface import Waveform
 COSTLY_DB = -25.0  # from here on, an overloaded link's BER at least triples; see docs/results.md
 _MEMORY = 32  # reports
 _LEAST_REPORTS = 8
+_PLAIN_REPORTS, _PLAIN_FACTOR = 3, 10  # so few do for a change that is so far over the limit
 _MOST_FRAMES, _MOST_VALUES = 4096, 2**20
 _MOST_CARRIERS = 4
 _FLOOR = 1e-6
@@ -65,5 +66,6 @@ class Movement:
 
     def costly(self) -> np.ndarray:
         """The users for whom it is large, and outweighs their noise."""
-        large = self._change > np.maximum(10 ** (COSTLY_DB / 10), self._noise)
-        return np.flatnonzero(large & (self._reports >= _LEAST_REPORTS))
+        excess = self._change / np.maximum(10 ** (COSTLY_DB / 10), self._noise)
+        needed = np.where(excess > _PLAIN_FACTOR, _PLAIN_REPORTS, _LEAST_REPORTS)
+        return np.flatnonzero((excess > 1) & (self._reports >= needed))

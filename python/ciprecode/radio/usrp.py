@@ -15,6 +15,7 @@ from ..faults import log
 from . import rates, tuning
 from .errors import await_lock, explained
 
+_SOURCE_BUFFER_SAMPLES = 2**18  # a receiver works a frame at a time, and reads nothing meanwhile
 _RESYNC_SECONDS = 1.0
 _OWN_SOURCES = {"", "internal", "none", "mboard"}
 _ANTENNA_ALIASES = {"TX/RX": "TX/RX0", "RX2": "RX1"}  # an X410 takes these, and does not list them
@@ -48,7 +49,9 @@ def open_sink(radio: Radio, channels: int) -> "Usrp":
 
 
 def open_source(radio: Radio, channels: int = 1) -> "Usrp":
-    return Usrp(uhd.usrp_source, radio, channels)
+    source = Usrp(uhd.usrp_source, radio, channels)
+    source.block.set_min_output_buffer(_SOURCE_BUFFER_SAMPLES)
+    return source
 
 
 class Usrp:
