@@ -56,9 +56,12 @@ Array<std::complex<float>> look_up(const Array<std::complex<float>>& points,
     Array<std::complex<float>> symbols({given.shape(0), given.shape(1)});
     const std::complex<float>* table = points.data();
     std::complex<float>* out = symbols.mutable_data();
-    for (py::ssize_t vector = 0; vector < given.shape(0); ++vector)
-        for (py::ssize_t user = 0; user < given.shape(1); ++user)
-            *out++ = table[given(vector, user) & last];
+    {
+        py::gil_scoped_release released;
+        for (py::ssize_t vector = 0; vector < given.shape(0); ++vector)
+            for (py::ssize_t user = 0; user < given.shape(1); ++user)
+                *out++ = table[given(vector, user) & last];
+    }
     return symbols;
 }
 

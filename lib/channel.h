@@ -78,15 +78,19 @@ inline void spread_lanes(const Channel<Real>& from, Channel<Real>& to, Mask sour
         Spread{source}(from.inverse[i], to.inverse[i]);
 }
 
-inline void share_first_lane(const Channel<Real>& from, Channel<float>& to)
+inline void share_lane(const Channel<Real>& from, int lane, Channel<float>& to)
 {
-    struct FirstLane {
-        void operator()(const Real& a, float& b) const { b = a[0]; }
-        void operator()(const Complex& a, ComplexOf<float>& b) const { b = {a.re[0], a.im[0]}; }
+    struct OneLane {
+        int lane;
+        void operator()(const Real& a, float& b) const { b = a[lane]; }
+        void operator()(const Complex& a, ComplexOf<float>& b) const
+        {
+            b = {a.re[lane], a.im[lane]};
+        }
     };
-    copy_channel(from, to, FirstLane{});
+    copy_channel(from, to, OneLane{lane});
     for (int i = 0; i < from.users * from.users; ++i)
-        FirstLane{}(from.inverse[i], to.inverse[i]);
+        OneLane{lane}(from.inverse[i], to.inverse[i]);
 }
 
 inline void normalise_rows(Channel<Real>& channel, Real root_loading)

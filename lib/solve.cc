@@ -59,8 +59,8 @@ private:
             finish();
             shared_index_ = is_long ? channel : no_channel;
             if (is_long && !job_.linear) {
-                load_channels(job_, Mask{} + channel, staged_channels_);
-                share_first_lane(staged_channels_, shared_);
+                stock_library(channel, channel);
+                share_lane(library_, channel - library_start_, shared_);
             }
         }
         const auto add_task = [&](std::int32_t vector) { tasks_.push_back({vector, channel}); };
@@ -197,7 +197,6 @@ private:
             load_prices(job_, staged_);
     }
 
-    // Where neighbours share a channel, one load serves as many channels as there are lanes.
     void stage_channels()
     {
         std::int32_t first = staged_.channel[0], last = first;
@@ -210,15 +209,21 @@ private:
             prefetch_next_channels();
             return;
         }
-        if (library_start_ == no_channel || first < library_start_ ||
-            last >= library_start_ + lane_count) {
-            Mask channels{};
-            for (int lane = 0; lane < lane_count; ++lane)
-                channels[lane] = std::min<std::int64_t>(first + lane, job_.channel_count - 1);
-            load_channels(job_, channels, library_);
-            library_start_ = first;
-        }
+        stock_library(first, last);
         spread_lanes(library_, staged_channels_, staged_.channel - library_start_);
+    }
+
+    // Where neighbours share a channel, one load serves as many channels as there are lanes.
+    void stock_library(std::int32_t first, std::int32_t last)
+    {
+        if (library_start_ != no_channel && first >= library_start_ &&
+            last < library_start_ + lane_count)
+            return;
+        Mask channels{};
+        for (int lane = 0; lane < lane_count; ++lane)
+            channels[lane] = std::min<std::int64_t>(first + lane, job_.channel_count - 1);
+        load_channels(job_, channels, library_);
+        library_start_ = first;
     }
 
     void prefetch_next_channels() const
