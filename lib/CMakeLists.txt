@@ -13,8 +13,8 @@ function(add_kernel instruction_set)
     set_target_properties(${target} PROPERTIES
         POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden INTERPROCEDURAL_OPTIMIZATION OFF)
     target_compile_definitions(${target} PRIVATE ISA=${instruction_set})
-    target_compile_options(${target} PRIVATE ${warnings} ${ARGN} -O3 -ffp-contract=off
-        -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+    target_compile_options(${target} PRIVATE ${warnings} ${ARGN} $<$<NOT:$<CONFIG:Debug>>:-O3>
+        -ffp-contract=off -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
     target_sources(_kernel PRIVATE $<TARGET_OBJECTS:${target}>)
 endfunction()
 

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -9,6 +11,22 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=200
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in filter(_needs_real_time, items):
+        item.add_marker(pytest.mark.xdist_group("radio"))  # the largest group, so it starts first
+
+
+def pytest_runtest_setup(item):
+    """Side by side, other tests give way to those of the radio."""
+    if "PYTEST_XDIST_WORKER" in os.environ and not _needs_real_time(item):
+        os.setpriority(os.PRIO_PROCESS, 0, 19)
+
+
+def _needs_real_time(item):
+    return item.path.parent.name == "radio"
 
 
 @pytest.fixture

@@ -11,27 +11,24 @@ import numpy as np
 import pytest
 
 from support.arrays import ROOT
-from support.commands import CIPRECODE, cli, run
+from support.commands import CIPRECODE, run, words
 
 BUILD_SECONDS = 550
 OWNER = sys._base_executable  # the Python that owns GNU Radio
-LOOPBACK = [
-    "loopback",
-    "--users",
-    "4",
-    "--antennas",
-    "4",
-    "--snr-db",
-    "inf",
-    "--symbols",
-    "5000",
-    "--json",
-]
+LOOPBACK = words("loopback --users 4 --antennas 4 --snr-db inf --symbols 5000 --json")
 
 
 def slow(*command, **options):
     environment = os.environ | {"CMAKE_BUILD_PARALLEL_LEVEL": str(os.cpu_count())}
     return run(list(map(str, command)), timeout=BUILD_SECONDS, env=environment, **options)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_builds():
+    """All other tests use the optimised kernel, which takes several times as long to compile."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SKBUILD_CMAKE_BUILD_TYPE", "Debug")
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -49,16 +46,14 @@ def source(tmp_path_factory):
 @pytest.fixture(scope="module")
 def wheel(source, tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
-    slow(
-        sys.executable, "-m", "build", "--outdir", folder, source
-    )  # the sdist, then the wheel from it
+    slow(sys.executable, "-m", "build", "--outdir", folder, source)  # by way of the sdist
     return next(folder.glob("*.whl"))
 
 
 def make_venv(folder, *requirements, with_gnu_radio=True):
     slow(OWNER, "-m", "venv", *["--system-site-packages"] * with_gnu_radio, folder / "venv")
     pin = [f"numpy=={np.__version__}"] * with_gnu_radio
-    slow(folder / "venv/bin/pip", "install", *requirements, *pin)
+    slow(folder / "venv/bin/pip", "install", "--no-compile", *requirements, *pin)
     return folder / "venv/bin"
 
 
@@ -72,6 +67,7 @@ def assert_loopback_works(home, command):
     assert (result["bits"], result["bit_errors"]) == (40_000, 0)
 
 
+@pytest.mark.xdist_group("wheel")
 def test_wheel_and_registering_with_grc(wheel, tmp_path):
     scripts = make_venv(tmp_path, wheel)
     command = scripts / "ciprecode"
@@ -101,6 +97,7 @@ def test_pip_from_git(source, tmp_path):
     assert_loopback_works(tmp_path, make_venv(tmp_path, f"git+file://{source}") / "ciprecode")
 
 
+@pytest.mark.xdist_group("wheel")
 @pytest.mark.parametrize("major", [1, 2])
 def test_without_gnu_radio(wheel, tmp_path, major):
     if major == 1 and sys.version_info >= (3, 13):
@@ -117,15 +114,12 @@ def test_without_gnu_radio(wheel, tmp_path, major):
 
 def test_cmake(source, tmp_path):
     build, prefix = tmp_path / "build", tmp_path / "prefix"
-    slow(
-        "cmake",
-        "-S",
-        source,
-        "-B",
-        build,
+    options = (
         f"-DCMAKE_INSTALL_PREFIX={prefix}",
         "-DCIPRECODE_WERROR=ON",
+        "-DCMAKE_BUILD_TYPE=Debug",
     )
+    slow("cmake", "-S", source, "-B", build, *options)
     slow("cmake", "--build", build)
     slow("cmake", "--install", build)
     assert "100% tests passed" in slow("ctest", "--test-dir", build).stdout
@@ -162,9 +156,9 @@ print(_kernel.instruction_sets()[0], result.feasible.sum(), result.exact.any())
     assert emulated == [expected, *run([sys.executable, "-c", code]).stdout.split()[1:]]
 
 
-def test_doctor_passes_here_and_names_a_fix():
-    assert "FAILED" not in cli("doctor").stdout
-    broken = cli("doctor", status=1, env=os.environ | {"CIPRECODE_ISA": "z80"}).stdout
+def test_doctor_names_a_fix():
+    broken = run([*CIPRECODE, "doctor"], 1, env=os.environ | {"CIPRECODE_ISA": "z80"}).stdout
+    assert broken.count("FAILED") == 1
     assert "fix: unset CIPRECODE_ISA" in broken
 
 

@@ -9,6 +9,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from . import forked
+
 CIPRECODE = [sys.executable, "-m", "gnuradio.ciprecode"]
 PATIENCE = 120  # seconds: a guard against hangs, not a measure of speed
 
@@ -20,13 +22,17 @@ def words(*parts):
 
 def run(command, status=0, timeout=PATIENCE, **options):
     result = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    return _checked(result, status)
+
+
+def _checked(result, status):
     assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stderr, result.stderr
     return result
 
 
-def cli(*parts, **options):
-    return run([*CIPRECODE, *words(*parts)], **options)
+def cli(*parts, status=0, cwd=None):
+    return _checked(forked.run_module(CIPRECODE[-1], words(*parts), PATIENCE, cwd), status)
 
 
 def cli_json(*parts, **options):
