@@ -52,6 +52,13 @@ def test_it_learns_the_channel_and_knows_its_error(rng, cycles, most_db):
     assert cycles == 0 or claimed == pytest.approx(predicted, abs=3)
 
 
+@pytest.mark.parametrize("cycles", [0.0002, 0.0004, 0.001])
+def test_a_drift_near_the_noise_is_predicted_early_and_late(rng, cycles):
+    predicted, newest, _ = errors_db(rng, jakes(rng, 220, cycles)).T
+    for stretch in np.split(predicted - newest, [20, 70, 120])[1:]:
+        assert stretch.mean() < -3
+
+
 @pytest.mark.parametrize("cycles", [0, 0.004, 0.05])
 @pytest.mark.parametrize("mishap", ["none", "jump", "lost", "long loss", "restart"])
 def test_it_is_no_worse_than_the_newest_report(rng, cycles, mishap):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _kernel
+from .extrapolation import extrapolate
 
 _LEAST_TAPS, _TAPS = 5, 16
 _LEAST_EXAMPLES, _MOST_EXAMPLES = 3, 96
@@ -18,8 +19,7 @@ _JUMP = 8.0  # times the usual change between reports
 _LEAST_JUMP = 1e-4
 _FIT_ENTRIES = 64  # of a report; more add little
 _MOST_VALUES = 2**18
-_SLOPE_DOUBT = 3.0  # times the slope that noise alone would give
-_FIRST_AVERAGE = 6  # reports
+_SHORT_HISTORY = 32  # reports
 _MOST_SWELLING = 0.5  # of the change in direction, both as powers
 _GAIN_DISTRUST = 4  # reports
 _RIDGE = 1e-6
@@ -119,28 +119,16 @@ class Predictor:
         return past.conj() @ past.T
 
     def _extrapolate(self, horizon: int) -> _Fit:
-        """Until there are outcomes to learn from: a line, if its slope is more than noise."""
-        lags = np.arange(
-            min(self._length, max(horizon, _FIRST_AVERAGE), _TAPS) if horizon > 0 else 1
-        )
-        weights, error = np.eye(len(lags))[0], self._report_error
-        if len(lags) > 1:
-            products, centred = self._recent(len(lags)).real, lags.mean() - lags
-            slope = centred / (centred @ centred)
-            seen = slope @ products @ slope / (products[0, 0] or np.inf)
-            moving = max(seen - _SLOPE_DOUBT * (slope @ slope) * self._report_error, 0)
-            stepping = self._usual_change - 2 * _SLOPE_DOUBT * self._report_error
-            reach = (horizon + 0.5) ** 2 * max(moving, stepping)  # the error of holding the newest
-            motion, trust = moving / (seen or 1), np.exp(-2 * reach)
-            line = 1 / len(lags) + (lags.mean() + horizon + 0.5) * slope
-            weights = (1 - motion) / len(lags) + motion * (trust * line + (1 - trust) * weights)
-            error = error * (weights @ weights) + reach * (1 - trust)
-        return _Fit(
-            lags, weights.astype(np.complex64), min(error, 1.0), self._reports, self._usual_change
-        )
+        """Where there are too few outcomes to learn from."""
+        lags = np.arange(min(self._length, _SHORT_HISTORY) if horizon > 0 else 1)
+        products = self._recent(len(lags)).real
+        return self._fit_of(lags, *extrapolate(products, horizon + 0.5, self._report_error))
+
+    def _fit_of(self, lags: np.ndarray, weights: np.ndarray, error: float) -> _Fit:
+        return _Fit(lags, weights.astype(np.complex64), error, self._reports, self._usual_change)
 
     def _fit(self, horizon: int) -> _Fit:
-        """Least squares on the history; or the newest report, unless that does better."""
+        """Least squares on the history, if that clearly beats the newest report."""
         spacing = max(1, horizon // 4)
         room = self._length - horizon - 1  # reports that have an outcome
         taps = min(_TAPS, 1 + room // (2 * spacing)) if horizon > 0 else 0
@@ -169,10 +157,6 @@ class Predictor:
         # A user's own phase does not count against the newest report.
         held = 1 - abs(recent[2, :2].mean()) ** 2 / ((recent[0, 0] * recent[2, 2]).real or np.inf)
         if doubt * error(recent, weights) >= min(error(recent, hold), held):
-            if examples < _MOST_EXAMPLES:
-                return self._extrapolate(horizon)
-            weights = hold
+            return self._extrapolate(horizon)
         own = max(error(whole, weights), error(recent, weights)) - self._report_error / 2
-        return _Fit(
-            lags, weights.astype(np.complex64), max(own, 0.0), self._reports, self._usual_change
-        )
+        return self._fit_of(lags, weights, max(own, 0.0))
