@@ -32,7 +32,7 @@ def points(*arguments):
 def test_the_whole_reference_table():
     rows = points(
         "--users 9,10 --modulation qpsk 8psk --method rzf,ci,ci-mmse",
-        "--snr-db 10:40:10 --errors 10000",
+        "--snr-db 10:40:10 --errors 10000 --max-symbols 4e5",
     )
     assert len(rows) == 48
     for row in rows:

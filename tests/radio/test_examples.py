@@ -20,15 +20,17 @@ from support.virtual_radio import device, read_log
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
 
 
-def grcc(folder, *files, status=0):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    return run(
-        [sys.executable, shutil.which("grcc"), "-o", folder, *files], status, env=environment
-    )
+@pytest.fixture(scope="module")
+def grcc(tmp_path_factory):
+    """With one home for all, since GRC takes seconds to fill its cache of blocks there."""
+    home = tmp_path_factory.mktemp("home")
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(home)}
+    command = sys.executable, shutil.which("grcc"), "-o"
+    return lambda folder, *files, status=0: run([*command, folder, *files], status, env=environment)
 
 
 @pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
+def compiled(grcc, tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     grcc(folder, *(ROOT / "examples" / f"{name}.grc" for name in EXAMPLES))
     return folder
@@ -170,7 +172,7 @@ def test_usrp_transmitter_and_receiver(compiled, bench, tmp_path, model):
     assert ["tune", "0", "2451000000", "0"] in read_log(tmp_path / "log")
 
 
-def test_a_new_size_needs_no_new_wires(tmp_path):
+def test_a_new_size_needs_no_new_wires(grcc, tmp_path):
     for name in EXAMPLES:
         graph = yaml.safe_load((ROOT / f"examples/{name}.grc").read_text())
         for block in graph["blocks"]:
@@ -182,7 +184,7 @@ def test_a_new_size_needs_no_new_wires(tmp_path):
     assert re.findall(r"user (\d)", run([*command, "--symbols", "999"]).stdout) == list("012345")
 
 
-def test_a_flowgraph_of_the_first_release_still_runs(tmp_path):
+def test_a_flowgraph_of_the_first_release_still_runs(grcc, tmp_path):
     grcc(tmp_path, ROOT / "tests/data/flowgraph-1.grc")
     command = sys.executable, tmp_path / "loopback_headless.py", "--address", free_address()
     assert "all users: BER 2.4" in run(list(command)).stdout
@@ -197,7 +199,7 @@ def test_an_example_opens_as_a_copy(tmp_path, monkeypatch):
     assert Path(companion.command(["loopback_qt"])[-1]).read_text() == "mine"
 
 
-def test_asserts_stop_a_wrong_flowgraph(tmp_path):
+def test_asserts_stop_a_wrong_flowgraph(grcc, tmp_path):
     graph = yaml.safe_load((ROOT / "examples/loopback_headless.grc").read_text())
     next(block for block in graph["blocks"] if block["name"] == "precoder")["parameters"][
         "method"

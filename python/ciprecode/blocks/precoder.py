@@ -173,10 +173,8 @@ class precoder_cc(PrecodingBlock):
         served: Any = slice(None),
     ) -> None:
         if self._groups:
-            channel, symbols = (
-                at_most(channel, self._least_batch),
-                symbols / np.float32(self._scale),
-            )
+            channel = at_most(channel, self._least_batch)
+            symbols = symbols / np.float32(self._scale)
         result = self._precoder.precode(channel.matrices, symbols, lengths=channel.lengths)
         self._counts.add(result, served)
         scatter(result.x, outputs, start)

@@ -41,10 +41,8 @@ class simulated_link(Block):
     ) -> None:
         form = make_waveform(users, antennas, order, family=family, waveform="ofdm", seed=seed)
         room = Room(sample_rate, delay_spread, 0.0, doppler_hz, feedback_delay)
-        self._source, self._frame_seconds = (
-            PacketSource(form, code_rate, retries),
-            form.samples / sample_rate,
-        )
+        self._source = PacketSource(form, code_rate, retries)
+        self._frame_seconds = form.samples / sample_rate
         self._room = LiveRoom(form, self._source, method, snr_db, room, test_packets)
         super().__init__([], [], "monitor")
         self.message_port_register_out(pmt.intern("packets"))

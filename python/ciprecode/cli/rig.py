@@ -82,9 +82,7 @@ def run(arguments: Arguments) -> int:
     name, device = arguments.device.upper(), _DEVICES[arguments.device]
     antennas = device.channels if arguments.antennas is None else arguments.antennas
     users = antennas if arguments.users is None else arguments.users
-    senders, receivers = (
-        -(-count // device.channels) for count in checks.size(users, antennas)[::-1]
-    )
+    receivers, senders = (-(-count // device.channels) for count in checks.size(users, antennas))
     if senders > 1 and name == "B210":
         raise checks.SettingError(
             "B210s cannot transmit together; use 2 antennas, or another device"

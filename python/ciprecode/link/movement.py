@@ -42,16 +42,13 @@ class Movement:
     ) -> None:
         """For each of these users: the frame that it measured, its rows and its noise power."""
         places, antennas = numbers % len(self._numbers), rows.shape[2]
-        used, rows = (
-            self._used[places, users].astype(complex),
-            rows[:, :: self._stride].astype(complex),
-        )
+        used = self._used[places, users].astype(complex)
+        rows = rows[:, :: self._stride].astype(complex)
         gain, used_gain = ((abs(values) ** 2).sum(axis=2) for values in (rows, used))
         known = (self._numbers[places] == numbers) & (gain * used_gain > 0).all(axis=1)
         users, gain = users[known], gain[known].mean(axis=1)
-        overlap = (abs((used.conj() * rows).sum(axis=2)[known]) ** 2 / used_gain[known]).mean(
-            axis=1
-        )
+        products = (used.conj() * rows).sum(axis=2)[known]
+        overlap = (abs(products) ** 2 / used_gain[known]).mean(axis=1)
         noise = antennas * noise_power[known] / gain
         change = 1 - overlap / gain - 2 * self._row_noise * noise * (1 - 1 / antennas)
         self._reports[users] += 1

@@ -103,10 +103,8 @@ def cone_ber(spec: ChannelSpec, order: int, vectors: int, workers: int) -> list[
         fallback = Precoder(order, "rzf", noise_power=noise_power)
         x[infeasible] = fallback.precode(channel.matrices[infeasible], symbols[infeasible]).x
         received = FlatChannel(spec.seed).receive(channel, x, 0, noise_power)
-        errors, bits = (
-            int(modulation.bit_errors(received, values).sum()),
-            values.size * modulation.bits,
-        )
+        errors = int(modulation.bit_errors(received, values).sum())
+        bits = values.size * modulation.bits
         point = {"users": spec.users, "modulation": modulation.name, "snr_db": snr_db}
         rows.append(point | {"ber": errors / bits, "bit_errors": errors, "bits": bits})
     return rows
