@@ -65,16 +65,27 @@ Array<std::complex<float>> look_up(const Array<std::complex<float>>& points,
     return symbols;
 }
 
-py::tuple finish(const Array<std::complex<float>>& cells, int prefix, const Array<float>& taps,
-                 Array<std::complex<float>>& history, const std::string& instruction_set)
+py::tuple finish(const Array<std::complex<float>>& cells, const Array<std::complex<float>>& payload,
+                 const Array<std::int64_t>& bins, const Array<float>& scales, int prefix,
+                 const Array<float>& taps, Array<std::complex<float>>& history,
+                 const std::string& instruction_set)
 {
     require(cells.ndim() == 3 && prefix >= 0 && prefix <= cells.shape(0) && cells.shape(0) >= 2 &&
                 !(cells.shape(0) & (cells.shape(0) - 1)) && taps.size() == filter_taps &&
                 history.size() == cells.shape(2) * (filter_taps - 1),
             "malformed symbols");
-    const Symbols symbols{
-        cells.data(), int(cells.shape(0)), int(cells.shape(1)), int(cells.shape(2)),
-        prefix,       taps.data()};
+    const auto is_bin = [&](std::int64_t bin) { return bin >= 0 && bin < cells.shape(0); };
+    require(payload.ndim() == 3 && payload.shape(0) == bins.size() &&
+                scales.size() == bins.size() && payload.shape(1) <= cells.shape(1) &&
+                payload.shape(2) == cells.shape(2) &&
+                std::all_of(bins.data(), bins.data() + bins.size(), is_bin),
+            "malformed payload");
+    Symbols symbols{};
+    symbols.cells = cells.data(), symbols.taps = taps.data(), symbols.prefix = prefix;
+    symbols.size = int(cells.shape(0)), symbols.count = int(cells.shape(1));
+    symbols.antennas = int(cells.shape(2));
+    symbols.payload = payload.data(), symbols.bins = bins.data(), symbols.scales = scales.data();
+    symbols.payload_bins = int(payload.shape(0)), symbols.payload_count = int(payload.shape(1));
     Array<std::complex<float>> samples({cells.shape(2), cells.shape(1) * (symbols.size + prefix)});
     const Kernel& kernel = kernel_named(instruction_set);
     std::complex<float>*before = history.mutable_data(), *out = samples.mutable_data();
@@ -131,8 +142,8 @@ void bind_link(py::module_& module)
     module.def("moments", &moments);
     module.def("track_pilots", &track_pilots);
     module.def("look_up", &look_up);
-    module.def("finish_symbols", &finish, "cells"_a, "prefix"_a, "taps"_a, "history"_a.noconvert(),
-               "instruction_set"_a);
+    module.def("finish_symbols", &finish, "cells"_a, "payload"_a, "bins"_a, "scales"_a, "prefix"_a,
+               "taps"_a, "history"_a.noconvert(), "instruction_set"_a);
     module.def("ldpc_encode", &encode, "shifts"_a, "bits"_a.noconvert(), "instruction_set"_a);
     module.def("ldpc_decode", &decode);
 }

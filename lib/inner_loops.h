@@ -14,6 +14,11 @@ struct Symbols {
     const std::complex<float>* cells; // (size, count, antennas); the size is a power of two
     int size, count, antennas, prefix;
     const float* taps; // symmetric
+    // In the last symbols, these scaled values take the place of some subcarriers' cells.
+    const std::complex<float>* payload; // (payload_bins, payload_count, antennas)
+    int payload_bins, payload_count;
+    const std::int64_t* bins;
+    const float* scales;
 };
 
 constexpr int ldpc_block = 81, ldpc_columns = 24, ldpc_length = ldpc_block * ldpc_columns;

@@ -19,7 +19,14 @@ def track_pilots(
 ) -> tuple[np.ndarray, float, float, float, bool]: ...
 def look_up(points: np.ndarray, values: np.ndarray) -> np.ndarray: ...
 def finish_symbols(
-    cells: np.ndarray, prefix: int, taps: np.ndarray, history: np.ndarray, instruction_set: str
+    cells: np.ndarray,
+    payload: np.ndarray,
+    bins: np.ndarray,
+    scales: np.ndarray,
+    prefix: int,
+    taps: np.ndarray,
+    history: np.ndarray,
+    instruction_set: str,
 ) -> tuple[np.ndarray, int]: ...
 def ldpc_encode(shifts: np.ndarray, bits: np.ndarray, instruction_set: str) -> None: ...
 def ldpc_decode(

@@ -45,40 +45,34 @@ class OfdmModulator:
         self._beams[layout.used, 0] = random_phases(5, len(layout.used), layout.antennas)
         self._beams *= self._scale / np.float32(math.sqrt(layout.antennas))
         self._cells = self._known_cells()  # (size, symbols, antennas)
-        # Copying is several times faster by slices, between one pilot and the next.
-        starts = np.flatnonzero(np.diff(layout.data, prepend=-layout.size) > 1)
-        self._stretches = [
-            (slice(a, b), slice(layout.data[a] % layout.size, layout.data[b - 1] % layout.size + 1))
-            for a, b in zip(starts, [*starts[1:], len(layout.data)], strict=True)
-        ]
+        self._bins = layout.data % layout.size
+        self._no_payload = np.zeros((len(layout.data), 0, layout.antennas), np.complex64)
 
     def modulate(
         self, contents: Contents, channel: np.ndarray, symbols: np.ndarray, precoder: Precoder
     ) -> tuple[np.ndarray, Result | None]:
-        layout, cells, result = self._layout, self._cells, None
+        layout, cells = self._layout, self._cells
         data, users = layout.data, np.flatnonzero(contents.streams)
         cells[data, layout.header] = self._beamed(self._header.modulate(contents), data)
-        cells[data, layout.training.stop : layout.payload.start if len(users) else None] = 0
-        if len(users):
-            lengths = np.full(len(data), layout.vectors // len(data))
-            result = precoder.precode(channel, symbols, lengths=lengths)
-            gain, scale = None, self._scale[data]
-            if result.gain is not None:
-                gain, shares = _common_gain(result.gain[:: lengths[0]])
-                scale = scale * shares[:, None, None]
-            self._add_references(users, channel, gain)
-            payload = result.x.view(np.float32).reshape(len(data), lengths[0], -1)
-            for own, bins in self._stretches:
-                np.multiply(payload[own], scale[own], cells.view(np.float32)[bins, layout.payload])
-        return self._finish(cells), result
+        cells[data, layout.training.stop : layout.payload.start] = 0
+        if not len(users):
+            return self._finish(cells, self._no_payload), None
+        each = layout.vectors // len(data)
+        result = precoder.precode(channel, symbols, lengths=np.full(len(data), each))
+        gain, shares = (None, 1.0) if result.gain is None else _common_gain(result.gain[::each])
+        self._add_references(users, channel, gain)
+        return self._finish(cells, result.x.reshape(len(data), each, -1), shares), result
 
     def silence(self) -> np.ndarray:
-        return self._finish(np.zeros_like(self._cells))
+        return self._finish(np.zeros_like(self._cells), self._no_payload)
 
-    def _finish(self, cells: np.ndarray) -> np.ndarray:
-        samples, clipped = _kernel.finish_symbols(
-            cells, self._layout.prefix, self._taps, self._history, self._instruction_set
-        )
+    def _finish(
+        self, cells: np.ndarray, payload: np.ndarray, shares: np.ndarray | float = 1.0
+    ) -> np.ndarray:
+        """The payload is (data subcarriers, symbols, antennas), and each has its share."""
+        scales = self._scale[self._bins, 0, 0] * shares
+        shaping = self._layout.prefix, self._taps, self._history, self._instruction_set
+        samples, clipped = _kernel.finish_symbols(cells, payload, self._bins, scales, *shaping)
         self.clipped += clipped
         return samples.T
 
