@@ -1,5 +1,7 @@
 """Frames that a second thread precodes, beside those that one thread makes in turn."""
 
+import threading
+
 import numpy as np
 import pytest
 from gnuradio.ciprecode.link.transmitter import Transmitter
@@ -9,7 +11,7 @@ from gnuradio.ciprecode.waveforms.choice import make_waveform
 
 from support.arrays import rayleigh
 
-FORM = make_waveform(5, 4, waveform="ofdm")
+FORM = make_waveform(5, 4, waveform="ofdm", frame_symbols=300)
 CHANNEL = rayleigh(np.random.default_rng(0), 5, 4)
 
 
@@ -29,9 +31,10 @@ def conveyor(link):
 
 
 def test_they_are_the_same_and_in_order(conveyor):
-    taken = []
+    taken, threads = [], set(threading.enumerate())
     while not conveyor.finished:
         taken.append(conveyor.take())
+    assert set(threading.enumerate()) - threads
     alone = Transmitter(FORM, "ci-triage", channel=CHANNEL)
     expected = [*map(alone.frame, range(6)), alone.silence()]
     assert np.array_equal([frame.samples.result() for frame in taken], expected)

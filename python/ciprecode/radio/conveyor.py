@@ -16,6 +16,7 @@ from ..link.transmitter import Transmitter
 from .pacing import Pacer
 
 _UNDER_WAY = 2  # frames: one is precoded while the next is drafted
+_WORTH_A_THREAD = 50_000  # symbols in a payload; with fewer, handing over costs more than it gains
 _LONGEST_SLEEP = 0.3  # seconds; after a call that gives nothing, the next can be 0.25 s away
 _SHORT_SLEEP = 0.02
 
@@ -27,7 +28,7 @@ class Outgoing(NamedTuple):
 
 
 class Conveyor:
-    """With a pacer, a second thread precodes. Without one, frames are made as they are taken."""
+    """With a pacer and large frames, a second thread precodes. Else the caller does."""
 
     def __init__(self, link: Transmitter, frames: int) -> None:
         """0 frames means no end."""
@@ -93,7 +94,7 @@ class Conveyor:
     def _submit(self, make: Callable[[], np.ndarray]) -> Future[np.ndarray]:
         """An executor would refuse work once a script's main thread has ended."""
         future: Future[np.ndarray] = Future()
-        if not self.pacer:
+        if not self.pacer or self._link.form.vectors * self._link.form.users < _WORTH_A_THREAD:
             future.set_result(make())
             return future
         if not self._worker:
