@@ -39,6 +39,8 @@ class Modulation(NamedTuple):
 
     def decide(self, received: np.ndarray) -> np.ndarray:
         """The value of the nearest point, as uint8. QAM must have had its gain divided out."""
+        if self.order == 4:  # several times faster than by the angle
+            return (received.imag < 0) * np.uint8(2) + (received.real < 0)
         if not self.is_qam:
             offset = _psk_offset(self.order)
             angles = np.fmax(np.angle(received) - offset, -2 * np.pi)  # no NaN

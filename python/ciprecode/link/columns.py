@@ -38,6 +38,6 @@ def summary(overview: Figures) -> str:
         return ""
     condition = "-" if overview["condition"] is None else f"{overview['condition']:.1f}"
     return (
-        f"channel's condition number {condition}, {overview['clipped_samples']:,} clipped samples, "
-        f"{overview['underflows']:,} underflows"
+        f"channel's condition number {condition}, clipped samples {overview['clipped_samples']:,}, "
+        f"underflows {overview['underflows']:,}"
     )

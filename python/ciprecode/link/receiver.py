@@ -107,9 +107,11 @@ class Receiver:
         )
 
     def _finite(self, samples: np.ndarray) -> np.ndarray:
-        if np.abs(samples.view(np.float32)).max(initial=0) < _LARGEST_SAMPLE:
+        if np.vdot(samples, samples).real < _LARGEST_SAMPLE**2:
             return samples
         good = (np.abs(samples.real) < _LARGEST_SAMPLE) & (np.abs(samples.imag) < _LARGEST_SAMPLE)
+        if good.all():
+            return samples
         cause = "NaN or huge samples were taken as zero; is the input complex64?"
         self.faults.note("bad_samples", cause, int((~good).sum()))
         return np.where(good, samples, np.complex64(0))

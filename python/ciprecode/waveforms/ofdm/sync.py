@@ -29,6 +29,11 @@ class Synchroniser:
         self._even = layout.used[layout.used % 2 == 0]
         columns = layout.columns(self._even)
         self._step = layout.opening[1, columns] / layout.opening[0, columns] * np.float32(2**0.5)
+        self._within, self._starts = (
+            np.arange(layout.size),
+            layout.period * np.arange(layout.symbols),
+        )
+        self._radians = 2 * np.pi * fft.fftfreq(layout.size)
         self.reach = 4 * layout.period
         """How far past its stretch a search looks."""
 
@@ -48,16 +53,21 @@ class Synchroniser:
             clean = without_tone(window, 0.0)
             window, self._has_tone = clean, clean is not window
         window = window.reshape(count, -1)[:, layout.prefix :]
-        within = phasors(-lock.carrier * np.arange(layout.size))
-        spectra = fft.fft(window * within, norm="ortho")
-        spectra *= phasors(-lock.carrier * layout.period * np.arange(count))[:, None]
-        spectra *= phasors(2 * np.pi * fft.fftfreq(layout.size) * (early + lock.position - start))
+        late = early + lock.position - start
+        angles = (
+            -lock.carrier * self._within,
+            late * self._radians,
+            -lock.carrier * self._starts[:count],
+        )
+        turns = phasors(np.concatenate(angles))
+        spectra = fft.fft(window * turns[: layout.size], norm="ortho", overwrite_x=True)
+        spectra *= turns[2 * layout.size :, None] * turns[layout.size : 2 * layout.size]
         return spectra
 
     def opening_match(self, spectra: np.ndarray, shift: int = 0) -> complex:
         """How well the second symbol follows from the first, with the phase that it gained."""
         first, second = spectra[:2, self._even + shift].astype(complex)
-        norms = np.linalg.norm(first) * np.linalg.norm(second)
+        norms = (np.vdot(first, first).real * np.vdot(second, second).real) ** 0.5
         return complex(np.vdot(first * self._step, second) / norms) if norms else 0j
 
     def search(self, samples: Samples, start: int, length: int) -> Iterator[Lock]:
