@@ -53,8 +53,7 @@ public:
                 std::memcpy(&given, cells, columns * sizeof *cells);
             for (int i = 0; i < 2; ++i)
                 rows[reversed[bin]].halves[i] = sources[bin].scale * given.halves[i];
-            prefetch(cells + width,
-                     width); // there are too many streams for the processor to follow
+            prefetch(cells + width, width); // the processor cannot follow so many streams
         }
         for (int half = 1, step = size / 2; half < size; half *= 2, step /= 2)
             for (int start = 0; start < size; start += 2 * half)

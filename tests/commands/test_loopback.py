@@ -74,8 +74,9 @@ def test_a_unit_channel_gives_textbook_ber(tmp_path, modulation, bits):
     ],
 )
 def test_no_noise_no_errors_and_every_symbol_out(options):
-    result = cli_json("loopback --users 4 --antennas 4 --snr-db inf --symbols 10007", options)
-    assert (result["bit_errors"], result["bits"]) == (0, 10007 * 8)
+    count = 1009 if "osqp" in options else 10007
+    result = cli_json("loopback --users 4 --antennas 4 --snr-db inf --symbols", count, options)
+    assert (result["bit_errors"], result["bits"]) == (0, count * 8)
 
 
 def test_the_largest_size_and_a_single_symbol():

@@ -6,6 +6,7 @@ import platform
 import re
 import shutil
 import sys
+import tarfile
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from support.arrays import ROOT
 from support.commands import CIPRECODE, run, words
 
 BUILD_SECONDS = 550
+NO_SYMBOLS = "-DCMAKE_CXX_FLAGS_DEBUG=-g0"
 OWNER = sys._base_executable  # the Python that owns GNU Radio
 LOOPBACK = words("loopback --users 4 --antennas 4 --snr-db inf --symbols 5000 --json")
 
@@ -28,6 +30,7 @@ def quick_builds():
     """All other tests use the optimised kernel, which takes several times as long to compile."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SKBUILD_CMAKE_BUILD_TYPE", "Debug")
+        patch.setenv("CMAKE_ARGS", NO_SYMBOLS)
         yield
 
 
@@ -45,8 +48,9 @@ def source(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def wheel(source, tmp_path_factory):
+    """As `pip install git+...` builds it."""
     folder = tmp_path_factory.mktemp("dist")
-    slow(sys.executable, "-m", "build", "--outdir", folder, source)  # by way of the sdist
+    slow(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", folder, f"git+file://{source}")
     return next(folder.glob("*.whl"))
 
 
@@ -93,8 +97,11 @@ def test_registering_a_checkout(tmp_path):
     assert "compiled an example, and it ran" in as_user(tmp_path, *CIPRECODE, "doctor")
 
 
-def test_pip_from_git(source, tmp_path):
-    assert_loopback_works(tmp_path, make_venv(tmp_path, f"git+file://{source}") / "ciprecode")
+def test_the_source_distribution_holds_every_file(source, tmp_path):
+    slow(sys.executable, "-m", "build", "--sdist", "--outdir", tmp_path, source)
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+        packed = {name.partition("/")[2] for name in archive.getnames()}
+    assert set(slow("git", "ls-files", cwd=source).stdout.split()) <= packed
 
 
 @pytest.mark.xdist_group("wheel")
@@ -119,7 +126,7 @@ def test_cmake(source, tmp_path):
         "-DCIPRECODE_WERROR=ON",
         "-DCMAKE_BUILD_TYPE=Debug",
     )
-    slow("cmake", "-S", source, "-B", build, *options)
+    slow("cmake", "-S", source, "-B", build, *options, NO_SYMBOLS)
     slow("cmake", "--build", build)
     slow("cmake", "--install", build)
     assert "100% tests passed" in slow("ctest", "--test-dir", build).stdout

@@ -17,13 +17,12 @@ def extrapolate(products: np.ndarray, ahead: float, error: float) -> tuple[np.nd
         return np.ones(1), error
     speed, error = _speed_and_error(products, error)
     lags = np.arange(len(products))
-    between = _correlation(speed, lags[:, None] - lags) + max(error, _LEAST_ERROR) * np.eye(
-        len(lags)
-    )
+    identity = np.eye(len(lags))
+    between = _correlation(speed, lags[:, None] - lags) + max(error, _LEAST_ERROR) * identity
     wanted = _correlation(speed, lags + ahead)
     weights = np.linalg.solve(between, wanted)
     left = max(1 - float(weights @ wanted), 0.0)
-    return (weights if left < _HOPELESS else np.eye(len(lags))[0]), left
+    return (weights if left < _HOPELESS else identity[0]), left
 
 
 def _correlation(speed: float, frames: np.ndarray) -> np.ndarray:

@@ -81,9 +81,8 @@ class Conveyor:
         link, pacer = self._link, self.pacer
         skipped, air_time = pacer.claim() if pacer else (0, None)
         if skipped:
-            link.faults.note(
-                "skipped_frames", "the transmitter fell behind and skipped ahead", skipped
-            )
+            cause = "the transmitter fell behind and skipped ahead"
+            link.faults.note("skipped_frames", cause, skipped)
         slot, self._slot = self._slot + skipped, self._slot + skipped + 1
         self._ending = slot >= self._limit
         make: Callable[[], np.ndarray] = link.silence
