@@ -16,7 +16,8 @@ def decode(data: bytes) -> str:
     wide = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if not wide and len(data) > 1 and 0 in data[:2]:
         wide = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(wide, "replace") if wide else data.decode("utf-8", "surrogateescape")
-    if not text.isascii():
-        text = text.translate(_WINDOWS).replace("\ufeff", "")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    try:
+        text = data.decode(wide, "replace") if wide else data.decode("utf-8")
+    except UnicodeDecodeError:
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
