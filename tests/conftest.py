@@ -22,7 +22,7 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_setup(item):
     """Side by side, other tests give way to those of the radio."""
     if "PYTEST_XDIST_WORKER" in os.environ and not _needs_real_time(item):
-        os.setpriority(os.PRIO_PROCESS, 0, 7)
+        os.nice(max(7 - os.nice(0), 0))  # only root may raise a priority
 
 
 def _needs_real_time(item):
