@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     TRAINING = 4
     IMPAIRMENTS = 5
     SCRAMBLER = 6
+    NAMES = 7
 
 
 class Sequence:

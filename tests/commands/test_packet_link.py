@@ -1,5 +1,6 @@
 """Users' own data over the whole link."""
 
+import json
 import socket
 
 import numpy as np
@@ -107,3 +108,47 @@ def test_blocks_carry_pdus_and_a_dead_user_holds_up_nobody(rng, caplog):
         assert [bytes(pmt.u8vector_elements(vector)) for vector in vectors] == packets
     assert sender.statistics()["dropped_packets"] == 3
     assert "holds no bytes" in caplog.text
+
+
+def test_the_code_rate_follows_the_link():
+    def rates(options):
+        return set(cli_json(PACKETS, "--symbols 1e5", options)["transmitter"]["code_rates"])
+
+    assert rates("--users 2 --antennas 4") == {"5/6"}
+    assert rates("--users 10 --antennas 4") == {"1/2"}
+
+
+def test_the_summary_and_the_log_agree(tmp_path):
+    result = cli_json(PACKETS, "--users 2 --antennas 2 --rate 1M --log", tmp_path / "log")
+    last = json.loads((tmp_path / "log").read_text().splitlines()[-1])
+    for own, logged in zip(result["per_user"], last["users"], strict=True):
+        assert own["goodput"] == own["goodput_bits_per_sample"] > 0.5
+        assert logged["goodput"] == logged["goodput_bits_per_second"]
+        assert logged["goodput"] == pytest.approx(own["goodput_bits_per_second"])
+        assert logged["goodput"] == pytest.approx(1e6 * own["goodput"])
+
+
+def test_the_summary_explains_itself_and_advises_only_what_is_not_set():
+    good = cli(PACKETS, "--users 16 --symbols 1e5").stdout
+    assert all(text in good for text in ("still queued", "simulated time", "words that\ndecoded"))
+    assert "too many" not in good
+    poor = cli(PACKETS, "--users 12 --antennas 4 --symbols 4e4").stdout
+    assert "too many users for the antennas: serve fewer\n" in poor
+
+
+def test_two_receivers_of_one_user_are_named_and_the_first_is_served(rng, caplog):
+    link = {"users": 1, "antennas": 1, "waveform": "ofdm"}
+    sender = ciprecode.transmitter_c(**link, payload="packets", csi_address="tcp://127.0.0.1:*")
+    graph, throttle = gr.top_block(), blocks.throttle(gr.sizeof_gr_complex, 5e5)
+    graph.connect(sender, throttle)
+    for _ in range(2):
+        graph.connect(throttle, ciprecode.receiver_c(**link, csi_address=sender.csi_address()))
+    for _ in range(5):
+        sender.send(0, rng.bytes(9000))
+    graph.start()
+    try:
+        wait_until(lambda: sender.statistics()["delivered_packets"] == [5])
+    finally:
+        graph.stop()
+        graph.wait()
+    assert "two receivers report as user 0" in caplog.text

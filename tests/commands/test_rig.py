@@ -6,6 +6,7 @@ import pty
 import re
 import subprocess
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from gnuradio.ciprecode.csi.update import MalformedError
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.arrays import rayleigh
+from support.arrays import ROOT, rayleigh
 from support.commands import (
     CIPRECODE,
     cli,
@@ -201,3 +202,28 @@ def test_a_sweep_is_drawn_new_or_finished(tmp_path):
     assert (tmp_path / "new.pdf").read_bytes().startswith(b"%PDF")
     assert all(text in (tmp_path / "old.svg").read_text() for text in ("rzf", "Transmit SNR"))
     assert (tmp_path / "r.csv").read_text() == before
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("receive --input DATA/symbols-1", "--users 3 --seed 1 --csi-address ipc://x --user 1"),
+        ("receive --input DATA/symbols-1", "--modulation 8psk --sample-type cu8 --prefix 9"),
+        ("loopback --symbols 9", "--frame-symbols 999 --backoff-db 3 --packet-bytes 9"),
+        ("loopback --symbols 9 --framed --method rzf", "--prefix 9 --solver osqp"),
+        ("transmit --symbols 9", "--csi-format raw --csi-timeout 1 --max-delay 1"),
+        ("transmit --symbols 9 --waveform ofdm", "--samples-per-symbol 4 --csi-max-age 3"),
+        ("sweep --max-symbols 9 --waveform ofdm --users 1", "--errors 5"),
+        ("csi inspect DATA/recording-1.csi", "--format raw --seconds 1 --users 2"),
+    ],
+)
+def test_an_option_with_no_effect_is_named(command, options):
+    command = [word.replace("DATA", str(ROOT / "tests/data")) for word in command.split()]
+    assert "will do nothing" not in cli(*map(Path, command)).stderr
+    warnings = cli(*map(Path, command), options).stderr
+    assert [name for name in options.split()[::2] if name not in warnings] == []
+
+
+def test_a_closed_loop_is_drawn_with_json_too(tmp_path):
+    options = "--out", ROOT / "tests/data/results-2.csv", "--plot", tmp_path / "a.svg"
+    assert cli_json("sweep", *options)["points"][0]["frames"] > 0

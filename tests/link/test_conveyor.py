@@ -45,3 +45,10 @@ def test_an_error_in_the_second_thread_comes_out(link, conveyor):
     link.precoder.method = "zf"
     with pytest.raises(ValueError, match="zf cannot serve 5 users"):
         conveyor.take().samples.result()
+
+
+def test_a_new_noise_power_waits_for_the_next_frame(link):
+    alone, draft = Transmitter(FORM, "ci-triage", channel=CHANNEL), link.draft(0)
+    link.set_noise_power(1.0)
+    assert np.array_equal(link.render(draft), alone.frame(0))
+    assert not np.array_equal(link.frame(1), alone.frame(1))

@@ -171,3 +171,16 @@ def test_doctor_names_a_fix():
 
 def test_a_second_set_up_does_nothing():
     assert run([ROOT / "scripts/run", "--version"]).stderr == ""
+
+
+def test_unregistering_leaves_pips_own_file(tmp_path):
+    as_user(tmp_path, *CIPRECODE, "grc", "--register")
+    earlier = next(tmp_path.glob(".local/**/*.pth")).rename(tmp_path / "earlier")
+    pips = next(tmp_path.glob(".local/**/site-packages")) / "gr_ciprecode.pth"
+    pips.write_text("/a/checkout\n")
+    for option in ("--register", "--unregister"):
+        as_user(tmp_path, *CIPRECODE, "grc", option)
+        assert pips.read_text() == "/a/checkout\n"
+    earlier.replace(pips)  # the name under which earlier releases registered
+    as_user(tmp_path, *CIPRECODE, "grc", "--unregister")
+    assert not pips.exists()

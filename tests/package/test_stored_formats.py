@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.coding.fragments import parse_acknowledgement
+from gnuradio.ciprecode.coding.acknowledgements import parse_acknowledgement
 from gnuradio.ciprecode.csi import status
 
 from support.arrays import ROOT
@@ -79,4 +79,10 @@ def test_status_and_acknowledgement_version_1():
     heard = status.decode((DATA / "status-1.bin").read_bytes())
     assert heard[:5] == (3, True, 25, 0.125, tuple(range(1, 11)))
     assert (heard.points.tolist(), heard.gains_db.tolist()) == ([1 - 0.5j], [24.5])
-    assert parse_acknowledgement((DATA / "acknowledgement-1.bin").read_bytes()) == (7, 9, 11, 5, 1)
+    first = parse_acknowledgement((DATA / "acknowledgement-1.bin").read_bytes())
+    assert first == (7, 9, 11, 5, 1, None, 0, ())
+
+
+def test_acknowledgement_version_2():
+    second = parse_acknowledgement((DATA / "acknowledgement-2.bin").read_bytes())
+    assert second == (7, 9, 11, 5, 1, 10, 1, ((2, 255),))

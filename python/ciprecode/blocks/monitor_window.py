@@ -17,10 +17,11 @@ from PyQt5.QtWidgets import (
 )
 
 from ..link import columns
-from ..link.overview import Figures
+from ..link.overview import PICTURES, Figures
 
 _REFRESH_MS = 200
 _REMEMBERED = 4  # overviews whose points are drawn
+_LARGEST = 1e6
 _REACH = 2.2  # of a constellation, from its centre
 _ROW_PIXELS, _MOST_ROWS = 19, 16
 _GRID, _TROUBLE = QColor("#c8c8c8"), QColor("#c62828")
@@ -28,6 +29,18 @@ _GRID, _TROUBLE = QColor("#c8c8c8"), QColor("#c62828")
 
 def _colour(user: int) -> QColor:
     return QColor.fromHsv((210 + 137 * user) % 360, 230, 170)
+
+
+def _drawable(own: Figures) -> Figures:
+    """Returns a user's figures in a form that can be drawn. A log's lines have no pictures."""
+    own = (
+        own | {name: str(own[name]) for name in ("verdict", "advice")} | {"user": int(own["user"])}
+    )
+    columns.cells(own)
+    points, gains = ([float(value) for value in own.get(name) or ()] for name in PICTURES)
+    if len(points) % 2 or not all(abs(value) < _LARGEST for value in points + gains):
+        raise ValueError("these are no points or gains")
+    return own | {"points": points, "gains_db": gains}
 
 
 class _Plot(QWidget):
@@ -142,9 +155,9 @@ class MonitorWindow(QWidget):
 
     def offer(self, overview: Figures) -> None:
         """From any thread. It raises for what is no overview, which Qt's own thread must not."""
-        for own in overview["users"]:
-            columns.cells(own)
-        self._offered.append(overview)
+        users = [_drawable(own) for own in overview["users"]]
+        columns.summary(overview)
+        self._offered.append(overview | {"users": users})
 
     def _refresh(self) -> None:
         if not self._offered:

@@ -52,7 +52,7 @@ def queue(source: PacketSource, user: int, message: Any) -> None:
             cause = "the queue is full; slow the sender"
     except ValueError as error:
         cause = str(error)
-    source.faults.note("dropped_packets", f"{cause} (a PDU for user {user} was dropped)")
+    source.refuse(user, f"{cause} (a PDU for user {user} was dropped)")
 
 
 def _contents(message: Any) -> Any:

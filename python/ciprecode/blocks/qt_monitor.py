@@ -23,5 +23,5 @@ class qt_monitor(Block):
     def _on_overview(self, message: Any) -> None:
         try:
             self._window.offer(json.loads(pdus.bytes_of(message) or b""))
-        except (ValueError, TypeError, KeyError):
+        except (ValueError, TypeError, KeyError, OverflowError):
             self._faults.note("bad_messages", "the monitor takes only what a monitor port gives")

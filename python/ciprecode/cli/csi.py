@@ -13,7 +13,7 @@ from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
 from ..csi.publisher import FORMATS, SOCKETS, CsiPublisher
 from ..csi.survey import Survey
 from ..faults import log
-from . import INTERRUPTED, options, output, settings
+from . import INTERRUPTED, options, output, settings, unused
 from .options import Arguments, Parser
 
 _ADDRESS_HELP = f"the ZMQ address (default {DEFAULT_ADDRESS})"
@@ -142,7 +142,9 @@ def _is_selective(arguments: Arguments) -> bool:
 def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
     arguments.channel = arguments.file or arguments.channel
     path = Path(arguments.channel or "")
-    if arguments.channel and recording.is_recording(path) and not _is_selective(arguments):
+    replays = recording.is_recording(path) and not _is_selective(arguments)
+    unused.in_csi_send(arguments, replays)
+    if replays:
         changes = "count", "coherence", "csi_error_db", "csi_delay", "normalize", "doppler"
         if any(getattr(arguments, name) for name in changes):
             raise SettingError("a recording replays exactly; only --rate and --real-time apply")
@@ -176,6 +178,7 @@ def _send(arguments: Arguments) -> int:
 
 
 def _tap(arguments: Arguments, address: str) -> streams.Tap:
+    unused.in_csi_listening(arguments, listens=True)
     shape = (arguments.users, arguments.antennas)
     form = Format(
         arguments.format,
@@ -238,10 +241,12 @@ def _survey(arguments: Arguments, source: str, survey: Survey, facts: dict[str, 
         if not tap.matrices:
             raise ValueError(tap.diagnosis())
     elif recording.is_recording(Path(source)) and not _is_selective(arguments):
+        unused.in_csi_listening(arguments, listens=False, whole_recording=True)
         facts.update(format="recording")
         for seconds, update in recording.read(Path(source)):
             survey.add(update, seconds)
     else:
+        unused.in_csi_listening(arguments, listens=False)
         arguments.channel = source
         file = settings.channel_file(arguments, arguments.users, arguments.antennas)
         assert file

@@ -101,6 +101,23 @@ CHECKS = [
     ),
     *(
         Check(
+            f"UHD's {what}",
+            f"from {_PACKAGE}.radio import installation; print(installation.{look}())",
+            fix,
+            False,
+        )
+        for what, look, fix in [
+            ("programs", "tools", "sudo apt install uhd-host"),
+            ("images", "images", "sudo apt install uhd-host && sudo uhd_images_downloader"),
+            (
+                "udev rules",
+                "udev_rules",
+                "sudo apt install uhd-host  # then plug the USRP in again",
+            ),
+        ]
+    ),
+    *(
+        Check(
             f"{module} ({use})",
             f"import {module}; print(getattr({module}, '__version__', 'present'))",
             _pip_install(module),

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from .. import resources
+from ..faults import log
 from ..flowgraphs import companion
 
 
@@ -35,5 +36,9 @@ def run(arguments: Namespace) -> int:
     if arguments.unregister:
         print("Removed:", *companion.unregister(), sep="\n  ")
     if arguments.examples or arguments.register or arguments.unregister:
+        if arguments.files:
+            log.warning(
+                "no window opens with these options, so %s stays shut", *arguments.files[:1]
+            )
         return 0
     return os.execve(sys.executable, companion.command(arguments.files), companion.environment())

@@ -10,7 +10,17 @@ from ..link.packets import PacketSource
 from ..link.scenario import Scenario
 from ..link.tally import brief
 from ..link.traffic import Traffic
-from . import INTERRUPTED, loopback_table, options, output, packets, rig_file, settings, watch
+from . import (
+    INTERRUPTED,
+    loopback_table,
+    options,
+    output,
+    packets,
+    rig_file,
+    settings,
+    unused,
+    watch,
+)
 from .options import Arguments, Parser
 
 _SYMBOLS = 200_000
@@ -39,6 +49,7 @@ def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     packets.settle(arguments)
     settings.refuse_log(arguments)
+    unused.in_loopback(arguments)
     own_data = packets.has_own_data(arguments)
     if arguments.symbols is None:
         arguments.symbols = 0 if own_data else _SYMBOLS
@@ -76,9 +87,9 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
         spec.coherence = chosen.default_coherence(form, spec.doppler, not arguments.symbols)
     if arguments.packets:
         source = PacketSource(form, arguments.code_rate, arguments.retries)
-        packets.add_inlets(traffic, arguments, source, form.users)
+        packets.add_inlets(traffic, arguments, source, form.users, patient=True)
     loop = ClosedLoop(scenario, form, arguments.symbols, chosen, source, traffic)
-    packets.add_outlets(traffic, arguments, list(range(form.users)))
+    packets.add_outlets(traffic, arguments, list(range(form.users)), patient=True)
 
     def status() -> str:
         return _status(
@@ -91,13 +102,14 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
             loop.step()
             progress.show(status)
         progress.clear()
+    whole = packets.finish(traffic, source)
     figures: Figures = loop.figures() | {"interrupted": stop.asked}
     for own, seen in zip(figures["per_user"], loop.overview(whole_run=True)["users"], strict=True):
         own |= {"verdict": seen["verdict"], "advice": seen["advice"]}
     if form.carriers is not None:
         figures |= {"waveform": "ofdm", "room": asdict(chosen.room)}
     if source:
-        figures["files_complete"] = packets.finish(traffic, source)
+        figures |= {"files_complete": whole, **traffic.faults.counts}
     elif not stop.asked:
         try:
             figures["ideal_ber"] = loop.ideal_ber()

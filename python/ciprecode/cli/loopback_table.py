@@ -7,6 +7,17 @@ from ..link.overview import Figures
 from . import output
 
 _GAP = 4  # between columns
+_ACCOUNT = {
+    "packets offered": "offered_packets",
+    "  delivered": "packets",
+    "  lost": "lost_packets",
+    "  refused": "refused_packets",
+    "  still queued": "queued_packets",
+}
+_KEY = """\
+Each user's line and the packet loss count the packets that were delivered or lost on the air.
+Refused packets never entered a queue. The uncoded BER and the bit errors cover only the words that
+decoded, since a receiver cannot know what the others held."""
 
 
 def _ber(figures: Figures) -> str:
@@ -19,6 +30,14 @@ def _ber(figures: Figures) -> str:
 def _packets(figures: Figures, sample_rate: float) -> str:
     sent = figures["packets"] + figures["lost_packets"]
     return f"{figures['packets']:,} of {sent:,}, {output.goodput(figures, sample_rate)}"
+
+
+def _pace(results: list[Figures]) -> str:
+    simulated, elapsed = (
+        sum(r[f"{name}_seconds"] for r in results) for name in ("simulated", "elapsed")
+    )
+    text = f"Rates are in simulated time: {simulated:.3g} s of it took {elapsed:.3g} s"
+    return text + (", which is slower than real time." if elapsed > simulated else ".")
 
 
 def print_table(results: list[Figures]) -> None:
@@ -43,11 +62,15 @@ def print_table(results: list[Figures]) -> None:
     line("all users", [cell(result) for result in results])
     print()
     if with_packets:
+        for label, name in _ACCOUNT.items():
+            line(label, [f"{result[name]:,}" for result in results])
+        if any(result["dropped_datagrams"] for result in results):
+            line("not passed on", [f"{result['dropped_datagrams']:,}" for result in results])
         line("packet loss", [output.percent(result["packet_loss"]) for result in results])
         line("retries", [f"{sum(result['transmitter']['retries']):,}" for result in results])
         line("failed words", [f"{r['failed_words']:,} of {r['words']:,}" for r in results])
         line("code rates", [" ".join(sorted(set(r["transmitter"]["code_rates"]))) for r in results])
-        line("BER of the rest", [_ber(result) for result in results])
+        line("uncoded BER", [_ber(result) for result in results])
     line("bit errors", [f"{result['bit_errors']:,} of {result['bits']:,}" for result in results])
     line("feasible", [output.percent(result["feasible_fraction"]) for result in results])
     given_up = [(r.get("precoder") or r["transmitter"])["given_up_bits"] for r in results]
@@ -66,6 +89,8 @@ def print_table(results: list[Figures]) -> None:
             "true-CSI BER",
             ["-" if r.get("ideal_ber") is None else f"{r['ideal_ber']:.2e}" for r in results],
         )
+    if with_packets:
+        print(f"\n{_KEY}\n{_pace(results)}")
     for result in results if "transmitter" in first else ():
         for note in columns.advice({"users": result["per_user"]}):
             print(f"\n{result['method']}, {note}")

@@ -22,6 +22,7 @@ _FAULTS = (
     "clipped_samples", "underflows", "late_packets", "sequence_errors", "skipped_frames",
     "overflows", "reports_dropped", "bad_samples", "transmitter_restarts", "idle_symbols",
     "moving_channel_frames", "input_waits", "dropped_packets", "bad_acknowledgements",
+    "rival_reports", "bad_words",
 )  # fmt: skip
 
 
@@ -117,6 +118,8 @@ def print_users(figures: Figures, sample_rate: float | None = None) -> None:
         print(f"user {own.get('user', user):<3} {describe(own)}{rate(own)}{faults(own)}")
     if len(figures["per_user"]) > 1:
         print(f"all      {describe(figures)}{rate(figures)}")
+    if dropped := figures.get("dropped_datagrams"):
+        print(f"{dropped:,} of these packets were not passed on as UDP")
 
 
 def warn_of_missed_frames(figures: Figures) -> None:

@@ -1,11 +1,12 @@
 """The options for users' own data, and the traffic that they describe."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from .. import checks
 from ..coding.fragments import MOST_PACKET_BYTES
-from ..faults import Faults, log
+from ..faults import log
 from ..link.datagrams import DatagramInlet, DatagramOutlet
 from ..link.files import FileReceiver, FileSender
 from ..link.packets import CODE_RATES, RETRIES, PacketSource
@@ -121,18 +122,22 @@ def _assigned(
     return assigned
 
 
-def add_inlets(traffic: Traffic, arguments: Arguments, source: PacketSource, users: int) -> None:
+def add_inlets(
+    traffic: Traffic, arguments: Arguments, source: PacketSource, users: int, patient: bool
+) -> None:
     for user, (way, text) in _assigned(arguments, _WAYS[:2], list(range(users))).items():
         is_file = way == "send_file"
         traffic.inlets[user] = (
-            FileSender(Path(text)) if is_file else DatagramInlet(text, source.faults)
+            FileSender(Path(text), patient)
+            if is_file
+            else DatagramInlet(text, partial(source.refuse, user))
         )
     if not traffic.inlets:
         for user in range(users):
             traffic.inlets[user] = SeededPackets(user, arguments.seed, arguments.packet_bytes)
 
 
-def add_outlets(traffic: Traffic, arguments: Arguments, users: list[int]) -> None:
+def add_outlets(traffic: Traffic, arguments: Arguments, users: list[int], patient: bool) -> None:
     assigned = _assigned(arguments, _WAYS[2:], users)
     paths = [Path(text).resolve() for way, text in assigned.values() if way == "save_file"]
     if len(set(paths)) < len(paths):
@@ -140,7 +145,7 @@ def add_outlets(traffic: Traffic, arguments: Arguments, users: list[int]) -> Non
     for user, (way, text) in assigned.items():
         is_file = way == "save_file"
         traffic.outlets[user] = (
-            FileReceiver(Path(text)) if is_file else DatagramOutlet(text, Faults())
+            FileReceiver(Path(text), patient) if is_file else DatagramOutlet(text, traffic.faults)
         )
 
 
@@ -158,13 +163,16 @@ def progress(traffic: Traffic, source: PacketSource | None) -> str:
 def finish(traffic: Traffic, source: PacketSource | None) -> bool:
     """Says what became of each file. False if any is incomplete."""
     whole = True
+    traffic.close()
     for saved in traffic.files_out():
-        saved.close()
         (log.info if saved.complete else log.error)("%s", saved.verdict())
         whole &= saved.complete
     for user, file in traffic.files_in().items() if source else ():
         assert source
-        if not (file.finished and source.settled(user)) or source.lost_any(user):
+        if file.trouble:
+            log.error("%s did not reach user %d whole: %s", file.path, user, file.trouble)
+            whole = False
+        elif not (file.finished and source.settled(user)) or source.lost_any(user):
             log.error("%s did not reach user %d whole", file.path, user)
             whole = False
     return whole

@@ -58,6 +58,10 @@ class Parser(argparse.ArgumentParser):
 
     def given(self, words: list[str]) -> set[str]:
         """The settings that these words name."""
+        for action in self._actions:
+            actions = action.choices if isinstance(action, argparse._SubParsersAction) else {}
+            if inner := actions.get("".join(words[:1]).lower()):
+                return inner.given(words[1:])
         names = (word.partition("=")[0] for word in words)
         return {self.options[name].dest for name in names if name in self.options}
 

@@ -17,7 +17,7 @@ from ..link.tally import brief, describe, is_at_chance
 from ..link.traffic import Traffic
 from ..radio.captures import read_transmission
 from ..radio.recordings import SAMPLE_TYPES, Recording, open_recording
-from . import options, output, packets, rig_file, settings, watch
+from . import options, output, packets, rig_file, settings, unused, watch
 from .options import Arguments, Parser
 from .parser import whole_number
 
@@ -99,8 +99,7 @@ def run(arguments: Arguments) -> int:
     packets.settle(arguments)
     if (arguments.source == "file") != bool(arguments.input):
         raise SettingError("give either --input PATH or --source usrp")
-    if arguments.input:
-        settings.warn_if_no_radio(arguments, "--source", "frequency")
+    unused.in_receive(arguments)
     rate = arguments.rate or (None if arguments.input else 1e6)
     is_recording = bool(arguments.input and not arguments.input.is_dir())
     graph = (
@@ -110,7 +109,9 @@ def run(arguments: Arguments) -> int:
     )
     traffic = Traffic()
     if arguments.packets:
-        packets.add_outlets(traffic, arguments, graph.hand_packets_to(traffic.deliver))
+        packets.add_outlets(
+            traffic, arguments, graph.hand_packets_to(traffic.deliver), bool(arguments.input)
+        )
     shown = None
     if hasattr(graph, "overview"):
         shown = watch.Watch(lambda: graph.overview(rate), arguments.log, not arguments.input)
@@ -123,8 +124,14 @@ def run(arguments: Arguments) -> int:
         _once_files_are_in(traffic),
         shown,
     )
+    whole = packets.finish(traffic, None)
     if traffic.files_out():
-        figures["files_complete"] = packets.finish(traffic, None)
+        figures["files_complete"] = whole
+    if arguments.udp_out:
+        figures |= traffic.faults.counts
+    for own in (figures, *figures["per_user"]):
+        if rate and "goodput" in own:
+            own["goodput_bits_per_second"] = own["goodput"] * rate
     if arguments.json:
         output.print_json(figures)
     else:

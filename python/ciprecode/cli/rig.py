@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import checks
+from .. import checks, outputs
 from . import rig_file
 from .options import Arguments, Parser
 
@@ -15,8 +15,8 @@ class _Device(NamedTuple):
 
 
 _DEVICES = {
-    "b210": _Device(2, "1M", (50, 30), "serial=SERIAL{}"),
-    "x310": _Device(2, "1M", (15, 15), "addr=192.168.{}0.2"),
+    "b210": _Device(2, "1M", (65, 45), "serial=SERIAL{}"),
+    "x310": _Device(2, "1M", (15, 15), "addr=192.168.10{}.2"),
     "n310": _Device(4, "625k", (30, 30), "addr=192.168.{}0.2"),
     "x410": _Device(4, "960k", (30, 30), "addr=192.168.{}0.2"),
 }
@@ -44,7 +44,7 @@ sink = "usrp"
 device_args = {sender}  # as uhd_find_devices shows it
 gain = {gains[0]}               # in dB
 max_delay = "auto"      # or the seconds that a report may wait until it is used on the air
-{sources}
+{sources}{addresses}
 [receive]
 source = "usrp"
 device_args = {receivers}  # the users fill these devices' channels in order
@@ -56,6 +56,10 @@ gain = {gains[1]}               # in dB
 snr_db = 30
 delay_spread = "200n"   # in seconds
 doppler_hz = 0
+"""
+_OWN_ADDRESSES = """\
+# All X310s leave the factory with the same addresses. Connect one at a time, and give it its own:
+# usrp_burn_mb_eeprom --args addr=192.168.10.2 --values ip-addr0=192.168.101.2
 """
 _SHARED = """\
 clock_source = "external"  # several devices must share 10 MHz and a pulse per second
@@ -98,15 +102,15 @@ def run(arguments: Arguments) -> int:
         pad=" " * (14 - len(device.rate)),
         gains=device.gains,
         sender=json.dumps(joined if senders > 1 else addresses[0]),
+        addresses=_OWN_ADDRESSES * (name == "X310"),
         sources=_SHARED * (senders > 1),
         receivers=json.dumps(addresses[senders:]),
         served=list(range(users)),
     )
     if not arguments.out:
         print(text, end="")
-    elif arguments.out.exists():
-        raise FileExistsError(f"{arguments.out} exists; name a new file, or remove it")
     else:
-        arguments.out.write_text(text)
+        with outputs.create(arguments.out) as file:
+            file.write(text.encode())
         print(f"Wrote {arguments.out}. Put in your devices' addresses and your frequency.")
     return 0

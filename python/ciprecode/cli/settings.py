@@ -14,7 +14,7 @@ from ..link.loop import LoopSettings
 from ..link.scenario import Scenario
 from ..waveforms.choice import make_waveform
 from ..waveforms.interface import Waveform
-from .options import ANTENNAS, RADIO_OPTIONS, ROOM_NAMES, USERS, Arguments
+from .options import ANTENNAS, ROOM_NAMES, USERS, Arguments
 
 READING = [field.name for field in fields(Reading)]
 
@@ -25,12 +25,6 @@ def radio_options(arguments: Arguments) -> dict[str, Any]:
     names = "frequency", "lo_offset", "device_args", "subdev", "gain", "clock_source", "time_source"
     own = {"sample_rate": arguments.rate or 1e6, "antenna": arguments.antenna_port}
     return {name: getattr(arguments, name) for name in names} | own
-
-
-def warn_if_no_radio(arguments: Arguments, switch: str, *more: str) -> None:
-    if given := sorted(arguments.given & {*RADIO_OPTIONS, *more}):
-        names = ", ".join(f"--{name.replace('_', '-')}" for name in given)
-        log.warning("no radio is opened without %s usrp, so %s will do nothing", switch, names)
 
 
 def refuse_log(arguments: Arguments) -> None:

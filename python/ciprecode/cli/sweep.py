@@ -17,7 +17,7 @@ from ..precoding.precoder import SOLVERS
 from ..studies.journal import CLOSED_LOOP, SYMBOL_RATE, Columns, Journal, Row, columns_of
 from ..studies.loop_sweep import Point, sweep_loops
 from ..studies.sweep import StopRule, all_cores, sweep
-from . import INTERRUPTED, options, output, settings
+from . import INTERRUPTED, options, output, settings, unused
 from .options import Arguments, Parser
 from .parser import number, whole_number
 
@@ -187,11 +187,14 @@ def _plot(rows: list[Row], columns: Columns, path: Path) -> None:
 
 def run(arguments: Arguments) -> int:
     _check_files(arguments.out, arguments.plot)
-    if arguments.given == {"out", "plot"} and arguments.out.exists():
+    if arguments.given - {"json"} == {"out", "plot"} and arguments.out.exists():
         finished = Journal(arguments.out, kind := columns_of(arguments.out))
         _plot(finished.rows(), kind, arguments.plot)
+        if arguments.json:
+            output.print_json({"points": finished.rows()})
         return 0
     scenarios, rule = _scenarios(arguments), StopRule(arguments.errors, arguments.max_symbols)
+    unused.in_sweep(arguments, [scenario.method for scenario in scenarios])
     points, columns = [], _COLUMNS
     if settings.is_framed(arguments):
         points = _loop_points(arguments, scenarios)

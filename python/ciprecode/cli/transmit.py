@@ -13,7 +13,7 @@ from ..link.simulated_air import first_channel
 from ..link.traffic import Traffic
 from ..radio.captures import Transmission
 from ..waveforms.interface import Waveform
-from . import options, output, packets, rig_file, settings, watch
+from . import options, output, packets, rig_file, settings, unused, watch
 from .options import Arguments, Parser
 
 _SYMBOLS = 200_000
@@ -93,6 +93,7 @@ def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     packets.settle(arguments)
     _settle_defaults(arguments)
+    unused.in_transmit(arguments)
     scenario = settings.scenario(arguments, settings.channel_spec(arguments), arguments.method)
     graph = (_framed if arguments.framed else _symbol_rate)(arguments, scenario)
     if arguments.packets:
@@ -121,7 +122,10 @@ def _send_packets(arguments: Arguments, graph: Any) -> Figures:
     link, traffic = link_of(graph.block), Traffic()
     source = link.source
     assert isinstance(source, PacketSource)
-    packets.add_inlets(traffic, arguments, source, link.form.users)
+    paced = arguments.sink == "usrp" or bool(arguments.rate and arguments.csi_address)
+    if arguments.sink != "usrp" and not arguments.csi_address:
+        source.name_run_by_seed()
+    packets.add_inlets(traffic, arguments, source, link.form.users, patient=not paced)
 
     def refill() -> None:
         traffic.feed(source)
@@ -136,7 +140,8 @@ def _send_packets(arguments: Arguments, graph: Any) -> Figures:
         arguments.seconds,
         watch=_watch(arguments, graph),
     )
-    return figures | {"files_complete": packets.finish(traffic, source)}
+    whole = packets.finish(traffic, source)
+    return figures | source.statistics() | {"files_complete": whole}
 
 
 def _settle_defaults(arguments: Arguments) -> None:
@@ -146,8 +151,6 @@ def _settle_defaults(arguments: Arguments) -> None:
     on_air = arguments.sink == "usrp"
     arguments.framed = settings.is_framed(arguments) or on_air
     settings.refuse_log(arguments)
-    if not on_air:
-        settings.warn_if_no_radio(arguments, "--sink", *["frequency"] * (not arguments.out))
     if arguments.symbols is None:
         arguments.symbols = (
             0
@@ -188,8 +191,14 @@ def _status(now: Figures) -> str:
         if ages := [age for age in now.get("csi_age_on_air", ()) if age is not None]:
             line += f", CSI up to {1000 * max(ages):.0f} ms old"
     if "retries" in now:
+        accepted, delivered, lost, refused = (
+            sum(now[f"{name}_packets"])
+            for name in ("accepted", "delivered", "abandoned", "refused")
+        )
         line += (
-            f", {sum(now['accepted_packets']):,} packets queued, {sum(now['retries']):,} retries"
+            f"; {accepted + refused:,} packets offered: {delivered:,} delivered, {lost:,} lost, "
+            f"{refused:,} refused, {accepted - delivered - lost:,} queued or not yet acknowledged; "
+            f"{sum(now['retries']):,} retries"
         )
     return line + output.faults(now)
 

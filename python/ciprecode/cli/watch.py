@@ -11,8 +11,10 @@ from typing import Any
 from ..faults import log
 from ..link import columns
 from ..link.overview import PICTURES, STATUS_SECONDS, Figures
+from ..outputs import BackgroundWriter
 from .options import Parser
 
+_LOG_START = b'{"time": '
 _SETTLED_LOOKS = 5  # for which a verdict must hold before it gets a plain line
 
 
@@ -40,13 +42,25 @@ def table(overview: Figures, line: str) -> Any:
     return Group(grid, *(Text(note) for note in notes if note))
 
 
+def _open_log(path: Path) -> BackgroundWriter:
+    """Opens a new file, an earlier log or a pipe. Lines would spoil any other file."""
+    if path.is_file():
+        with path.open("rb") as file:
+            if (start := file.read(len(_LOG_START))) and start != _LOG_START:
+                raise FileExistsError(f"{path} is not a log of ciprecode; name another file")
+    if path.is_fifo():  # opening waits for its reader
+        return BackgroundWriter(lambda: path.open("ab"))
+    opened = path.open("ab")
+    return BackgroundWriter(lambda: opened)
+
+
 class Watch(ExitStack):
     """Stands in for `output.Progress`. With `lasting`, the table or the lines are left behind."""
 
     def __init__(self, overview: Callable[[], Figures], path: Path | None, lasting: bool) -> None:
         super().__init__()
         self._overview, self._lasting, self._shown_at = overview, lasting, time.monotonic()
-        self._file = self.enter_context(path.open("a", 1, "utf-8")) if path else None
+        self._path, self._file = path, _open_log(path) if path else None
         self._looks: dict[str, int] = {}
         self._live = self._open_table() if sys.stderr.isatty() else None
 
@@ -67,6 +81,11 @@ class Watch(ExitStack):
     def clear(self) -> None:
         if self._file:
             self._write(self._overview())
+            self._file.finish()
+            self._file.wait()
+            if self._file.trouble:
+                log.error("the log %s is incomplete: %s", self._path, self._file.trouble)
+            self._file = None
         with suppress(OSError):
             self.close()
 
@@ -90,4 +109,5 @@ class Watch(ExitStack):
             users = [
                 {k: v for k, v in own.items() if k not in PICTURES} for own in overview["users"]
             ]
-            print(json.dumps({"time": time.time(), **overview, "users": users}), file=self._file)
+            line = json.dumps({"time": time.time(), **overview, "users": users})
+            self._file.write(f"{line}\n".encode())

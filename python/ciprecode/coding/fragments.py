@@ -1,13 +1,13 @@
-"""The bytes of a word and of an acknowledgement. See docs/packets.md."""
+"""The bytes of a word: a header, and fragments of packets. See docs/packets.md."""
 
 import struct
 import zlib
 from typing import NamedTuple
 
-VERSION = 1  # of acknowledgements; words follow the version of their frame
 MOST_PACKET_BYTES = 65_535
 CHECK_BYTES = 4
 NUMBERS = 2**24  # of packets, after which they start again
+FRAME_NUMBERS = 2**24
 WINDOW = 2**14  # packets that may be under way
 WORD_HEADER_BYTES = 3
 LAST_OFFSET = 2**16 - 1  # at which a fragment can start
@@ -15,7 +15,6 @@ LAST_OFFSET = 2**16 - 1  # at which a fragment can start
 _FRAGMENT = struct.Struct("<BHHH")  # bytes; number, with a flag; the packet's bytes; offset
 _RECEIVER = struct.Struct("<H")
 _RESENT = 0x8000
-_ACKNOWLEDGEMENT = struct.Struct("<BBHII")  # version, information, receiver, session, released
 
 
 class Fragment(NamedTuple):
@@ -53,10 +52,13 @@ def pack_word(oldest: int, fragments: list[Fragment], size: int) -> bytes:
     return b"".join([header, *(fragment.pack() for fragment in fragments)]).ljust(size, b"\0")
 
 
-def parse_word(word: bytes, near: int | None) -> tuple[int, list[Fragment]] | None:
-    """None if it is malformed. `near` is a packet number from about the same time."""
-    oldest = int.from_bytes(word[:WORD_HEADER_BYTES], "little")
-    oldest = oldest if near is None else nearest(oldest, NUMBERS, near)
+def oldest_in(word: bytes, least: int) -> int:
+    """Returns the word's oldest packet, as the first number from `least` on that fits its bits."""
+    return least + (int.from_bytes(word[:WORD_HEADER_BYTES], "little") - least) % NUMBERS
+
+
+def parse_word(word: bytes, oldest: int) -> list[Fragment] | None:
+    """Returns the fragments of a word whose oldest packet is known, or None if it is malformed."""
     fragments, at = [], WORD_HEADER_BYTES
     while at + _FRAGMENT.size < len(word) and word[at]:
         length, number, packet_bytes, offset = _FRAGMENT.unpack_from(word, at)
@@ -70,32 +72,4 @@ def parse_word(word: bytes, near: int | None) -> tuple[int, list[Fragment]] | No
         receiver = _RECEIVER.unpack_from(word, at + _FRAGMENT.size)[0] if number & _RESENT else None
         at, number = start + length, nearest(number % _RESENT, _RESENT, oldest)
         fragments.append(Fragment(number, packet_bytes, offset, word[start:at], receiver))
-    return oldest, fragments
-
-
-class Acknowledgement(NamedTuple):
-    """Of one frame. It rides on the report for that frame."""
-
-    receiver: int  # a random name from 1 on, which shows a restart
-    session: int
-    released: int  # the first packet that has been neither delivered nor given up
-    decoded: int  # bit i is set for word i
-    information: float  # of a soft bit; 0 if unknown
-
-    def pack(self) -> bytes:
-        information = round(255 * min(max(self.information, 0), 1))
-        fields = information, self.receiver, self.session, self.released % NUMBERS
-        bitmap = self.decoded.to_bytes((self.decoded.bit_length() + 7) // 8, "little")
-        return _ACKNOWLEDGEMENT.pack(VERSION, *fields) + bitmap
-
-
-def parse_acknowledgement(data: bytes) -> Acknowledgement | None:
-    if not _ACKNOWLEDGEMENT.size <= len(data) <= 2**12 or data[0] != VERSION:
-        return None
-    _, information, receiver, session, released = _ACKNOWLEDGEMENT.unpack_from(data)
-    decoded = int.from_bytes(data[_ACKNOWLEDGEMENT.size :], "little")
-    return (
-        Acknowledgement(receiver, session, released, decoded, information / 255)
-        if receiver
-        else None
-    )
+    return fragments

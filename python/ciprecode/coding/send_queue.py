@@ -1,11 +1,13 @@
 """One user's packets at the transmitter, from `put` until they arrive or are given up."""
 
-from collections import Counter, deque
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from . import fragments
-from .fragments import Acknowledgement, Fragment
+from .acknowledgements import Acknowledgement
+from .fragments import FRAME_NUMBERS, Fragment
+from .peer import Peer, Standing
 
 QUEUE_BYTES = 2**20
 _BOOKKEEPING_BYTES = QUEUE_BYTES // (fragments.WINDOW - 1) + 1  # keeps the numbers in their window
@@ -28,22 +30,29 @@ class _Piece(NamedTuple):
 
 
 class SendQueue:
+    """Cuts packets into words, and sends again what the receiver has not acknowledged."""
+
     def __init__(self, retries: int) -> None:
-        self.counts = Counter(packets=0, retries=0, abandoned_packets=0)
-        self.queued_bytes = 0
-        self.has_lost = False  # any packet, as far as acknowledgements tell
-        self._retries = retries
+        self.accepted = self.resent = self.queued_bytes = 0
+        self.lost = 0  # packets given up; the receiver's own count corrects it
+        self._retries, self._peer = retries, Peer()
         self._packets: dict[int, _Packet] = {}  # in order
-        self._next_number = 0
         self._fresh: deque[_Piece] = deque()
         self._again: deque[_Piece] = deque()
         self._in_flight: dict[int, list[list[_Piece]]] = {}  # for each frame and word
-        self._receiver = 0
-        self._released: int | None = None  # as the receiver last said
+        self._frame: int | None = None  # the newest, by a count that does not wrap
+        self._sent_before = self._given_up_before = 0  # packet numbers
+        self._receiver_has = 0  # its `released`, as it last said, be that believable or not
 
     @property
     def oldest(self) -> int:
-        return next(iter(self._packets), self._next_number)
+        return next(iter(self._packets), self.accepted)
+
+    @property
+    def delivered(self) -> int:
+        """The number of packets that receivers have acknowledged whole."""
+        counted = self._peer.delivered
+        return max(self._peer.released - self.lost, 0) if counted is None else counted
 
     @property
     def settled(self) -> bool:
@@ -51,9 +60,9 @@ class SendQueue:
         return not self._packets and not self._receiver_lags()
 
     def put(self, packet: bytes) -> bool:
-        """False when it does not fit."""
+        """Queues a packet, or returns False if it does not fit."""
         size = len(packet) + fragments.CHECK_BYTES
-        number = self._next_number
+        number = self.accepted
         if (
             self.queued_bytes + size + _BOOKKEEPING_BYTES > QUEUE_BYTES
             or number - self.oldest >= fragments.WINDOW - 1
@@ -61,23 +70,26 @@ class SendQueue:
             return False
         self._packets[number] = _Packet(packet + fragments.checksum(number, packet), size)
         self._fresh.append(_Piece(number, 0, size, 0))
-        self._next_number += 1
+        self.accepted += 1
         self.queued_bytes += size + _BOOKKEEPING_BYTES
-        self.counts["packets"] += 1
         return True
 
-    def wants_frame(self, frame: int) -> bool:
-        """Also when all that remains is to tell the receiver what it need not wait for."""
-        patience = _MOST_IN_FLIGHT if self._receiver else _UNANSWERED_FRAMES
-        while (
-            self._in_flight and not 0 <= frame - (sent := next(iter(self._in_flight))) <= patience
-        ):
+    def begin_frame(self, frame: int) -> bool:
+        """Moves on to this frame, and returns whether there is anything to send in it.
+
+        That may be no more than to tell the receiver what it need not wait for.
+        """
+        self._frame = now = self._unwrapped(frame)
+        patience = _MOST_IN_FLIGHT if self._peer.name else _UNANSWERED_FRAMES
+        while self._in_flight and not 0 <= now - (sent := next(iter(self._in_flight))) <= patience:
             self._settle(sent, 0)
         return bool(self._fresh or self._again) or (self._receiver_lags() and not self._in_flight)
 
-    def fill(self, frame: int, words: int, size: int) -> list[bytes]:
+    def fill(self, words: int, size: int) -> list[bytes]:
+        """Returns this many words of `size` bytes for the frame that was begun last."""
+        assert self._frame is not None
         filled = [self._fill_word(size - fragments.WORD_HEADER_BYTES) for _ in range(words)]
-        self._in_flight[frame] = [pieces for pieces, _ in filled]
+        self._in_flight[self._frame] = [pieces for pieces, _ in filled]
         if not self._retries:
             for pieces, _ in filled:
                 for piece in pieces:
@@ -85,25 +97,51 @@ class SendQueue:
         oldest = self.oldest
         return [fragments.pack_word(oldest, contents, size) for _, contents in filled]
 
-    def acknowledge(self, frame: int, acknowledgement: Acknowledgement) -> bool:
-        """Earlier frames that had no answer were lost. Returns whether this frame had been sent."""
-        if self._receiver and self._receiver != acknowledgement.receiver:
-            self.has_lost |= self.oldest > 0  # what came before went to another
+    def acknowledge(self, frame: int, answer: Acknowledgement) -> Standing:
+        """Settles this frame and all before it. What the answer does not vouch for was lost."""
+        frame = self._unwrapped(frame)
+        if self._frame is None or frame > self._frame:
+            return Standing.STALE
+        standing = self._peer.hear(frame, answer.receiver)
+        if standing not in (Standing.CURRENT, Standing.SUCCESSOR):
+            return standing
+        self._take_released(answer)
+        if standing is Standing.SUCCESSOR:
             self._start_over()
-        self._receiver = acknowledgement.receiver
-        self._released = fragments.nearest(acknowledgement.released, fragments.NUMBERS, self.oldest)
-        was_sent = frame in self._in_flight
-        for sent in [sent for sent in self._in_flight if sent <= frame]:
-            self._settle(sent, acknowledgement.decoded * (sent == frame))
-        return was_sent
+        while self._in_flight and (sent := next(iter(self._in_flight))) <= frame:
+            bits = answer.decoded if sent == frame else dict(answer.earlier).get(frame - sent, 0)
+            self._settle(sent, bits)
+        if (delivered := self._peer.delivered) is not None:
+            released = self._peer.released
+            in_doubt = released < self._given_up_before
+            self.lost = min(
+                max(released - delivered, self.lost * in_doubt), self.accepted - delivered
+            )
+        return standing
 
     def forget_frames(self) -> None:
-        """For when the frames' numbers start again."""
+        """Prepares for the frames' numbers to start again."""
         for sent in list(self._in_flight):
             self._settle(sent, 0)
+        self._frame = None
+        self._peer.forget_frames()
+
+    def _unwrapped(self, frame: int) -> int:
+        near = frame if self._frame is None else self._frame
+        return fragments.nearest(frame, FRAME_NUMBERS, near)
+
+    def _take_released(self, answer: Acknowledgement) -> None:
+        released = fragments.nearest(answer.released, fragments.NUMBERS, self.oldest)
+        self._receiver_has = released
+        # A receiver that has only just come says 0, and none can have what was never sent.
+        joined = answer.released or answer.delivered or answer.lost
+        if joined and 0 <= released <= max(self._sent_before, self.oldest):
+            self._peer.take_totals(released, answer)
+            while self._packets and self.oldest < released:
+                self._remove(self.oldest)
 
     def _receiver_lags(self) -> bool:
-        return self._released is not None and self._released < self.oldest
+        return bool(self._peer.name) and self._receiver_has != self.oldest
 
     def _fill_word(self, room: int) -> tuple[list[_Piece], list[Fragment]]:
         pieces, contents = [], []
@@ -124,23 +162,27 @@ class SendQueue:
             room, packet.sent = room - (end - start), max(packet.sent, end)
             size, receiver = len(packet.data) - fragments.CHECK_BYTES, None
             if tries:
-                receiver = self._receiver
-                self.counts["retries"] += 1
+                receiver = self._peer.name
+                self.resent += 1
+            elif end == stop:
+                self._sent_before = max(self._sent_before, number + 1)
             pieces.append(_Piece(number, start, end, tries))
             contents.append(Fragment(number, size, start, packet.data[start:end], receiver))
         return pieces, contents
 
     def _settle(self, frame: int, decoded: int) -> None:
         for word, pieces in enumerate(self._in_flight.pop(frame)):
-            if pieces and not self._retries and self._receiver and not decoded >> word & 1:
-                self.has_lost = True
-            for piece in pieces if self._retries else ():
+            for piece in pieces:
                 if decoded >> word & 1:
-                    self._done_with(piece)
-                elif piece.tries < self._retries:
+                    if self._retries:  # or else it was done with when it went out
+                        self._done_with(piece)
+                elif piece.number in self._packets and piece.tries < self._retries:
                     self._again.append(piece._replace(tries=piece.tries + 1))
-                elif piece.number in self._packets:
-                    self._abandon(piece.number)
+                elif self._retries:
+                    if piece.number in self._packets:
+                        self._abandon(piece.number)
+                elif self._peer.name and piece.number >= self._given_up_before:
+                    self._count_lost(piece.number)
 
     def _done_with(self, piece: _Piece) -> None:
         if packet := self._packets.get(piece.number):
@@ -150,8 +192,12 @@ class SendQueue:
 
     def _abandon(self, number: int) -> None:
         self._remove(number)
-        self.counts["abandoned_packets"] += 1
-        self.has_lost = True
+        self._count_lost(number)
+
+    def _count_lost(self, number: int) -> None:
+        if number >= self._peer.released:  # or else the receiver has counted it
+            self.lost += 1
+            self._given_up_before = max(self._given_up_before, number + 1)
 
     def _remove(self, number: int) -> None:
         self.queued_bytes -= len(self._packets.pop(number).data) + _BOOKKEEPING_BYTES

@@ -16,7 +16,7 @@ def make_keys(folder: str | Path) -> None:
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for role in (_TRANSMITTER, _SENDER):
         secret = folder / f"{role}.key_secret"
-        secret.touch(mode=0o600)  # before anything secret is in it
+        secret.touch(mode=0o600, exist_ok=False)  # before anything secret is in it
         zmq.auth.create_certificates(str(folder), role)
 
 

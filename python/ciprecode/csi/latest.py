@@ -48,6 +48,7 @@ class Latest:
         elif first > end:
             note("csi_gaps", f"a gap in the CSI: nothing for symbols {end} to {first - 1}")
         elif 0 < first == start < end:
-            note("csi_duplicates", f"CSI came twice for symbol {first}")
+            hint = f"; if two receivers run as user {user}, give each its own --user"
+            note("csi_duplicates", f"CSI came twice for symbol {first}" + hint * (user is not None))
         self._newest[user] = first, update.end
         return True

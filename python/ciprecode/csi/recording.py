@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from .. import outputs
 from ..faults import log
 from . import native_format
 from .update import MAX_MESSAGE_BYTES, Update
@@ -24,9 +25,7 @@ class Recorder:
     """Each record reaches the operating system at once, so a kill costs at most the last."""
 
     def __init__(self, path: Path) -> None:
-        if path.exists():
-            raise FileExistsError(f"{path} exists; name a new file, or remove it")
-        self._file = path.open("xb")
+        self._file = outputs.create(path)
         self._write(_FILE_HEADER.pack(MAGIC, VERSION))
 
     def add(self, seconds: float, update: Update) -> None:

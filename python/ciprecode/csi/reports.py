@@ -1,8 +1,7 @@
 """What a framed transmitter knows of each user: its newest rows, and their prediction."""
 
-from collections import deque
+from collections.abc import Callable
 from heapq import nlargest
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +11,7 @@ from .prediction import Predictor
 from .update import Update
 
 _WIDEST_GAP = 4  # subcarriers, across which rows are interpolated
-_MOST_REMARKS = 4096
 _FITS_A_FRAME = 2  # more would slow a transmitter most just when it has fallen behind
-
-
-class Remark(NamedTuple):
-    """What rode on a user's report."""
-
-    user: int
-    frame: int
-    data: bytes
 
 
 class Reports(Latest):
@@ -36,17 +26,23 @@ class Reports(Latest):
         frame_symbols: int,
         row_noise: float,
         predict: bool,
+        on_acknowledgement: Callable[[int, int, bytes], bool],
     ) -> None:
+        """`on_acknowledgement` gets a user, a frame and bytes, and may turn the report away."""
         super().__init__(users, antennas, faults)
         self._carriers = np.zeros(1, int) if carriers is None else carriers
         self._frame_symbols, self._row_noise = frame_symbols, row_noise
         self.matrix = np.zeros((users, len(self._carriers), antennas), np.complex64)
         self.frames = np.full(users, -1)  # that each user's rows were measured on; -1 if not known
-        self.remarks: deque[Remark] = deque(maxlen=_MOST_REMARKS)
+        self._on_acknowledgement = on_acknowledgement
         self._predictors = [Predictor(self._carriers, antennas) for _ in range(users * predict)]
 
     def add(self, update: Update, good: np.ndarray, now: float) -> None:
-        given = update.subcarriers
+        given, user = update.subcarriers, update.user
+        if update.remark and user is not None and update.hold == self._frame_symbols:
+            frame = update.end // update.hold - 1
+            if not self._on_acknowledgement(user, frame, update.remark):
+                return
         if given is not None and not np.array_equal(given, self._carriers):
             if (values := self._on_our_carriers(update.matrices, given)) is None:
                 return
@@ -77,8 +73,6 @@ class Reports(Latest):
         user = update.user
         if user is not None and update.hold == self._frame_symbols:  # a receiver names its frame
             frame = self.frames[user] = (update.first_symbol // update.hold + newest) % 2**62
-            if update.remark:
-                self.remarks.append(Remark(user, frame, update.remark))
             if self._predictors and self.matrix[user].any():
                 error = self._row_noise * update.noise_power
                 self._predictors[user].add(frame, self.matrix[user], error)

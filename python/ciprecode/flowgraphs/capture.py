@@ -7,7 +7,7 @@ from typing import Any
 from gnuradio import blocks, gr
 from sigmf import SigMFFile
 
-from .. import __version__
+from .. import __version__, outputs
 from ..radio import captures
 from ..radio.captures import Transmission
 
@@ -21,7 +21,8 @@ def open_sinks(
 ) -> list[Any]:
     """Writes the metadata first, so that a killed run leaves a capture that opens."""
     folder.mkdir(parents=True, exist_ok=True)
-    if any(folder.glob("antenna*.sigmf-*")):
+    has_gain = sent.family == "qam" and not sent.frame_symbols
+    if any(folder.glob("antenna*.sigmf-*")) or (has_gain and any(folder.glob("gain.sigmf-*"))):
         raise FileExistsError(f"{folder} already holds a capture; name another folder, or empty it")
     needed = samples * sent.antennas * gr.sizeof_gr_complex
     if needed > shutil.disk_usage(folder).free:
@@ -41,6 +42,7 @@ def open_sinks(
             }
         )
         recording.add_capture(0, {"core:frequency": frequency} if frequency else {})
+        outputs.create(stem.with_suffix(".sigmf-data")).close()  # another run may be starting
         recording.tofile(str(stem))
         return blocks.file_sink(size, f"{stem}.sigmf-data")
 
@@ -51,7 +53,7 @@ def open_sinks(
         )
         for n in range(sent.antennas)
     ]
-    if sent.family == "qam" and not sent.frame_symbols:
+    if has_gain:
         sinks.append(open_sink(folder / "gain", "rf32_le", gr.sizeof_float, "each vector's gain"))
     return sinks
 

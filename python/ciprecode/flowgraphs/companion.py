@@ -38,7 +38,7 @@ def _blocks_found() -> bool:
 def _hook() -> tuple[Path, Path]:
     """In the user's site folder, as a Python that is started with no environment finds it."""
     site = Path(sysconfig.get_path("purelib", "posix_user", {"userbase": Path.home() / ".local"}))
-    return site / "gr_ciprecode.pth", site / "_gr_ciprecode_finder.py"
+    return site / "gr_ciprecode_grc.pth", site / "_gr_ciprecode_finder.py"
 
 
 def register() -> list[Path]:
@@ -57,12 +57,18 @@ def register() -> list[Path]:
 
 def unregister() -> list[Path]:
     folder = _link()
-    for link in folder.glob("*.yml"):
+    for link in folder.glob("ciprecode_*.yml"):
         if link.is_symlink():
             link.unlink()
     if folder.is_dir() and not any(folder.iterdir()):
         folder.rmdir()
-    for path in _hook():
+    starter, module = _hook()
+    earlier = starter.with_name(
+        "gr_ciprecode.pth"
+    )  # ours once, but pip's editable install has it too
+    if earlier.is_file() and earlier.read_bytes().startswith(f"import {module.stem};".encode()):
+        earlier.unlink()
+    for path in (starter, module):
         path.unlink(missing_ok=True)
     return [folder, *_hook()]
 

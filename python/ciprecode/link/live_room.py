@@ -1,5 +1,6 @@
 """The packet link in a simulated room, without end, and with settings that may change."""
 
+import itertools
 from dataclasses import replace
 
 from ..channels.room import Room
@@ -35,6 +36,7 @@ class LiveRoom:
         self._traffic = Traffic()
         for user in range(form.users * bool(test_packets)):
             self._traffic.inlets[user] = SeededPackets(user, form.seed, _TEST_PACKET_BYTES)
+        self._loops = itertools.count()
         self.loop = self._new_loop()
 
     def change(
@@ -62,4 +64,6 @@ class LiveRoom:
     def _new_loop(self) -> ClosedLoop:
         self._room_in_use = room = self._room
         settings = LoopSettings(room)
-        return ClosedLoop(self._scenario, self._form, 0, settings, self._source, self._traffic)
+        return ClosedLoop(
+            self._scenario, self._form, 0, settings, self._source, self._traffic, next(self._loops)
+        )

@@ -17,7 +17,7 @@ from ..precoding.runs import Runs
 from ..waveforms.interface import Waveform
 from .counts import feasible_fraction
 from .overview import Overview
-from .packets import PacketSource, loss
+from .packets import PacketSource, goodput, loss
 from .receiver import PACKET_COUNTS, Heard, Receiver, pool
 from .scenario import Scenario, simulate
 from .simulated_air import payload_frequencies, simulated_air
@@ -62,12 +62,17 @@ class ClosedLoop:
         settings: LoopSettings,
         source: PacketSource | None = None,
         traffic: Traffic | None = None,
+        number: int = 0,
     ) -> None:
-        """With `symbols` 0, it runs in one placement until any traffic has all been sent."""
+        """With `symbols` 0, it runs in one placement until any traffic has all been sent.
+
+        `number` counts the loops that this source has fed before, whose receivers were others.
+        """
         self._source, self._traffic = source, traffic or Traffic()
         self._endless = not symbols and bool(source)
         if source:
             source.before_each_frame = partial(self._traffic.feed, source)
+            source.name_run_by_seed()
         self._scenario, self.form, self._settings = scenario, form, settings
         spec, room = scenario.channel, settings.room
         self._delay = settings.feedback_frames(form)
@@ -94,7 +99,7 @@ class ClosedLoop:
         cluster = math.ceil(spec.cluster_symbols(self.frames * form.symbols) / form.symbols)
         if room.doppler_hz:
             cluster = math.ceil(room.sample_rate / room.doppler_hz / form.samples)
-        self.receivers = [Receiver(form, user, cluster) for user in range(form.users)]
+        self.receivers = [Receiver(form, user, cluster, number) for user in range(form.users)]
         self._reports: deque[tuple[int, int, bytes]] = deque()  # due frame, user and message
         self._served = self._progress = self._progress_at = 0
         self.slot, self.finished, self._seconds = 0, False, 0.0
@@ -128,20 +133,24 @@ class ClosedLoop:
             rx.statistics(sent["frames"] if self.finished else None) for rx in self.receivers
         ]
         if self._source:
-            self._add_what_only_a_simulation_knows(self._source, per_user)
+            self._add_what_only_a_simulation_knows(self._source, sent, per_user)
         return pool(per_user) | {
             "symbols": sent["symbols"],
             "feasible_fraction": feasible_fraction(sent),
             "symbols_per_second": sent["symbols"] / (self._seconds or math.inf),
             "overhead": self.form.overhead,
             "transmitter": sent,
+            "simulated_seconds": self.slot * self.form.samples / self._settings.room.sample_rate,
+            "elapsed_seconds": self._seconds,
         }
 
     def overview(self, whole_run: bool = False) -> dict[str, Any]:
         link = self.transmitter
-        overview = Overview() if whole_run else link.overview
+        overview = Overview() if whole_run or self.finished else link.overview
         for receiver in self.receivers:
             status = receiver.status()
+            totals = status.totals._replace(samples=self._served_samples)
+            status = status._replace(totals=totals)
             # The silence that ends a run takes every receiver's lock.
             overview.hear(
                 status._replace(locked=status.totals.frames > 0) if self.finished else status
@@ -165,7 +174,7 @@ class ClosedLoop:
         return errors / (symbols * form.users * form.modulation.bits) if symbols else None
 
     def _add_what_only_a_simulation_knows(
-        self, source: PacketSource, per_user: list[dict[str, Any]]
+        self, source: PacketSource, sent: dict[str, Any], per_user: list[dict[str, Any]]
     ) -> None:
         """A receiver that decodes nothing never hears of its losses.
 
@@ -179,7 +188,15 @@ class ClosedLoop:
                     own["lost_packets"], source.finished_with(user) - own["packets"]
                 )
             own["packet_loss"] = loss(own["packets"], own["lost_packets"], own["failed_words"])
-            own["goodput"] = 8 * own["delivered_bytes"] / (max(self._served, 1) * self.form.samples)
+            own |= goodput(own["delivered_bytes"], self._served_samples)
+            own["goodput_bits_per_second"] = own["goodput"] * self._settings.room.sample_rate
+            accepted, refused = sent["accepted_packets"][user], sent["refused_packets"][user]
+            own["offered_packets"], own["refused_packets"] = accepted + refused, refused
+            own["queued_packets"] = accepted - own["packets"] - own["lost_packets"]
+
+    @property
+    def _served_samples(self) -> int:
+        return self._served * self.form.samples
 
     def _is_served(self, slot: int) -> bool:
         return slot % self._placement >= self._delay + self._learning
@@ -189,7 +206,8 @@ class ClosedLoop:
         if not (self._endless and self._source and self._traffic.has_an_end()):
             return False
         progress = sum(map(self._source.finished_with, self._traffic.inlets))
-        if progress != self._progress:
+        idle = all(map(self._source.settled, self._traffic.inlets))  # as with a quiet pipe
+        if progress != self._progress or idle:
             self._progress, self._progress_at = progress, self.slot
         stuck = self.slot - self._progress_at > _STUCK_FRAMES + self._learning + 32 * self._delay
         return stuck or (self.slot > 0 and self._traffic.all_sent(self._source))

@@ -21,6 +21,12 @@ _RECENT = 5  # states
 _MOST_CARRIERS = 8  # that are looked at for a verdict
 _FIGURES = "snr_db", "ber", "frame_loss", "word_loss", "packet_loss", "goodput", "carrier_offset"
 
+_WITH_UNITS = {
+    "goodput": "goodput_bits_per_second",
+    "carrier_offset": "carrier_offset_hz",
+    "csi_age": "csi_age_seconds",
+}
+
 Figures = dict[str, Any]
 
 
@@ -35,8 +41,9 @@ class Overview:
         states = self._states.get(status.user) or deque(maxlen=_RECENT)
         if states and status.totals.samples < states[-1].totals.samples:  # it has restarted
             states = deque(maxlen=_RECENT)
-        if not states or status.totals.samples != states[-1].totals.samples:
-            states.append(status)
+        if states and status.totals.samples == states[-1].totals.samples:
+            states.pop()
+        states.append(status)
         self._heard_at[status.user], self._states[status.user] = time.monotonic(), states
 
     def of_receivers(self, bits: int, sample_rate: float | None) -> Figures:
@@ -63,7 +70,9 @@ class Overview:
             own["user"] for own in users if own["state"] == "locked" and csi.known[own["user"]]
         ]
         channel = csi.matrix[served, :: -(-csi.matrix.shape[1] // _MOST_CARRIERS)]
-        known = Knowledge(served, channel.transpose(1, 0, 2), link.moving_users())
+        rates = statistics.get("code_rates")
+        settings = link.precoder.method, rates, link.predicts
+        known = Knowledge(served, channel.transpose(1, 0, 2), link.moving_users(), *settings)
         return _with_verdicts(users, form.modulation.bits, known) | {
             "condition": known.condition(),
             **{name: statistics[name] for name in ("frames", "clipped_samples", "underflows")},
@@ -76,7 +85,7 @@ class Overview:
         if not states or time.monotonic() - self._heard_at[user] > _SILENT_SECONDS:
             return own
         newest = states[-1]
-        before = states[0].totals if len(states) == _RECENT else Totals()
+        before = states[0].totals if len(states) > 1 else Totals()
         recent = Totals(*(max(a - b, 0) for a, b in zip(newest.totals, before, strict=True)))
         if not newest.locked:
             return own | {"state": "no lock"}
@@ -102,4 +111,5 @@ def _share(part: int, whole: int) -> float | None:
 def _with_verdicts(users: list[Figures], bits: int, known: Knowledge | None) -> Figures:
     for own in users:
         own["verdict"], own["advice"] = verdict(own, bits, known)
+        own |= {name: own[plain] for plain, name in _WITH_UNITS.items()}
     return {"format_version": VERSION, "users": users}

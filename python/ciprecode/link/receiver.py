@@ -19,8 +19,15 @@ PACKET_COUNTS = (
     "retries",
     "delivered_bytes",
     "goodput",
+    "goodput_bits_per_sample",
     "words",
     "failed_words",
+)
+_SIMULATED_COUNTS = (
+    "offered_packets",
+    "refused_packets",
+    "queued_packets",
+    "goodput_bits_per_second",
 )
 _PATIENCE_SAMPLES = 2**20  # without a frame, before saying so
 _LARGEST_SAMPLE = 1e15  # squares of larger ones overflow
@@ -33,7 +40,9 @@ class Heard(NamedTuple):
 
 
 class Receiver:
-    def __init__(self, form: Waveform, user: int, cluster_frames: int = 1) -> None:
+    def __init__(
+        self, form: Waveform, user: int, cluster_frames: int = 1, simulation: int | None = None
+    ) -> None:
         """`cluster_frames` is how many frames' errors hang together, for the BER's interval."""
         self.form, self.user = form, checks.whole("user", user, 0, form.users - 1)
         self.faults = Faults("reports_dropped", "bad_samples", "overflows", "silences")
@@ -43,6 +52,7 @@ class Receiver:
         self._samples = self._quiet_since = 0
         self._modulation = form.modulation
         self._sink: PacketSink | None = None
+        self._simulation = simulation
 
     def advice(self) -> str:
         """What to check when no frames come out."""
@@ -56,7 +66,7 @@ class Receiver:
             packets: list[bytes] = []
             answer, errors = b"", None
             if frame.session:
-                self._sink = self._sink or PacketSink(self.form, self.user)
+                self._sink = self._sink or PacketSink(self.form, self.user, self._simulation)
                 packets, answer, errors = self._sink.take(frame)
             self._score.add(frame, errors)
             self._quiet_since = self._samples + len(samples)
@@ -128,7 +138,7 @@ def pool(per_user: list[dict[str, Any]]) -> dict[str, Any]:
         for name in ("bit_errors", "bits", "frames", "missed_frames", "unserved_frames")
     }
     if any("packets" in user for user in per_user):
-        for name in PACKET_COUNTS:
+        for name in (*PACKET_COUNTS, *(name for name in _SIMULATED_COUNTS if name in per_user[0])):
             totals[name] = sum(user.get(name, 0) for user in per_user)
         totals["packet_loss"] = loss(
             totals["packets"], totals["lost_packets"], totals["failed_words"]

@@ -5,7 +5,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..coding.payload import Payload
-from ..csi.reports import Remark
 from ..waveforms.interface import Contents, Waveform
 
 
@@ -13,7 +12,8 @@ class Source(Protocol):
     def fill(self, number: int, reachable: np.ndarray) -> tuple[Contents, np.ndarray]:
         """Whom of these users the frame serves, and the (vectors, served users) symbol values."""
 
-    def hear(self, remark: Remark) -> None: ...
+    def hear(self, user: int, frame: int, data: bytes) -> bool:
+        """Takes the acknowledgement in a report. Returns False if the report is not to be used."""
 
     def restart(self) -> None:
         """Frames count from 0 again."""
@@ -32,8 +32,8 @@ class SeededSource:
         values = self._payload.values(number * self._vectors, self._vectors)
         return Contents(number, reachable.astype(int)), values[:, reachable]
 
-    def hear(self, remark: Remark) -> None:
-        """It needs no acknowledgements."""
+    def hear(self, user: int, frame: int, data: bytes) -> bool:
+        return True
 
     def restart(self) -> None:
         """It follows from the frame's number alone."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
+from ..faults import Faults
 from ..seeded import Purpose, Sequence
 from .files import FileReceiver, FileSender, Send
 from .packets import PacketSource
@@ -16,9 +17,13 @@ class Inlet(Protocol):
     def feed(self, send: Send) -> None:
         """Sends what it has, and never waits."""
 
+    def close(self) -> None: ...
+
 
 class Outlet(Protocol):
     def take(self, packet: bytes) -> None: ...
+
+    def close(self) -> None: ...
 
 
 class SeededPackets:
@@ -35,6 +40,9 @@ class SeededPackets:
             self._count += 1
             self._waiting = self._packet()
 
+    def close(self) -> None:
+        """It holds nothing to release."""
+
     def _packet(self) -> bytes:
         return self._bytes.octets(self._count * self._size, self._size).tobytes()
 
@@ -43,6 +51,13 @@ class SeededPackets:
 class Traffic:
     inlets: dict[int, Inlet] = field(default_factory=dict)
     outlets: dict[int, Outlet] = field(default_factory=dict)
+    faults: Faults = field(default_factory=lambda: Faults("dropped_datagrams"))
+
+    def close(self) -> None:
+        for inlet in self.inlets.values():
+            inlet.close()
+        for outlet in self.outlets.values():
+            outlet.close()
 
     def feed(self, source: PacketSource) -> None:
         for user, inlet in self.inlets.items():

@@ -34,6 +34,7 @@ class Draft(NamedTuple):
     contents: Contents
     channel: np.ndarray  # (subcarriers, served users, Nt)
     symbols: np.ndarray  # (vectors, served users)
+    noise_power: float  # that the channel was whitened to
 
 
 class Transmitter:
@@ -58,6 +59,7 @@ class Transmitter:
         self.precoder = Precoder(order, method, solver, threads=threads, family=family)
         self.set_method(method)
         self.set_noise_power(noise_power)
+        self.precoder.noise_power = self._noise_power
         self.modulator = form.modulator(backoff_db)
         self.overview = Overview()
         self.counts = PrecodingCounts(form.users)
@@ -70,12 +72,14 @@ class Transmitter:
 
         first = None if channel is None else _first_csi(form, channel)
         wideband = form.carriers is not None
+        self.predicts = wideband if predict is None else bool(predict)
         schedule = partial(
             Reports,
             carriers=form.carriers,
             frame_symbols=form.symbols,
             row_noise=form.row_noise,
-            predict=wideband if predict is None else bool(predict),
+            predict=self.predicts,
+            on_acknowledgement=self.source.hear,
         )
         wire = Format(csi_format, size, wideband=wideband, from_receivers=True)
         self.feed = LatestFeed(endpoint, wire, max_age=csi_max_age, schedule=schedule)
@@ -92,7 +96,7 @@ class Transmitter:
 
     def set_noise_power(self, noise_power: float) -> None:
         least = max(checks.number("noise_power", noise_power, 0), _LEAST_NOISE_POWER)
-        self.precoder.noise_power = least
+        self._noise_power = least
 
     def distrust_reports_before(self, slot: int) -> None:
         """For a rig that has been moved: users go unserved until they report on a later frame."""
@@ -109,8 +113,6 @@ class Transmitter:
             if status.user < self.form.users:
                 self.overview.hear(status)
         self._watch_movement((number - 1 - lead_frames) % FRAME_NUMBERS)
-        while csi.remarks:
-            self.source.hear(csi.remarks.popleft())
         # A user whose reports have stopped is left out, which gives the others its share.
         reachable = csi.known & ~(csi.reported & self.feed.stale())
         contents, values = self.source.fill(number, reachable & (csi.frames >= self._trusted_from))
@@ -122,12 +124,14 @@ class Transmitter:
         self._ages = [
             None if at < 0 else (number - at) % FRAME_NUMBERS for at in csi.frames.tolist()
         ]
-        channel = _whitened(rows, noise, self.precoder.noise_power).transpose(1, 0, 2)
-        return Draft(contents, channel, _kernel.look_up(self._points, values))
+        noise_power = self._noise_power  # another thread may set it
+        channel = _whitened(rows, noise, noise_power).transpose(1, 0, 2)
+        return Draft(contents, channel, _kernel.look_up(self._points, values), noise_power)
 
     def render(self, draft: Draft) -> np.ndarray:
         """Its (samples, antennas). Another thread may draft the next frame meanwhile."""
-        samples, result = self.modulator.modulate(*draft, self.precoder)
+        self.precoder.noise_power = draft.noise_power
+        samples, result = self.modulator.modulate(*draft[:3], self.precoder)
         if result is not None:
             self.counts.add(result, np.flatnonzero(draft.contents.streams))
         self._frames.update(frames=1, pilot_only_frames=int(result is None))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_POOR_BER, _POOR_WORDS, _POOR_PACKETS, _POOR_FRAMES = 1e-2, 0.05, 0.05, 0.25
+_POOR_BER, _POOR_WORDS, _POOR_PACKETS, _POOR_FRAMES = 1e-2, 0.25, 0.01, 0.25
 _QUIET_DB, _DB_A_BIT = 20.0, 3.0  # the SNR from which noise is not the limit, with QPSK
 _ALIKE = 0.9  # the squared correlation of two rows
 _POOR_CONDITION = 100.0
@@ -13,10 +13,10 @@ ADVICE = {
     "silent": "its receiver is silent: it has stopped, or its reports do not arrive",
     "no lock": "its receiver hears no frames: check frequency, rate and gain",
     "missed frames": "it misses many frames: check the gain, underflows and overflows",
-    "moving": "its channel moves too fast: lower the delay limit, or keep the room still",
+    "moving": "its channel moves too fast: {cures}",
     "noise": "noise: raise the gains, or move it closer",
     "alike": "its channel is too like that of {other}: move them apart",
-    "too many": "too many users for the antennas: serve fewer, or use ci-triage at code rate 1/2",
+    "too many": "too many users for the antennas: {cures}",
     "unclear": "errors with no clear cause: look for clipping, interference or too much gain",
 }
 
@@ -27,6 +27,9 @@ class Knowledge(NamedTuple):
     users: list[int]  # that are being served
     channel: np.ndarray  # (subcarriers, these users, antennas)
     moving: list[int]
+    method: str
+    code_rates: list[str] | None  # for every user, with packets
+    predicts: bool
 
     def condition(self) -> float | None:
         """The median across the band. Each user's own gain is left out."""
@@ -55,19 +58,38 @@ def verdict(own: dict[str, Any], bits: int, known: Knowledge | None) -> tuple[st
         other = f"user {twin}"
     if name == "unclear" and not known:
         return name, "errors that are not from noise: the transmitter's table names the cause"
-    return name, ADVICE.get(name, "").format(other=other)
+    return name, ADVICE.get(name, "").format(
+        other=other, cures=known and _cures(name, own["user"], bits, known)
+    )
+
+
+def _cures(name: str, user: int, bits: int, known: Knowledge) -> str:
+    """Lists what may help, without anything that is in use already."""
+    cures = {
+        "keep the room still": True,
+        "lower the delay limit": True,
+        "add --predict": not known.predicts,
+    }
+    if name == "too many":
+        cures = {
+            "serve fewer": True,
+            "use ci-triage": known.method != "ci-triage",
+            "use QPSK": bits > 2,
+            "use code rate 1/2": bool(known.code_rates and known.code_rates[user] != "1/2"),
+        }
+    return ", or ".join(cure for cure, is_open in cures.items() if is_open)
 
 
 def _cause(own: dict[str, Any], bits: int, known: Knowledge | None) -> str:
     if own["state"] != "locked":
         return own["state"]
-    # With packets a raw BER of a few per cent is normal, and only failed words count.
+    # With packets a raw BER of a few per cent is normal, and retries mend a few failed words.
     coded = own["word_loss"] is not None
     poor = (own["ber"] or 0) > _POOR_BER
     if coded:
         lost = (own["packet_loss"] or 0) > _POOR_PACKETS and own["word_loss"] > 0
         poor = lost or own["word_loss"] > _POOR_WORDS
-    if known and own["user"] in known.moving and (poor or own["frame_loss"] is None):
+    if known and own["user"] in known.moving and poor:
         return "moving"
     if not poor:
         if (own["frame_loss"] or 0) > _POOR_FRAMES:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -87,6 +88,7 @@ class Journal:
         self._path, self._columns, self._header = path, columns, columns.header
         self._readers = columns.settings | columns.results
         self._rows: dict[tuple[Any, ...], Row] = {}
+        self._mend: Callable[[], None] | None = None  # the last line, before a row is added
         if path.exists() and path.stat().st_size:
             self._load()
         else:
@@ -101,6 +103,8 @@ class Journal:
 
     def add(self, row: Row) -> None:
         self._rows[self._key(row)] = row
+        if self._mend:
+            self._mend()
         self._append([*(row[name] for name in self._readers), self._columns.version])
 
     def _append(self, cells: list[Any]) -> None:
@@ -127,11 +131,15 @@ class Journal:
                 row = self._parse(number, cells)
                 self._rows[self._key(row)] = row
         if unfinished:  # by a kill in the middle of a row, or by an editor
-            with self._path.open("ab") as file:
-                if cut_off:
-                    file.truncate(max(data.rfind(b"\n"), data.rfind(b"\r")) + 1)
-                else:
-                    file.write(b"\n")
+            self._mend = partial(self._end_line, data, cut_off)
+
+    def _end_line(self, data: bytes, cut_off: bool) -> None:
+        self._mend = None
+        with self._path.open("ab") as file:
+            if cut_off:
+                file.truncate(max(data.rfind(b"\n"), data.rfind(b"\r")) + 1)
+            else:
+                file.write(b"\n")
 
     def _parse(self, number: int, cells: list[str]) -> Row:
         try:

@@ -26,6 +26,12 @@ ANTENNAS = 8
 OVERLOADS = (9, 10)
 SNRS_DB = range(0, 45, 5)
 _LEAST_MARGIN = 1e-6
+_EXPERIMENTS = {
+    "feasibility": ["feasibility_exact.csv"],
+    "ber_vs_snr": ["ber_vs_snr_cone.csv"],
+    "ber_vs_users": [],
+    "triage": [],
+}
 
 
 @dataclass
@@ -55,6 +61,7 @@ def reproduce(
             scenarios, rule, workers, journal, lambda _: progress(name, next(done), len(points))
         )
 
+    _refuse_others_files(folder)
     sizes = [(k, nt) for nt in range(4, 13) for k in range(nt, 2 * nt + 7)]
     rule = StopRule(2**62, effort.feasibility_trials)
     rows = run(
@@ -84,6 +91,16 @@ def reproduce(
 
     points = product(range(8, 21), [ANTENNAS], [4], [*METHODS, "ci-triage"], [30])
     plots.ber_against_users(run("triage", effort.ber, list(points)), folder / "triage.png")
+
+
+def _refuse_others_files(folder: Path) -> None:
+    """A figure or a table is ours to replace only if its experiment's results lie beside it."""
+    for name, tables in _EXPERIMENTS.items():
+        made = [*(f"{name}{ending}" for ending in plots.ENDINGS), *tables]
+        if (results := folder / f"{name}.csv").exists():
+            Journal(results)  # raises unless it is ours
+        elif found := [file for file in made if (folder / file).exists()]:
+            raise FileExistsError(f"{folder / found[0]} would be replaced; name another folder")
 
 
 def cone_ber(spec: ChannelSpec, order: int, vectors: int, workers: int) -> list[Row]:

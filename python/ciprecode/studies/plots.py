@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from .journal import Row
 
+ENDINGS = ".png", ".pdf", ".svg"
 MARKERS = "osD^vPX<>*h"
 _MODULATIONS: dict[str, Any] = {"qpsk": "-", "8psk": "--"}
 _METHODS = {
@@ -51,7 +52,7 @@ def panels(count: int, x_label: str, y_label: str) -> tuple[Figure, Any]:
 
 
 def _save(figure: Figure, path: Path) -> None:
-    for ending in (".png", ".pdf", ".svg"):
+    for ending in ENDINGS:
         figure.savefig(path.with_suffix(ending))
 
 

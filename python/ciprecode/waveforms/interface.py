@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..coding.constellations import Modulation
+from ..coding.fragments import FRAME_NUMBERS as FRAME_NUMBERS
 from ..precoding.precoder import Precoder, Result
 
-NUMBER_BITS = 24
-FRAME_NUMBERS = 2**NUMBER_BITS
+NUMBER_BITS = FRAME_NUMBERS.bit_length() - 1
 
 
 class Contents(NamedTuple):
