@@ -29,6 +29,7 @@ def test_a_b210_has_its_clock_before_its_time(on_air, tmp_path):
     assert "clock" not in events[events.index("set_time") :]
     assert settings(log, "clock")[-1] == [16e6]
     assert ["time_source", "external"] in log
+    assert settings(log, "bandwidth")[-2:] == [[0, 4e6], [1, 4e6]]
 
 
 def test_a_clock_that_the_user_chose_stays(on_air, tmp_path):

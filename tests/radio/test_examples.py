@@ -219,3 +219,27 @@ def test_yaml_offers_every_parameter_of_its_block(path):
     }
     passed = set(re.findall(r"^\s+(\w+)=", description["templates"]["make"], re.MULTILINE))
     assert passed == accepted - {"transmitter_options"}
+
+
+ODD_FIGURES = """
+from gnuradio.ciprecode.blocks.monitor_window import MonitorWindow
+from PyQt5.QtWidgets import QApplication
+application, window = QApplication([]), MonitorWindow("")
+figures = "snr_db ber packet_loss goodput carrier_offset csi_age csi_error_db".split()
+own = dict.fromkeys(figures, 1) | {"user": 0, "state": "locked", "verdict": "good", "advice": ""}
+window.offer({"users": [own]})
+for wrong in ({"points": [1]}, {"gains_db": [float("nan")]}, {"user": "first"}):
+    try:
+        window.offer({"users": [own | wrong]})
+    except ValueError:
+        print("refused")
+window._refresh()
+window.grab()
+print(window.table.rowCount())
+"""
+
+
+def test_the_monitor_takes_figures_without_pictures_and_refuses_nonsense():
+    offscreen = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    out = run([sys.executable, "-c", ODD_FIGURES], env=offscreen).stdout
+    assert out.split() == ["refused"] * 3 + ["1"]

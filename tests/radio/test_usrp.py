@@ -6,10 +6,12 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.ciprecode import Precoder
+from gnuradio.ciprecode.waveforms.choice import make_waveform
 
 from support.arrays import ROOT, psk, rayleigh
 from support.closed_loop import CHANNEL
-from support.commands import cli, cli_json, run
+from support.commands import cli, run
+from support.signals import receive
 from support.virtual_radio import device, read_log
 
 UNHURRIED = "--frequency 2.4e9 --rate 2e5 --max-delay 1"  # so that a busy machine loses nothing
@@ -63,21 +65,25 @@ def test_the_radio_sends_what_the_files_hold(on_air, tmp_path, channel_file, ant
 @pytest.mark.parametrize(
     ("model", "rate"), [("b210", 2e5), ("x310", 2e5), ("n310", 156250), ("x410", 256e3)]
 )
-def test_it_survives_a_stall(on_air, tmp_path, channel_file, model, rate):
-    path, radio = channel_file(2, 2), device(model=model, tx=tmp_path / "air", stall=0.5)
-    arguments = f"--frequency 1e9 --rate {rate} --max-delay 0.3 --symbols 3e5 --json"
-    result = on_air("transmit --sink usrp", arguments, "--channel", path, "--device-args", radio)
+@pytest.mark.parametrize("stall", [0.08, 0.19, 0.6])
+def test_it_survives_a_stall(on_air, tmp_path, channel_file, model, rate, stall):
+    """A little under, a little over and far over the delay limit."""
+    radio = device(model=model, tx=tmp_path / "air", stall=0.3, stall_for=stall)
+    frames = int((1.0 + 3 * stall + (stall > 0.1)) * rate / 4096)
+    link, symbols = "--users 1 --antennas 1", frames * make_waveform(1, 1).vectors
+    arguments = f"--frequency 1e9 --rate {rate} --max-delay 0.16 --symbols {symbols} --json"
+    options = "--channel", channel_file(1, 1), "--device-args", radio
+    result = on_air("transmit --sink usrp", link, arguments, *options)
     sent = json.loads(result.stdout)
-    assert min(sent["underflows"], sent["late_packets"]) >= 1
-    assert "dropped late samples" in result.stderr
-
-    air = np.fromfile(tmp_path / "air", np.complex64).reshape(-1, 2)
-    (air @ np.load(path)[0]).tofile(tmp_path / "heard")
-    heard = cli_json("receive --framed --users 2 --antennas 2 --input", tmp_path / "heard")
-    assert heard["frames"] + heard["missed_frames"] >= 160  # so it came back, and ran to the end
-    assert heard["frames"] >= 80
-    assert heard["missed_frames"] >= 0.4 * rate / 4096
-    assert heard["bit_errors"] == 0
+    heard, score, _ = receive(make_waveform(1, 1), np.fromfile(tmp_path / "air", np.complex64))
+    assert [frame.number for frame in heard[-20:]] == list(range(frames - 20, frames))
+    assert score["bit_errors"] == 0
+    if stall < 0.1:
+        assert (len(heard), sent["underflows"], sent["late_packets"]) == (frames, 0, 0)
+    else:
+        assert min(sent["underflows"], sent["late_packets"], sent["skipped_frames"]) >= 1
+        assert "dropped late samples" in result.stderr
+        assert score["missed_frames"] >= (stall - 0.16) * rate / 4096
 
 
 def run_rig(bench, folder, transmitter, receivers):
@@ -106,9 +112,8 @@ def test_the_loop_closes_across_processes(bench, tmp_path, rng, waveform):
     own = [f"--waveform {waveform} --seconds {seconds}" for seconds in (13, 12, 20, 20, 20)]
     sent, *receivers = run_rig(bench, tmp_path, f"{own[0]} --method ci-mmse", own[1:])
     assert 0 < sent["pilot_only_frames"] < sent["frames"] / 2
-    assert sent["late_packets"] > 0
-    # The virtual device passes samples on as it takes them, up to 0.16 s before their time.
-    assert all(0.1 < age < 2 for age in sent["csi_age_on_air"][1:])
+    assert min(sent["late_packets"], sent["skipped_frames"]) > 0
+    assert all(0.3 < age < 0.7 for age in sent["csi_age_on_air"][1:])
     assert sent["served_users"] == 3  # user 0 went silent, and the others were served on
 
     symbols = psk(rng, 4, 4000, 4, offset=np.pi / 4)
@@ -128,7 +133,7 @@ def test_the_loop_closes_across_processes(bench, tmp_path, rng, waveform):
             "are 250000, 299401.1976, 301204.8193, 312500",
         ),
         (f"--device-args {device(model='b210')}", "fewer than 8 channels"),
-        ("--device-args type=soapy,driver=absent", "no USRP opens"),
+        ("--device-args type=soapy,driver=absent", "uhd-host with its udev rules"),
         (f"--device-args {device(pps=0)} --time-source external", "no PPS was seen"),
         (f"--device-args {device(ref=0)} --clock-source external", "check the 10 MHz cable"),
         (f"--device-args {device()} --clock-source atomic", "internal, external"),

@@ -2,7 +2,8 @@
 // A USRP for tests: a SoapySDR device that UHD opens as type=soapy,driver=virtual_usrp.
 //
 // It sends in real time from a small buffer and, as the FPGA does, drops packets whose time has
-// passed. Besides master_clock_rate, clock_source and time_source, its arguments are:
+// passed. Samples and reports come out at their own time, and not when the device takes them.
+// Besides master_clock_rate, clock_source and time_source, its arguments are:
 //   model=NAME   b210, x310, n310 or x410; by default four X310s, which make eight channels
 //   addrN=...    one more device for each; UHD sees them as one motherboard
 //   pps=0, ref=0 no PPS, or no 10 MHz
@@ -10,7 +11,7 @@
 //   tx=PATH      what goes on the air, channels interleaved, with zeros for gaps; may be a FIFO
 //   rx=PATH      samples to receive, channels interleaved, then zeros; may be a FIFO
 //   log=PATH     a line for each setting and event
-//   stall=S      blocks the stream once, for 0.6 s, after S seconds of samples
+//   stall=S      blocks the stream once, after S seconds of samples, for stall_for seconds (0.6)
 //   lose=S       loses one packet, after S seconds of samples
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -22,6 +23,7 @@
 #include <condition_variable>
 #include <deque>
 #include <fstream>
+#include <functional>
 #include <mutex>
 #include <set>
 #include <thread>
@@ -35,6 +37,7 @@ using SoapySDR::Kwargs;
 
 constexpr double buffer_samples = 32768; // for each channel
 constexpr size_t packet_samples = 2000;
+constexpr size_t queued_events = 1000; // that UHD keeps for a reader
 
 double host_time()
 {
@@ -54,6 +57,52 @@ const Value& one_of(const std::vector<Value>& choices, const Value& value)
         throw std::runtime_error("this device has no such setting");
     return value;
 }
+
+// Does things at given times of the host's clock, in the order in which they were planned.
+class Timeline {
+public:
+    ~Timeline()
+    {
+        plan(0, nullptr);
+        thread_.join();
+    }
+
+    void plan(double time, std::function<void()> action)
+    {
+        std::lock_guard lock(mutex_);
+        actions_.emplace_back(time, std::move(action));
+        changed_.notify_all();
+    }
+
+    void finish()
+    {
+        std::unique_lock lock(mutex_);
+        changed_.wait(lock, [&] { return actions_.empty(); });
+    }
+
+private:
+    void run()
+    {
+        std::unique_lock lock(mutex_);
+        for (;;) {
+            changed_.wait(lock, [&] { return !actions_.empty(); });
+            const auto& [time, action] = actions_.front();
+            if (!action)
+                return;
+            lock.unlock();
+            sleep_for(time - host_time());
+            action();
+            lock.lock();
+            actions_.pop_front();
+            changed_.notify_all();
+        }
+    }
+
+    std::mutex mutex_;
+    std::condition_variable changed_;
+    std::deque<std::pair<double, std::function<void()>>> actions_;
+    std::thread thread_{[this] { run(); }};
+};
 
 class VirtualUsrp : public SoapySDR::Device {
 public:
@@ -174,10 +223,14 @@ public:
     {
         return part == "RF" ? chains_.at(channel).lo : chains_.at(channel).mixer;
     }
-    double getBandwidth(int, size_t) const override { return model_.bandwidth; }
+    void setBandwidth(int, size_t channel, double hertz) override
+    {
+        note("bandwidth", channel, bandwidth_ = std::clamp(hertz, 2e5, model_.bandwidth));
+    }
+    double getBandwidth(int, size_t) const override { return bandwidth_; }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override
     {
-        return {{2e5, model_.bandwidth}};
+        return {{model_.rfnoc ? model_.bandwidth : 2e5, model_.bandwidth}};
     }
 
     Names listGains(int, size_t) const override { return {"PGA"}; }
@@ -226,6 +279,7 @@ public:
     int deactivateStream(SoapySDR::Stream*, int, long long) override
     {
         streaming_ = in_burst_ = on_air_ = false;
+        antenna_.finish();
         air_.flush();
         return 0;
     }
@@ -235,7 +289,7 @@ public:
     {
         const size_t count = std::min(offered, packet_samples);
         if (is_due("stall"))
-            sleep_for(0.6);
+            sleep_for(std::stod(argument("stall_for", "0.6")));
         if (is_due("lose")) {
             report(SOAPY_SDR_STREAM_ERROR, "lost");
             return int(count);
@@ -251,13 +305,20 @@ public:
         const double start = next_packet_;
         next_packet_ += count / rate_;
         in_burst_ = true;
-        on_air_ = on_air_ || start >= now();
+        const double turn = std::max(now(), busy_until_); // when it has come through the buffer
+        on_air_ = on_air_ || start >= turn;
         if (on_air_) {
-            sleep_for(start - buffer_samples / rate_ - now());
+            busy_until_ = next_packet_;
             radiate(buffers, count, start);
         } else {
-            report(SOAPY_SDR_TIME_ERROR, "late");
+            // Behind an up-converter, a late packet is dumped at one word a radio clock, and so
+            // takes its own length. Each packet that the up-converter makes of it is reported
+            // (radio_tx_core.v).
+            busy_until_ = turn + model_.rfnoc * (count / rate_);
+            const int reports = model_.rfnoc ? int(clock_ / rate_ * count / packet_samples) : 1;
+            errors_.plan(turn + epoch_, [=] { report(SOAPY_SDR_TIME_ERROR, "late", reports); });
         }
+        sleep_for(busy_until_ - (buffer_samples + count) / rate_ - now());
         if (flags & SOAPY_SDR_END_BURST && count == offered) {
             note("end_of_burst");
             in_burst_ = on_air_ = false;
@@ -338,11 +399,13 @@ private:
         std::lock_guard lock(mutex_);
         ((log_ << values << ' '), ...) << std::endl;
     }
-    void report(int event, const char* name)
+    void report(int event, const char* name, int times = 1)
     {
         note(name);
         std::lock_guard lock(mutex_);
-        events_.push_back(event);
+        events_.insert(events_.end(), std::max(times, 1), event);
+        if (events_.size() > queued_events)
+            events_.resize(queued_events);
         reported_.notify_one();
     }
 
@@ -360,7 +423,10 @@ private:
             for (size_t i = 0; i < count; ++i)
                 samples[(gap + i) * streamed_ + channel] =
                     static_cast<const Sample*>(buffers[channel])[i];
-        air_.write(reinterpret_cast<const char*>(samples.data()), samples.size() * sizeof(Sample));
+        antenna_.plan(start + count / rate_ + epoch_, [this, values = std::move(samples)] {
+            air_.write(reinterpret_cast<const char*>(values.data()), values.size() * sizeof(Sample));
+            air_.flush();
+        });
     }
 
     const Kwargs args_;
@@ -374,10 +440,12 @@ private:
     std::vector<Chain> chains_;
     std::string clock_source_ = "internal", time_source_ = "internal";
     std::atomic<double> epoch_{host_time()};
-    double clock_, rate_ = 1e6, first_sample_ = 0, next_packet_ = 0;
+    double clock_, rate_ = 1e6, first_sample_ = 0, next_packet_ = 0, busy_until_ = 0;
+    double bandwidth_ = model_.bandwidth;
     long long command_time_ = 0, samples_ = 0;
     size_t streamed_ = 0;
     bool clock_is_fixed_ = false, streaming_ = false, in_burst_ = false, on_air_ = false;
+    Timeline antenna_, errors_; // last, so that they end first
 };
 
 const SoapySDR::Registry registration(

@@ -21,6 +21,7 @@ from .base import DONE, Ports, Spool, scatter
 from .precoding_block import PrecodingBlock
 
 PAYLOADS = ("seeded", "packets")
+_FLOOD = 16  # messages
 _RADIO_EVENTS = {
     "underflow": (
         "underflows",
@@ -183,7 +184,17 @@ class transmitter_c(PrecodingBlock):
             if "seq_error" in text:
                 pacer.stamp_again()
             if "underflow" in text or "time_error" in text:
-                pacer.back_off()
+                pacer.radio_was_late()
+        if "time_error" in text:
+            self._skim_flood()
+
+    def _skim_flood(self) -> None:
+        """A late radio can report 100,000 packets a second, so those are counted and not read."""
+        port, block = pmt.intern("radio"), self.gateway.to_basic_block()
+        if (waiting := block.nmsgs(port)) > _FLOOD:
+            for _ in range(waiting):
+                block.delete_head_nowait(port)
+            self._link.faults.note(*_RADIO_EVENTS["time_error"], waiting)
 
 
 def packet_ports(users: int) -> dict[str, int]:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from .. import checks
 
 _FIRST_LIMIT, _LONGEST_LIMIT = 0.1, 1.0  # seconds, for "auto"
+_LONGEST_PAUSE = 1.0  # seconds
 _CALM_SECONDS = 1.0  # between two changes of the lead
 _SHRINK, _BACK_OFF = 0.8, 2.0
 _FORGET = 0.99  # each calm second, of the lead that once failed
@@ -36,8 +37,7 @@ class Pacer:
         self.longest_delay = max(limit, _LONGEST_LIMIT) if self._automatic else limit
         self._least_lead = _SAFETY * frame_seconds
         self._worst_lateness, self._changed_at, self._failed_at = 0.0, math.inf, -math.inf
-        self._start: float | None = None
-        self._slot, self._broken = 0, False
+        self.restart()
         self.follow(time.monotonic)
 
     @property
@@ -67,11 +67,29 @@ class Pacer:
         self._clock, self._not_before = clock, not_before
 
     def restart(self) -> None:
-        self._start, self._slot, self._broken = None, 0, False
+        self._start: float | None = None
+        self._slot = self._gap = self._last_gap = 0  # slots
+        self._burst_at = math.inf
 
     def stamp_again(self) -> None:
         """After lost samples, since a radio that counts the time on would stay early for good."""
-        self._broken = True
+        self._gap = max(self._gap, 1)  # room for the end of the burst
+
+    def radio_was_late(self) -> None:
+        """Plans a pause and a fresh time stamp, after the radio has run dry or dropped samples.
+
+        An X310, N310 or X410 discards late samples only as fast as it would send them, so its
+        backlog shrinks only while nothing follows. The pause doubles until it has been enough.
+        """
+        self.back_off()
+        age = self._clock() - self._burst_at
+        if age < 0:  # the report tells of the burst before
+            return
+        pause = max(self.lead_frames // 2, 1)
+        if age < self.max_delay:
+            pause = max(pause, 2 * self._last_gap)
+        self._gap = self._last_gap = min(pause, math.ceil(_LONGEST_PAUSE / self.frame_seconds))
+        self._burst_at = math.inf
 
     @property
     def lead_frames(self) -> int:
@@ -99,11 +117,12 @@ class Pacer:
         elif (late := self._clock() - self.air_time) > 0:
             self.back_off()
             skipped = math.floor((late + self._lead) / self.frame_seconds)
-        elif self._broken:
-            skipped = 1  # room for the end of the burst
-        elif self._automatic:
+        elif self._automatic and not self._gap:
             self._shorten_lead(self._clock())
-        self._slot, self._broken = self._slot + skipped, False
-        stamp = self.air_time if fresh or skipped else None
+        skipped, self._gap = skipped + self._gap, 0
+        self._slot += skipped
+        stamp = None
+        if fresh or skipped:
+            stamp = self._burst_at = self.air_time
         self._slot += 1
         return skipped, stamp

@@ -11,6 +11,7 @@ from .errors import await_lock, explained
 _AHEAD_SECONDS = 0.1
 _LEAST_OFFSET = 0.55  # of the sample rate: just outside the band
 _LO_STEP = 1e6  # Hz: more than any synthesiser misses its aim by
+_NARROW_FILTER = 1e6  # Hz
 _FLAT_SHARE = 0.4  # of the master clock, to either side of the LO
 
 
@@ -27,6 +28,7 @@ def tune(usrp: Any, channels: int, frequency: float, lo_offset: float | None, ro
             f"at this sample rate the device's LO offset can be {room:g} Hz at most, "
             f"not {lo_offset:g}; lower it, or leave it out"
         )
+    _narrow_filter(usrp, channels, 2 * (abs(wanted) + rate))
     offset = _tune_together(usrp, channels, frequency, wanted)
     if lo_offset is None and offset < wanted * _LEAST_OFFSET:  # at the top of the LO's range
         offset = _tune_together(usrp, channels, frequency, -wanted)
@@ -55,6 +57,15 @@ def room_for_offset(usrp: Any) -> float:
     probe.dsp_freq = max(filters - rate / 2, 0.0)
     with explained("the device's digital mixer cannot be set"):
         return abs(usrp.set_center_freq(probe, 0).actual_dsp_freq)
+
+
+def _narrow_filter(usrp: Any, channels: int, bandwidth: float) -> None:
+    """A B200's or B210's analog filter is as wide as its master clock, and lets neighbours in."""
+    limits = usrp.get_bandwidth_range(0)
+    if limits.start() <= _NARROW_FILTER < limits.stop():  # the other USRPs' filters stay wide
+        with explained("the analog filter cannot be set"):
+            for channel in range(channels):
+                usrp.set_bandwidth(min(max(bandwidth, limits.start()), limits.stop()), channel)
 
 
 def _tune_together(usrp: Any, channels: int, frequency: float, offset: float) -> float:

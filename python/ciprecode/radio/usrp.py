@@ -14,6 +14,7 @@ from .. import checks
 from ..faults import log
 from . import rates, tuning
 from .errors import await_lock, explained
+from .pps import require_common_pps
 
 _SOURCE_BUFFER_SAMPLES = 2**18  # a receiver works a frame at a time, and reads nothing meanwhile
 _RESYNC_SECONDS = 1.0
@@ -62,7 +63,11 @@ class Usrp:
         self._tuning = threading.Lock()
         self._synced_at, self._time_offset = -math.inf, 0.0
         _gains(radio.gain, channels)  # a mistake shows before the slow opening
-        problem = f"no USRP opens with {radio.device_args!r}; check the cable and the arguments"
+        problem = (
+            f"no USRP opens with {radio.device_args!r}; check the cable and the arguments. A fresh "
+            "install also needs the package uhd-host with its udev rules, and the images that "
+            "uhd_images_downloader fetches; `ciprecode doctor` checks those"
+        )
         with explained(problem):
             stream = uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
             self.block = usrp = make(radio.device_args, stream)
@@ -74,6 +79,7 @@ class Usrp:
         if channels > 1 or time_source not in _OWN_SOURCES:
             with explained("no PPS was seen; check the PPS cable and the time source"):
                 usrp.set_time_unknown_pps(uhd.time_spec(0.0))
+            require_common_pps(usrp)
         self._room = tuning.room_for_offset(usrp)
         self._tune(radio)
         self.set_gain(radio.gain)
