@@ -20,19 +20,18 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import numpy as np
 import zmq
 from gnuradio import ciprecode, gr
-from gnuradio.ciprecode.blocks.transmitter import link_of
 from gnuradio.ciprecode.channels.room import Room
 from gnuradio.ciprecode.channels.spec import ChannelSpec
 from gnuradio.ciprecode.csi import native_format
 from gnuradio.ciprecode.csi.update import Update
-from gnuradio.ciprecode.link.packets import PacketSource
-from gnuradio.ciprecode.link.simulated_air import first_channel
-from gnuradio.ciprecode.link.traffic import SeededPackets, Traffic
-from gnuradio.ciprecode.link.transmitter import Transmitter
-from gnuradio.ciprecode.radio.usrp import Radio, open_source
-from gnuradio.ciprecode.waveforms.choice import make_waveform
+from gnuradio.ciprecode.radio.usrp import RadioSettings, open_source
+from gnuradio.ciprecode.settings import keywords
+from gnuradio.ciprecode.simulation.air import first_channel
+from gnuradio.ciprecode.traffic.routes import Traffic
+from gnuradio.ciprecode.traffic.settings import TrafficSettings
 from machine import stolen_seconds
 
+from support.signals import make_waveform, transmitter_for
 from support.virtual_radio import Bench, device
 
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -41,8 +40,8 @@ FAULTS = "underflows", "late_packets", "skipped_frames"
 
 def link(arguments):
     own = {"waveform": arguments.waveform, "frame_symbols": arguments.frame_symbols}
-    form = make_waveform(arguments.users, arguments.antennas, **own)
-    return form, first_channel(form, ChannelSpec(form.users, form.antennas), Room())
+    waveform = make_waveform(arguments.users, arguments.antennas, **own)
+    return waveform, first_channel(waveform, ChannelSpec(waveform.users, waveform.antennas), Room())
 
 
 def packet_options(arguments):
@@ -50,46 +49,45 @@ def packet_options(arguments):
     return {"payload": "packets", "code_rate": "5/6", "retries": 0} if arguments.packets else {}
 
 
-def keep_full(source, users):
-    traffic = Traffic({user: SeededPackets(user, 0, 1500) for user in range(users)})
-    traffic.feed(source)
-    source.before_each_frame = lambda: traffic.feed(source)
-    return source
+def keep_full(link):
+    traffic = Traffic(TrafficSettings(), patient=False)
+    traffic.open_inlets(link.packets, link.waveform.users, 0)
+    traffic.feed()
 
 
 def report_forever(arguments):
     """Each report has its own noise, as the predictor would see it."""
-    (form, channel), rng = link(arguments), np.random.default_rng(0)
+    (waveform, channel), rng = link(arguments), np.random.default_rng(0)
     noise = 0.01 * rng.standard_normal((61, *channel.shape, 2), np.float32).view(np.complex64)
     sender = zmq.Context().socket(zmq.PUSH)
     sender.connect(arguments.report)
     start = float(input())  # when frame 0 goes on the air
     for frame in range(2**62):
         time.sleep(
-            max(0, start + (frame + 1) * form.samples / arguments.rates[0] - time.monotonic())
+            max(0, start + (frame + 1) * waveform.samples / arguments.rates[0] - time.monotonic())
         )
         rows = channel + noise[frame % len(noise), ..., 0]
-        for user in range(form.users):
-            facts = frame * form.symbols, form.symbols, user, 1e-3, form.carriers
+        for user in range(waveform.users):
+            facts = frame * waveform.symbols, waveform.symbols, user, 1e-3, waveform.report_carriers
             sender.send(native_format.encode(Update(rows[None, ..., user, None, :], *facts)))
 
 
 def precode_rate(arguments):
     """Of one thread, on the link's own payload and channel."""
-    form, channel = link(arguments)
-    channel = channel.reshape(-1, form.users, form.antennas)
-    lengths = np.full(len(channel), form.vectors // len(channel))
-    values = np.random.default_rng(0).integers(4, size=(form.vectors, form.users))
+    waveform, channel = link(arguments)
+    channel = channel.reshape(-1, waveform.users, waveform.antennas)
+    lengths = np.full(len(channel), waveform.vectors // len(channel))
+    values = np.random.default_rng(0).integers(4, size=(waveform.vectors, waveform.users))
     precoder, symbols = ciprecode.Precoder(method=arguments.method), ciprecode.psk_points(4)[values]
     calls, start = 0, time.perf_counter()
     while time.perf_counter() < start + 1:
         precoder.precode(channel, symbols, lengths=lengths)
         calls += 1
-    return calls * form.vectors / (time.perf_counter() - start)
+    return calls * waveform.vectors / (time.perf_counter() - start)
 
 
 def on_air(arguments, rate):
-    (form, _), graph, alone = link(arguments), gr.top_block(), precode_rate(arguments)
+    (waveform, _), graph, alone = link(arguments), gr.top_block(), precode_rate(arguments)
     radio = ciprecode.usrp_transmitter(
         frequency=1e9,
         sample_rate=rate,
@@ -98,13 +96,13 @@ def on_air(arguments, rate):
         method=arguments.method,
         threads=arguments.threads,
         csi_address=ANY_PORT,
-        **form.settings(),
+        **keywords(waveform.settings),
         **packet_options(arguments),
     )
     graph.connect(radio)
     block = radio.transmitter
     if arguments.packets:
-        keep_full(link_of(block).source, form.users)
+        keep_full(block.link)
     command = [sys.executable, *sys.argv, "--rates", str(rate), "--report", block.csi_address()]
     with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as reporter:
         time.sleep(2)
@@ -129,20 +127,24 @@ def on_air(arguments, rate):
 
 
 def receiver_load(arguments, rate):
-    (form, channel), seconds = link(arguments), 5
-    flat = channel.reshape(-1, form.users, form.antennas)[0]
-    source = keep_full(PacketSource(form, "1/2", 0), form.users) if arguments.packets else None
-    sender = Transmitter(form, arguments.method, channel=flat, source=source)
-    frames = range(int(seconds * rate / form.samples) + 9)
+    (waveform, channel), seconds = link(arguments), 5
+    flat = channel.reshape(-1, waveform.users, waveform.antennas)[0]
+    options = packet_options(arguments) | {"code_rate": "1/2"}
+    sender = transmitter_for(waveform, arguments.method, flat, **options)
+    if arguments.packets:
+        keep_full(sender)
+    frames = range(int(seconds * rate / waveform.samples) + 9)
     with tempfile.NamedTemporaryFile() as file:
         row, rng = flat[0] / np.float32(sender.modulator.gain), np.random.default_rng(0)
         for slot in frames:
-            noise = 0.02 * rng.standard_normal(2 * form.samples, np.float32).view(np.complex64)
+            noise = 0.02 * rng.standard_normal(2 * waveform.samples, np.float32).view(np.complex64)
             (sender.frame(slot) @ row + noise).tofile(file)
         listener = ciprecode.transmitter_c(csi_address=ANY_PORT)  # takes reports, and is never run
-        receiver = ciprecode.receiver_c(csi_address=listener.csi_address(), **form.settings())
+        receiver = ciprecode.receiver_c(
+            csi_address=listener.csi_address(), **keywords(waveform.settings)
+        )
         graph = gr.top_block()
-        graph.connect(open_source(Radio(1e9, rate, device(rx=file.name))).block, receiver)
+        graph.connect(open_source(RadioSettings(1e9, rate, device(rx=file.name))).block, receiver)
         cpu, start = time.process_time(), time.monotonic()
         graph.start()
         time.sleep(seconds)
@@ -150,7 +152,7 @@ def receiver_load(arguments, rate):
         heard = receiver.statistics()["frames"]
         graph.stop()
         graph.wait()
-    due = seconds * rate / form.samples
+    due = seconds * rate / waveform.samples
     print(f"at {rate:g} samples/s: {load / seconds:.2f} cores, {heard} of {due:.0f} frames")
 
 

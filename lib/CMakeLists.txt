@@ -3,13 +3,13 @@ find_package(Threads REQUIRED)
 set(warnings -Wall -Wextra -Wshadow -Wno-psabi $<$<BOOL:${CIPRECODE_WERROR}>:-Werror>)
 
 # No link-time optimisation: it could mix the instruction sets.
-pybind11_add_module(_kernel MODULE NO_EXTRAS binding.cc binding_link.cc)
+pybind11_add_module(_kernel MODULE NO_EXTRAS binding.cc solver/binding.cc modem/binding.cc)
 target_compile_options(_kernel PRIVATE ${warnings} $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 target_link_libraries(_kernel PRIVATE Threads::Threads)
 
 function(add_kernel instruction_set)
     set(target kernel_${instruction_set})
-    add_library(${target} OBJECT solve.cc ldpc.cc samples.cc)
+    add_library(${target} OBJECT kernel.cc solver/solve.cc modem/ldpc.cc modem/samples.cc)
     set_target_properties(${target} PROPERTIES
         POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden INTERPROCEDURAL_OPTIMIZATION OFF)
     target_compile_definitions(${target} PRIVATE ISA=${instruction_set})

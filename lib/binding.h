@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What the two halves of the binding share.
+// What the parts of the binding share.
 #pragma once
 
 #include <pybind11/complex.h>
@@ -7,7 +7,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "job.h"
+#include "kernel.h"
 
 namespace py = pybind11;
 
@@ -23,6 +23,7 @@ inline void require(bool condition, const char* what)
 }
 
 const Kernel& kernel_named(const std::string& instruction_set);
-void bind_link(py::module_& module);
+void bind_solver(py::module_& module);
+void bind_modem(py::module_& module);
 
 } // namespace ciprecode

@@ -26,7 +26,7 @@ def pytest_runtest_setup(item):
 
 
 def _needs_real_time(item):
-    return item.path.parent.name == "radio"
+    return item.path.parent.name in ("radio", "flowgraphs")
 
 
 @pytest.fixture

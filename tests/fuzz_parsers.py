@@ -11,14 +11,14 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["gnuradio.ciprecode"]):
-    from gnuradio.ciprecode.coding.fragments import parse_acknowledgement
-    from gnuradio.ciprecode.coding.reassembly import Reassembly
-    from gnuradio.ciprecode.coding.send_queue import SendQueue
     from gnuradio.ciprecode.csi.decoders import FORMATS, Format
     from gnuradio.ciprecode.csi.endpoint import Endpoint
     from gnuradio.ciprecode.csi.feed import LatestFeed, LockstepFeed
     from gnuradio.ciprecode.csi.reports import Reports
     from gnuradio.ciprecode.csi.update import usable
+    from gnuradio.ciprecode.mac.fragments import parse_acknowledgement
+    from gnuradio.ciprecode.mac.reassembly import Reassembly
+    from gnuradio.ciprecode.mac.send_queue import SendQueue
     from gnuradio.ciprecode.precoding.precoder import Precoder
 
 SEPARATOR = b"\xee\xee"
@@ -57,7 +57,7 @@ def feed_messages(data):
     lockstep, latest, precoder = LockstepFeed(nowhere, form), LatestFeed(nowhere, form), Precoder()
     decoder = form.decoder(lockstep.faults)
     wide = Format("native", (2, 1), wideband=True).decoder(latest.faults)
-    reports = Reports(2, 1, latest.faults, np.array([0]), 20, 0.2, predict=True)
+    reports = Reports(2, 1, latest.faults, np.array([0]), 20, 0.2, True, lambda *answer: True)
     for piece in filter(None, data[1:].split(SEPARATOR)):
         message = OPENINGS[piece[0] % len(OPENINGS)] + piece[1:]
         for update in wide.decode(message):

@@ -18,6 +18,6 @@ def _libraries() -> list[Any]:
 
 
 def use_one_thread() -> None:
-    """For the whole process."""
+    """Limits every BLAS library that is loaded to one thread, for the whole process."""
     for library in _libraries():
         library.set_num_threads(1)

@@ -14,7 +14,7 @@ def phasors(angles: np.ndarray) -> np.ndarray:
 
 
 def small_phasors(small: np.ndarray) -> np.ndarray:
-    """For float32 angles of a few turns at most."""
+    """Returns exp(j angles) as complex64, for float32 angles of a few turns at most."""
     result = np.empty(small.shape, np.complex64)
     result.real, result.imag = np.cos(small), np.sin(small)
     return result

@@ -23,7 +23,7 @@ class Purpose(IntEnum):
 
 
 class Sequence:
-    """Not for sharing between threads."""
+    """Gives the draws of one seed and purpose from any position. Threads must not share it."""
 
     def __init__(self, seed: int, purpose: Purpose, branch: int = 0) -> None:
         entropy = np.random.SeedSequence(seed, spawn_key=(int(purpose), branch))
@@ -42,7 +42,7 @@ class Sequence:
         return self._words(start // 8, (skip + count + 7) // 8).view(np.uint8)[skip : skip + count]
 
     def uniform(self, start: int, count: int) -> np.ndarray:
-        """In [0, 1)."""
+        """Returns `count` numbers in [0, 1), from position `start` on."""
         return (self._words(start, count) >> np.uint64(11)) * 2.0**-53
 
     def gaussian(self, start: int, count: int, shape: tuple[int, ...] = ()) -> np.ndarray:

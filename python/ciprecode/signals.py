@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 def stopping() -> set[signal.Signals]:
-    """Those that are ignored stay so, as SIGHUP is under `nohup`."""
+    """Returns the signals that end a command. One that is ignored, as under `nohup`, stays so."""
     hangup = {signal.SIGHUP} if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN else set()
     return {signal.SIGINT, signal.SIGTERM, *hangup}
 

@@ -8,7 +8,7 @@ import pytest
 from gnuradio import blocks, ciprecode, digital, gr, zeromq
 from gnuradio.ciprecode.channels.spec import ChannelSpec
 from gnuradio.ciprecode.flowgraphs.loopback import Loopback
-from gnuradio.ciprecode.link.scenario import Scenario
+from gnuradio.ciprecode.simulation.scenario import Scenario
 
 from support.arrays import achieved_margin, psk, rayleigh
 from support.commands import run, wait_until

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio.ciprecode.channels.channel_file import ChannelFile
-from gnuradio.ciprecode.channels.formats import binary
+from gnuradio.ciprecode.channels.files import binary
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import netcdf_file, savemat

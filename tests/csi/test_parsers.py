@@ -111,7 +111,7 @@ def test_our_encoder_follows_the_page(first, hold, user):
     )
 
 
-WIDE = wideband(MATRICES.reshape(2, 2, 3, 2), [-1, 5], 7, 3, remark=b"abc")
+WIDE = wideband(MATRICES.reshape(2, 2, 3, 2), [-1, 5], 7, 3, acknowledgement=b"abc")
 
 
 def test_version_2_follows_the_page():

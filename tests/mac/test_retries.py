@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.coding import fragments
-from gnuradio.ciprecode.coding.acknowledgements import Acknowledgement, parse_acknowledgement
-from gnuradio.ciprecode.coding.peer import Standing
-from gnuradio.ciprecode.coding.reassembly import Reassembly
-from gnuradio.ciprecode.coding.send_queue import QUEUE_BYTES, SendQueue
+from gnuradio.ciprecode.mac import fragments
+from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement, parse_acknowledgement
+from gnuradio.ciprecode.mac.peer import Standing
+from gnuradio.ciprecode.mac.reassembly import Reassembly
+from gnuradio.ciprecode.mac.send_queue import QUEUE_BYTES, SendQueue
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

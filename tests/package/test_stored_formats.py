@@ -5,8 +5,8 @@ import shutil
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.coding.acknowledgements import parse_acknowledgement
 from gnuradio.ciprecode.csi import status
+from gnuradio.ciprecode.mac.acknowledgements import parse_acknowledgement
 
 from support.arrays import ROOT
 from support.commands import cli, cli_json

@@ -6,12 +6,11 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.ciprecode import Precoder
-from gnuradio.ciprecode.waveforms.choice import make_waveform
 
 from support.arrays import ROOT, psk, rayleigh
 from support.closed_loop import CHANNEL
 from support.commands import cli, run
-from support.signals import receive
+from support.signals import make_waveform, receive
 from support.virtual_radio import device, read_log
 
 UNHURRIED = "--frequency 2.4e9 --rate 2e5 --max-delay 1"  # so that a busy machine loses nothing

@@ -31,11 +31,14 @@ def native(matrices, first, hold=1, user=-1, noise=0.0, version=1):
     return header + matrices.astype("<c8").tobytes()
 
 
-def wideband(matrices, subcarriers, first=0, hold=1, user=-1, noise=0.0, remark=b""):
+def wideband(matrices, subcarriers, first=0, hold=1, user=-1, noise=0.0, acknowledgement=b""):
     """The same for version 2, of (N, S, K, Nt) matrices."""
     header = native(matrices[:, 0], first, hold, user, noise, version=2)[:32]
-    sizes, indices = struct.pack("<II", len(subcarriers), len(remark)), np.array(subcarriers, "<i2")
-    return header + sizes + matrices.astype("<c8").tobytes() + indices.tobytes() + remark
+    sizes, indices = (
+        struct.pack("<II", len(subcarriers), len(acknowledgement)),
+        np.array(subcarriers, "<i2"),
+    )
+    return header + sizes + matrices.astype("<c8").tobytes() + indices.tobytes() + acknowledgement
 
 
 class _Socket(zmq.Socket):

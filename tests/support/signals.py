@@ -2,17 +2,29 @@
 
 import numpy as np
 from gnuradio import blocks, channels, gr
+from gnuradio.ciprecode.figures import as_dict
 from gnuradio.ciprecode.link.receiver import Receiver
+from gnuradio.ciprecode.link.settings import TransmitterSettings
 from gnuradio.ciprecode.link.sources import SeededSource
 from gnuradio.ciprecode.link.transmitter import Transmitter
+from gnuradio.ciprecode.waveforms import choice
+from gnuradio.ciprecode.waveforms.settings import WaveformSettings
 
 from .arrays import rayleigh
 
 
-def clean_channel(form):
+def make_waveform(*settings, **named):
+    return choice.make_waveform(WaveformSettings(*settings, **named))
+
+
+def transmitter_for(waveform, method, channel, **settings):
+    return Transmitter(waveform, TransmitterSettings(method, csi_address="", **settings), channel)
+
+
+def clean_channel(waveform):
     """Orthogonal rows, on which noise causes no errors."""
-    square = rayleigh(np.random.default_rng(1), form.antennas, form.antennas)
-    return np.linalg.qr(square)[0][: form.users] * form.antennas**0.5
+    square = rayleigh(np.random.default_rng(1), waveform.antennas, waveform.antennas)
+    return np.linalg.qr(square)[0][: waveform.users] * waveform.antennas**0.5
 
 
 class _Only(SeededSource):
@@ -22,11 +34,12 @@ class _Only(SeededSource):
         return super().fill(number, reachable & self.served)
 
 
-def frames(form, channel, numbers, served=None, method="ci"):
+def frames(waveform, channel, numbers, served=None, method="ci"):
     """(samples, antennas) at a total power of 1, with a frame of silence at the end."""
-    source = _Only(form)
+    source = _Only(waveform)
     source.served = True if served is None else served
-    transmitter = Transmitter(form, method, backoff_db=20, channel=channel, source=source)
+    transmitter = transmitter_for(waveform, method, channel, backoff_db=20)
+    transmitter.source = source
     return 10 * np.vstack([*map(transmitter.frame, numbers), transmitter.silence()])
 
 
@@ -38,8 +51,8 @@ def stock_channel(samples, noise_power, cycles=0.0, ppm=0.0, taps=(1.0,)):
     return np.array(sink.data(), np.complex64)
 
 
-def receive(form, samples, step=10_000, user=0):
-    receiver, heard = Receiver(form, user), []
+def receive(waveform, samples, step=10_000, user=0):
+    receiver, heard = Receiver(waveform, user), []
     for start in range(0, len(samples), step):
         heard += receiver.push(samples[start : start + step].astype(np.complex64))
-    return [each.frame for each in heard], receiver.statistics(), receiver
+    return [each.frame for each in heard], as_dict(receiver.metrics()), receiver

@@ -6,7 +6,7 @@ import signal
 import sys
 
 import pytest
-from gnuradio.ciprecode.link.files import FileReceiver, FileSender
+from gnuradio.ciprecode.traffic.files import FileReceiver, FileSender
 
 from support.commands import cli, cli_background, cli_json, finish, run, wait_until
 

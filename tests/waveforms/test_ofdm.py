@@ -4,24 +4,29 @@ import numpy as np
 import pytest
 from gnuradio import blocks, fec, gr
 from gnuradio.ciprecode.coding import convolutional
-from gnuradio.ciprecode.link.transmitter import Transmitter
-from gnuradio.ciprecode.waveforms.choice import make_waveform
 from scipy import signal
 
 from support.arrays import rayleigh
-from support.signals import clean_channel, frames, receive, stock_channel
+from support.signals import (
+    clean_channel,
+    frames,
+    make_waveform,
+    receive,
+    stock_channel,
+    transmitter_for,
+)
 
 
 def ofdm(users=4, antennas=4, order=4, **settings):
     return make_waveform(users, antennas, order, waveform="ofdm", **settings)
 
 
-FORM = ofdm()
+WAVEFORM = ofdm()
 
 
-def heard(form=FORM, count=4, served=None):
-    channel = clean_channel(form)
-    return frames(form, channel, range(count), served) @ channel[0]
+def heard(waveform=WAVEFORM, count=4, served=None):
+    channel = clean_channel(waveform)
+    return frames(waveform, channel, range(count), served) @ channel[0]
 
 
 def impaired(samples, rng, spacings=0.0, ppm=0.0, noise_power=1e-3, size=64):
@@ -39,9 +44,9 @@ def impaired(samples, rng, spacings=0.0, ppm=0.0, noise_power=1e-3, size=64):
 
 
 def test_overhead_and_spectrum(rng):
-    form = ofdm(10, 8)
-    assert form.overhead <= 0.15
-    transmitter = Transmitter(form, "ci-mmse", channel=rayleigh(rng, 48, 10, 8))
+    waveform = ofdm(10, 8)
+    assert waveform.overhead <= 0.15
+    transmitter = transmitter_for(waveform, "ci-mmse", rayleigh(rng, 48, 10, 8))
     samples = np.vstack([transmitter.frame(slot) for slot in range(4)])
     cycles, density = signal.welch(
         samples, nperseg=512, return_onesided=False, detrend=False, axis=0
@@ -49,7 +54,7 @@ def test_overhead_and_spectrum(rng):
     in_band = np.median(density[abs(cycles) < 0.4], axis=0)
     assert (density[abs(cycles) > 0.44] < 1e-3 * in_band).all()
     assert np.mean(abs(samples) ** 2) * 8 == pytest.approx(transmitter.modulator.gain**2, rel=0.1)
-    assert transmitter.statistics()["clipped_samples"] < 1e-5 * samples.size
+    assert transmitter.metrics().faults["clipped_samples"] < 1e-5 * samples.size
 
 
 def test_the_header_code_is_gnu_radios(rng):
@@ -66,50 +71,59 @@ def test_the_header_code_is_gnu_radios(rng):
 
 @pytest.mark.parametrize(("spacings", "ppm"), [(0, 0), (2, 40), (-1.03, -40)])
 @pytest.mark.parametrize(
-    "form",
+    "waveform",
     [
-        FORM,
+        WAVEFORM,
         ofdm(1, 1, 2),
         ofdm(3, 5, 64, family="qam", prefix=20),
         ofdm(9, 12, 8, subcarriers=256, frame_symbols=40),
     ],
     ids=["4x4", "bpsk", "64qam", "256"],
 )
-def test_it_measures_what_the_channel_did(rng, form, spacings, ppm):
-    samples = impaired(heard(form), rng, spacings, ppm, 1e-4, form.size)
-    got, score, _ = receive(form, 30 * np.exp(2j) * (samples + 0.02 * samples.conj() + 0.5 - 1j))
+def test_it_measures_what_the_channel_did(rng, waveform, spacings, ppm):
+    samples = impaired(heard(waveform), rng, spacings, ppm, 1e-4, waveform.size)
+    got, score, _ = receive(
+        waveform, 30 * np.exp(2j) * (samples + 0.02 * samples.conj() + 0.5 - 1j)
+    )
     assert [frame.number for frame in got] == [0, 1, 2, 3]
-    assert (score["bit_errors"], score["bits"]) == (0, 4 * form.vectors * form.modulation.bits)
+    assert (score["bit_errors"], score["bits"]) == (
+        0,
+        4 * waveform.vectors * waveform.modulation.bits,
+    )
     assert got[-1].carrier_offset == pytest.approx(spacings, abs=0.005)
     assert got[-1].clock_ppm == pytest.approx(ppm, abs=3)
-    row = clean_channel(form)[0]
+    row = clean_channel(waveform)[0]
     overlap = abs(got[-1].row @ row.conj()) / (30 * np.linalg.norm(row) ** 2)
     np.testing.assert_allclose(overlap / overlap.mean(), 1, atol=0.03)
 
 
 def test_1024_subcarriers(rng):
-    form = ofdm(2, 2, subcarriers=1024, frame_symbols=20)
-    _, score, _ = receive(form, impaired(heard(form, 3)[5000:], rng, 1.7, 40, size=1024))
+    waveform = ofdm(2, 2, subcarriers=1024, frame_symbols=20)
+    _, score, _ = receive(waveform, impaired(heard(waveform, 3)[5000:], rng, 1.7, 40, size=1024))
     assert (score["frames"], score["bit_errors"]) == (2, 0)
 
 
 def test_rows_and_noise_through_stock_multipath():
-    form, taps = ofdm(1, 1), np.array([0.8, 0, 0.4j, -0.3, 0.1])
-    frame = receive(form, stock_channel(frames(form, [[1]], range(5))[:, 0], 1e-3, 0.01, 0, taps))[
-        0
-    ][-1]
-    clean = receive(form, stock_channel(frames(form, [[1]], range(2))[:, 0], 0, 0.01))[0][-1]
-    response = np.exp(-2j * np.pi * np.outer(form.data / 64, range(5))) @ taps
+    waveform, taps = ofdm(1, 1), np.array([0.8, 0, 0.4j, -0.3, 0.1])
+    frame = receive(
+        waveform, stock_channel(frames(waveform, [[1]], range(5))[:, 0], 1e-3, 0.01, 0, taps)
+    )[0][-1]
+    clean = receive(waveform, stock_channel(frames(waveform, [[1]], range(2))[:, 0], 0, 0.01))[0][
+        -1
+    ]
+    response = np.exp(-2j * np.pi * np.outer(waveform.data / 64, range(5))) @ taps
     np.testing.assert_allclose(abs(frame.row / clean.row)[:, 0], abs(response), atol=0.08)
     assert frame.noise_power == pytest.approx(1e-3, rel=0.25)
 
 
 def test_it_starts_at_any_moment_and_cuts_do_not_matter(rng):
     samples = impaired(heard(), rng, 0.7)
-    for start in rng.integers(100, FORM.samples, 25):
-        got, score, _ = receive(FORM, samples[start:])
+    for start in rng.integers(100, WAVEFORM.samples, 25):
+        got, score, _ = receive(WAVEFORM, samples[start:])
         assert ([frame.number for frame in got], score["bit_errors"]) == ([1, 2, 3], 0)
-    for ours, other in zip(receive(FORM, samples)[0], receive(FORM, samples, 77)[0], strict=True):
+    for ours, other in zip(
+        receive(WAVEFORM, samples)[0], receive(WAVEFORM, samples, 77)[0], strict=True
+    ):
         assert np.array_equal(ours.symbols, other.symbols)
 
 
@@ -118,7 +132,7 @@ def test_it_locks_beside_a_tone(rng, served):
     samples = impaired(heard(served=np.full(4, served)), rng, 0.3)
     for cycles in [0.002, 7.3 / 64, *rng.uniform(-0.4, 0.4, 10)]:
         _, score, _ = receive(
-            FORM, samples + 0.3 * np.exp(2j * np.pi * cycles * np.arange(len(samples)))
+            WAVEFORM, samples + 0.3 * np.exp(2j * np.pi * cycles * np.arange(len(samples)))
         )
         assert (score["frames"], score["bit_errors"]) == (4, 0)
 
@@ -126,7 +140,7 @@ def test_it_locks_beside_a_tone(rng, served):
 def test_phase_noise_is_tracked(rng):
     samples = impaired(heard(), rng)
     walk = np.cumsum(rng.normal(scale=0.15 / 80**0.5, size=len(samples)))  # 0.15 radians a symbol
-    _, score, _ = receive(FORM, samples * np.exp(1j * walk))
+    _, score, _ = receive(WAVEFORM, samples * np.exp(1j * walk))
     assert (score["frames"], score["bit_errors"]) == (4, 0)
 
 
@@ -134,9 +148,11 @@ def test_phase_noise_is_tracked(rng):
 @pytest.mark.parametrize("dropped", [True, False])
 def test_it_locks_again_after_a_gap(rng, lost, dropped):
     samples = heard(count=9)
-    gap = slice(2 * FORM.samples + 5000, 2 * FORM.samples + 5000 + lost)
+    gap = slice(2 * WAVEFORM.samples + 5000, 2 * WAVEFORM.samples + 5000 + lost)
     samples[gap] = 0
-    got, score, _ = receive(FORM, impaired(np.delete(samples, gap) if dropped else samples, rng))
+    got, score, _ = receive(
+        WAVEFORM, impaired(np.delete(samples, gap) if dropped else samples, rng)
+    )
     assert [frame.number for frame in got][-4:] == [5, 6, 7, 8]
     assert score["frames"] + score["missed_frames"] == 9
     if dropped or lost > 1000:
@@ -148,9 +164,9 @@ def test_it_locks_again_after_a_gap(rng, lost, dropped):
 )
 @pytest.mark.filterwarnings("error")
 def test_noise_dc_or_a_tone_give_no_frames(rng, noise, dc, tone):
-    count = 30 * FORM.samples
+    count = 30 * WAVEFORM.samples
     samples = noise * rayleigh(rng, count) + dc * (1 + 1j) + tone * np.exp(0.01j * np.arange(count))
-    got, _, receiver = receive(FORM, samples)
+    got, _, receiver = receive(WAVEFORM, samples)
     assert got == []
     assert receiver.advice().startswith("no frames")
 
@@ -175,7 +191,7 @@ def test_it_names_the_setting_that_differs(rng, other, advice):
 
 def test_the_modulation_comes_from_the_header(rng):
     sent = ofdm(order=16, family="qam")
-    got, score, _ = receive(FORM, impaired(heard(sent), rng))
+    got, score, _ = receive(WAVEFORM, impaired(heard(sent), rng))
     assert (got[0].modulation.name, score["bit_errors"], score["bits"]) == (
         "16qam",
         0,

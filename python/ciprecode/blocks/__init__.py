@@ -1,1 +1,1 @@
-"""Thin GNU Radio blocks over `precoding`, `csi` and `link`."""
+"""Thin GNU Radio blocks over the folders that need no GNU Radio."""

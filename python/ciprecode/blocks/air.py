@@ -10,11 +10,11 @@ from .base import CALLED_PRODUCE, Block, Ports, Spool, stack
 class air_cc(Block):
     """Works in whole frames, so that its output does not depend on how buffers are cut."""
 
-    def __init__(self, form: Waveform, air: Air) -> None:
-        super().__init__([np.complex64] * form.antennas, [np.complex64] * form.users)
-        self._air, self._frame_samples = air, form.samples
-        self._spools = [Spool() for _ in range(form.users)]
-        self.reserve(4 * form.samples)
+    def __init__(self, waveform: Waveform, air: Air) -> None:
+        super().__init__([np.complex64] * waveform.antennas, [np.complex64] * waveform.users)
+        self._air, self._frame_samples = air, waveform.samples
+        self._spools = [Spool() for _ in range(waveform.users)]
+        self.reserve(4 * waveform.samples)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if any(self._spools) else self._frame_samples] * ninputs

@@ -56,7 +56,7 @@ class Block(gr.basic_block):
         self.error: Exception | None = None
         self._input_types = [np.dtype(kind) for kind in inputs]
         self._output_types = [np.dtype(kind) for kind in outputs]
-        self._stopped = False
+        self.stopped = False
         self._input_watch: InputWatch | None = None
         self._report_port, self._reported_at = report_port, -math.inf
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -96,7 +96,7 @@ class Block(gr.basic_block):
         return [1] * ninputs
 
     def needs_input(self) -> bool:
-        """For a subclass that at times has work to do without any."""
+        """Tells whether the next call needs input. A subclass may have work without any."""
         return True
 
     def handle_general_work(
@@ -117,21 +117,21 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         self.guarded(self.on_start)
-        self._stopped = False
+        self.stopped = False
         return True
 
     def stop(self) -> bool:
         if self._input_watch:
             self._input_watch.stop(self.nitems_read(0) if self.detail() else 0)
         self.guarded(self.on_stop)
-        self._stopped = True
+        self.stopped = True
         return True
 
     def on_start(self) -> None:
-        """For a subclass to open what it needs. It is called again after `unlock()`."""
+        """Lets a subclass open what it needs. It is called again after `unlock()`."""
 
     def on_stop(self) -> None:
-        """For a subclass to release what it holds."""
+        """Lets a subclass release what it holds when the flowgraph stops."""
 
     def guarded(self, action: Callable[[], object]) -> None:
         try:
@@ -185,7 +185,7 @@ class Spool:
 
 
 def stack(ports: Ports, count: int) -> np.ndarray:
-    """(count, ports)."""
+    """Returns the first items of all ports as a (count, ports) array."""
     return np.array([port[:count] for port in ports]).T
 
 

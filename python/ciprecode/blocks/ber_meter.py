@@ -8,7 +8,9 @@ import numpy as np
 from .. import checks
 from ..coding.constellations import Modulation, without_gain
 from ..coding.payload import Payload
-from ..link.tally import Tally, describe
+from ..figures import as_dict
+from ..link.tally import Tally
+from ..monitor.wording import describe
 from .base import Block, Ports, stack
 
 
@@ -43,8 +45,8 @@ class ber_meter_c(Block):
 
     def statistics(self) -> dict[str, Any]:
         with self._lock:
-            tally = self._tally
-            return tally.total() | {"symbols": tally.symbols, "per_user": tally.per_user()}
+            tally, per_user = self._tally, list(map(as_dict, self._tally.per_user()))
+            return as_dict(tally.total()) | {"symbols": tally.symbols, "per_user": per_user}
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         start, count = self.nitems_read(0), min(map(len, [*inputs, *outputs]))

@@ -7,11 +7,12 @@ from contextlib import suppress
 from functools import partial
 
 from .. import checks
-from ..channels.channel_file import ChannelFile
+from ..channels.channel_file import ChannelFile, Reading
 from ..channels.spec import ChannelSpec
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..csi.files import open_channel
 from ..csi.publisher import CsiPublisher, matrices_per_message
+from ..settings import keywords, pick
 from .base import DONE, WAIT_SECONDS, Block, Ports, vector_of
 
 _BUFFER_MESSAGES = 8
@@ -51,13 +52,8 @@ class csi_publisher_c(Block):
         users, antennas = checks.size(users, antennas)
         file = channel_file if isinstance(channel_file, ChannelFile) else None
         if channel_file and not isinstance(channel_file, ChannelFile):
-            reading = {"variable": variable, "axes": axes, "normalize": normalize}
-            reading |= {"pick_users": pick_users, "pick_antennas": pick_antennas}
-            reading |= {"columns": columns, "skip_bad": skip_bad}
-            file = open_channel(channel_file, users, antennas, **reading)
-        self._spec = ChannelSpec(
-            users, antennas, seed, coherence, doppler, csi_error_db, csi_delay, file
-        )
+            file = open_channel(channel_file, users, antennas, **keywords(pick(Reading, locals())))
+        self._spec = pick(ChannelSpec, locals())
         super().__init__([], [vector_of(users * antennas)])
         self._truth, self._estimate = self._spec.truth(), self._spec.estimate()
         self._message_matrices = min(4096, matrices_per_message(users, antennas))
@@ -116,7 +112,7 @@ class csi_publisher_c(Block):
                 self._sent, item = self._sent + len(matrices), None
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
-        if self._reader and self._reader._stopped:
+        if self._reader and self._reader.stopped:
             return DONE
         if self._queued - self._sent > _UNSENT_MESSAGES * self._message_matrices:
             time.sleep(WAIT_SECONDS / 10)

@@ -27,14 +27,14 @@ class GainGroups:
         return self._held is not None
 
     def whole(self, count: int) -> int:
-        """Of `count` vectors that have one matrix, how many can go out."""
+        """Returns how many of `count` vectors that have one matrix can go out now."""
         if count >= self._size or self._has_stalled(count):
             self._seen = 0
             return count - count % self._size or count
         return 0
 
     def take(self, feed: LockstepFeed, count: int) -> Runs | None:
-        """The channel for whole groups among the next `count` vectors."""
+        """Returns the channel for the whole groups among the next `count` vectors."""
         held, self._held = self._held, None
         missing = count - (held.vectors if held else 0)
         channel = feed.take(missing) if missing > 0 else None

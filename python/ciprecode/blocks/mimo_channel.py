@@ -3,8 +3,8 @@
 import numpy as np
 
 from .. import checks
-from ..link.scenario import FlatChannel
 from ..precoding.runs import Runs, span
+from ..simulation.scenario import FlatChannel
 from .base import Block, Ports, scatter, stack, vector_of
 
 

@@ -16,11 +16,12 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from ..link import columns
-from ..link.overview import PICTURES, Figures
+from ..figures import Figures
+from ..monitor import columns
+from ..monitor.metrics import PICTURES
 
 _REFRESH_MS = 200
-_REMEMBERED = 4  # overviews whose points are drawn
+_REMEMBERED = 4  # updates whose points are drawn
 _LARGEST = 1e6
 _REACH = 2.2  # of a constellation, from its centre
 _ROW_PIXELS, _MOST_ROWS = 19, 16
@@ -153,18 +154,18 @@ class MonitorWindow(QWidget):
         self._timer.timeout.connect(self._refresh)
         self._timer.start(_REFRESH_MS)
 
-    def offer(self, overview: Figures) -> None:
-        """From any thread. It raises for what is no overview, which Qt's own thread must not."""
-        users = [_drawable(own) for own in overview["users"]]
-        columns.summary(overview)
-        self._offered.append(overview | {"users": users})
+    def offer(self, recent: Figures) -> None:
+        """Takes figures from any thread. It raises for wrong ones, since Qt's thread must not."""
+        users = [_drawable(own) for own in recent["users"]]
+        columns.summary(recent)
+        self._offered.append(recent | {"users": users})
 
     def _refresh(self) -> None:
         if not self._offered:
             return
         while self._offered:
-            overview = self._offered.popleft()
-            for own in overview["users"]:
+            recent = self._offered.popleft()
+            for own in recent["users"]:
                 self._users[own["user"]] = own
                 self._points.setdefault(own["user"], deque(maxlen=_REMEMBERED)).append(
                     own["points"]
@@ -174,7 +175,7 @@ class MonitorWindow(QWidget):
         self._gains.values = {user: own["gains_db"] for user, own in users.items()}
         self._fill_table(list(users.values()))
         advice = columns.advice({"users": users.values()})
-        self.notes.setText("\n".join([columns.summary(overview), *advice, "", ""][:3]))
+        self.notes.setText("\n".join([columns.summary(recent), *advice, "", ""][:3]))
         self.update()
 
     def _fill_table(self, users: list[Figures]) -> None:

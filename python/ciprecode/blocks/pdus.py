@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..link.packets import PacketSource
+from ..figures import as_dict
+from ..mac.source import PacketSource
+from ..monitor.metrics import LinkFigures
 
 _USER = pmt.intern("user")
 
@@ -15,9 +17,9 @@ def packet_pdu(data: bytes, user: int) -> Any:
     return pmt.cons(pmt.dict_add(pmt.make_dict(), _USER, pmt.from_long(user)), _vector(data))
 
 
-def json_pdu(figures: dict[str, Any]) -> Any:
-    """As bytes, because GNU Radio never frees a text in a message."""
-    return pmt.cons(pmt.PMT_NIL, _vector(json.dumps(figures).encode()))
+def json_pdu(figures: LinkFigures) -> Any:
+    """Packs figures as bytes of JSON, because GNU Radio never frees a text in a message."""
+    return pmt.cons(pmt.PMT_NIL, _vector(json.dumps(as_dict(figures)).encode()))
 
 
 def bytes_of(message: Any) -> bytes | None:
@@ -37,13 +39,13 @@ def complex_values_of(message: Any) -> np.ndarray | None:
 
 
 def user_of(message: Any) -> Any:
-    """From the metadata, or else 0."""
+    """Returns the user that a PDU's metadata names, or else 0."""
     facts = pmt.to_python(pmt.car(message)) if pmt.is_pair(message) else None
     return facts.get("user", 0) if isinstance(facts, dict) else 0
 
 
 def queue(source: PacketSource, user: int, message: Any) -> None:
-    """A port cannot hold its sender back, so what cannot be sent is counted."""
+    """Queues a PDU for a user. Its sender cannot be made to wait, so a refusal is counted."""
     cause = "it holds no bytes; send a u8 vector"
     try:
         if (data := bytes_of(message)) is not None:

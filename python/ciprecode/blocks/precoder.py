@@ -11,12 +11,13 @@ from ..csi.decoders import Format
 from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
 from ..csi.feed import LatestFeed, LockstepFeed
 from ..faults import log
+from ..figures import as_dict
 from ..link.counts import PrecodingCounts
-from ..link.scenario import GAIN_SYMBOLS
 from ..precoding.geometry import unit
 from ..precoding.methods import check_method
 from ..precoding.precoder import Precoder
 from ..precoding.runs import Runs, at_most
+from ..simulation.scenario import GAIN_SYMBOLS
 from .base import WAIT_SECONDS, Ports, scatter, stack, vector_of
 from .gain_groups import GainGroups
 from .precoding_block import PrecodingBlock
@@ -82,12 +83,12 @@ class precoder_cc(PrecodingBlock):
         self._idle_symbols, self._order_checked = 0, False
 
         endpoint = Endpoint(csi_address, csi_socket, bool(csi_bind), csi_keys)
-        form = Format(csi_format, size, symbols_per_matrix, csi_vlen)
+        wire_format = Format(csi_format, size, symbols_per_matrix, csi_vlen)
         feed: LockstepFeed | LatestFeed
         if checks.one_of("csi_mode", csi_mode, MODES) == "lockstep":
-            feed = LockstepFeed(endpoint, form, csi_topic, csi_timeout)
+            feed = LockstepFeed(endpoint, wire_format, csi_topic, csi_timeout)
         else:
-            feed = LatestFeed(endpoint, form, csi_topic, csi_max_age)
+            feed = LatestFeed(endpoint, wire_format, csi_topic, csi_max_age)
         super().__init__([np.complex64] * users, outputs, feed, PrecodingCounts(users))
         self.watch_inputs(users)
         self.reserve(2 * self._max_batch + 2 * (self._least_batch - 1), exactly=True)
@@ -107,10 +108,10 @@ class precoder_cc(PrecodingBlock):
 
     def statistics(self) -> dict[str, Any]:
         own = super().statistics() | {"idle_symbols": self._idle_symbols}
-        return self._counts.statistics(self._feed) | own
+        return as_dict(self._counts.metrics(self._feed)) | own
 
     def on_start(self) -> None:
-        if self._stopped:  # GNU Radio empties its buffers and counts from 0 again
+        if self.stopped:  # GNU Radio empties its buffers and counts from 0 again
             self._feed.restart()
             if self._groups:
                 self._groups.clear()

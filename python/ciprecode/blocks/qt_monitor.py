@@ -15,12 +15,12 @@ class qt_monitor(Block):
     def __init__(self, title: str = "") -> None:
         self._window, self._faults = MonitorWindow(str(title)), Faults("bad_messages")
         super().__init__([], [])
-        self.listen("monitor", self._on_overview)
+        self.listen("monitor", self._on_figures)
 
     def qwidget(self) -> MonitorWindow:
         return self._window
 
-    def _on_overview(self, message: Any) -> None:
+    def _on_figures(self, message: Any) -> None:
         try:
             self._window.offer(json.loads(pdus.bytes_of(message) or b""))
         except (ValueError, TypeError, KeyError, OverflowError):

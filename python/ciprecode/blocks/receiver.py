@@ -9,14 +9,18 @@ import numpy as np
 import pmt
 
 from ..csi import status
-from ..csi.endpoint import DEFAULT_ADDRESS
-from ..csi.publisher import CsiPublisher, offer, send_update
+from ..csi.publisher import CsiPublisher
 from ..csi.update import Update
-from ..link.overview import STATUS_SECONDS, Overview
+from ..figures import as_dict
+from ..link.metrics import ReceiverMetrics
 from ..link.receiver import Receiver
-from ..link.tally import describe
+from ..link.settings import ReceiverSettings
+from ..monitor.recent import STATUS_SECONDS, Monitor
+from ..monitor.wording import describe
 from ..radio.overflows import Stamp, lost_samples
+from ..settings import pick, takes
 from ..waveforms.choice import make_waveform
+from ..waveforms.settings import WaveformSettings
 from . import pdus
 from .base import Block, Ports, Spool
 
@@ -27,6 +31,7 @@ _RX_TIME = pmt.intern("rx_time")
 class receiver_c(Block):
     """One user's samples in. It counts errors, and reports its row of H. See docs/blocks.md."""
 
+    @takes(WaveformSettings, ReceiverSettings)
     def __init__(
         self,
         user: int = 0,
@@ -34,60 +39,49 @@ class receiver_c(Block):
         antennas: int = 8,
         order: int = 4,
         *,
-        seed: int = 0,
-        frame_symbols: int = 0,
-        samples_per_symbol: int = 2,
-        csi_address: str = DEFAULT_ADDRESS,
-        csi_bind: bool = False,
-        csi_keys: str = "",
         symbol_output: bool = False,
         print_result: bool = False,
-        family: str = "psk",
-        waveform: str = "single-carrier",
-        subcarriers: int = 64,
-        prefix: int = 0,
-        report_status: bool | None = None,
+        **options: Any,
     ) -> None:
-        form = make_waveform(
-            users,
-            antennas,
-            order,
-            family=family,
-            waveform=waveform,
-            seed=seed,
-            frame_symbols=frame_symbols,
-            samples_per_symbol=samples_per_symbol,
-            subcarriers=subcarriers,
-            prefix=prefix,
+        waveform = make_waveform(
+            pick(WaveformSettings, options, users=users, antennas=antennas, order=order)
         )
-        self._link, self._lock = Receiver(form, user), threading.Lock()
+        self._settings = settings = pick(ReceiverSettings, options)
+        self._link, self._lock = Receiver(waveform, user), threading.Lock()
         super().__init__([np.complex64], [np.complex64] * bool(symbol_output), "stats")
         for port in ("packets", "monitor"):
             self.message_port_register_out(pmt.intern(port))
-        # A program that reads single-carrier reports may know nothing of a status between them.
-        self._report_status = form.carriers is not None if report_status is None else report_status
-        self._overview, self._told_at = Overview(), 0.0
-        self._on_packet: Callable[[bytes], None] | None = None
+        wanted = settings.report_status
+        self._report_status = waveform.reports_status if wanted is None else wanted
+        self._monitor, self._told_at = Monitor(), 0.0
+        # It is called in the block's own thread, so no packet waits in a queue without bound.
+        self.on_packet: Callable[[bytes], None] = lambda packet: None
         self._spool, self._print_result = Spool(), print_result
         self._stamp: Stamp | None = None
-        self._address, self._bind, self._keys = csi_address, csi_bind, csi_keys
         self._publisher: CsiPublisher | None = None
         self.on_start()  # now, so that a bad address raises at once
 
     def statistics(self) -> dict[str, Any]:
+        return as_dict(self.metrics(self._stamp.rate if self._stamp else None))
+
+    def metrics(self, sample_rate: float | None) -> ReceiverMetrics:
         with self._lock:
-            return self._link.statistics()
+            return self._link.metrics(sample_rate)
+
+    def status(self) -> status.Status:
+        with self._lock:
+            return self._link.status()
 
     def advice(self) -> str:
-        """What to check when no frames come out."""
+        """Says what to check when no frames come out."""
         with self._lock:
             return self._link.advice()
 
     def on_start(self) -> None:
         self._stamp = None
-        if self._address and self._publisher is None:
+        if (own := self._settings).csi_address and self._publisher is None:
             self._publisher = CsiPublisher(
-                self._address, bind=self._bind, keys=self._keys, timeout=0
+                own.csi_address, bind=own.csi_bind, keys=own.csi_keys, timeout=0
             )
 
     def on_stop(self) -> None:
@@ -125,31 +119,32 @@ class receiver_c(Block):
         return len(symbols)
 
     def _deliver(self, packet: bytes) -> None:
-        if self._on_packet:
-            self._on_packet(packet)
+        self.on_packet(packet)
         if self.is_heard("packets"):
             self.message_port_pub(pmt.intern("packets"), pdus.packet_pdu(packet, self._link.user))
 
     def _tell_status(self) -> None:
         if time.monotonic() - self._told_at < STATUS_SECONDS:
             return
-        self._told_at, own = time.monotonic(), status_of(self)
+        self._told_at, own = time.monotonic(), self.status()
         if self._publisher and self._report_status:
-            offer(self._publisher, status.encode(own))
+            self._publisher.try_send(status.encode(own))
         if self.is_heard("monitor"):
-            self._overview.hear(own)
+            self._monitor.hear(own)
             rate = self._stamp.rate if self._stamp else None
-            figures = self._overview.of_receivers(self._link.form.modulation.bits, rate)
+            figures = self._monitor.at_receivers(self._link.waveform.modulation.bits, rate)
             self.message_port_pub(pmt.intern("monitor"), pdus.json_pdu(figures))
 
     def _feed_back(self, report: Update) -> None:
         """Never waits: a radio cannot, and the next report is only a frame away."""
         if self._publisher:
             try:
-                send_update(self._publisher, report)
+                self._publisher.send_update(report)
                 self._link.reports += 1
             except TimeoutError:
-                cause = f"no transmitter takes reports; check that it binds {self._address}"
+                cause = (
+                    f"no transmitter takes reports; check that it binds {self._publisher.address}"
+                )
                 self._link.faults.note("reports_dropped", cause)
 
     def _count_overflows(self, count: int) -> None:
@@ -168,13 +163,3 @@ class receiver_c(Block):
             return None
         seconds, fraction = pmt.to_python(tag.value)
         return Stamp(tag.offset, seconds, fraction, beside("rx_rate"), beside("rx_freq"))
-
-
-def status_of(receiver: receiver_c) -> status.Status:
-    with receiver._lock:
-        return receiver._link.status()
-
-
-def hand_packets_to(receiver: receiver_c, take: Callable[[bytes], None]) -> None:
-    """In the receiver's own thread, so that none waits in a message queue without bound."""
-    receiver._on_packet = take

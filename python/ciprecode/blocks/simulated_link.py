@@ -2,15 +2,24 @@
 
 import threading
 import time
+from dataclasses import replace
 from typing import Any
 
 import pmt
 
 from ..channels.room import Room
-from ..link.live_room import LiveRoom
-from ..link.overview import STATUS_SECONDS
-from ..link.packets import RETRIES, PacketSource
+from ..channels.spec import ChannelSpec
+from ..figures import as_dict
+from ..link.settings import TransmitterSettings
+from ..mac.source import RETRIES
+from ..monitor.recent import STATUS_SECONDS
+from ..settings import pick
+from ..simulation.loop import ClosedLoop
+from ..simulation.settings import LoopSettings
+from ..traffic.routes import Traffic
+from ..traffic.settings import TrafficSettings
 from ..waveforms.choice import make_waveform
+from ..waveforms.settings import WaveformSettings
 from . import pdus
 from .base import Block
 
@@ -39,11 +48,17 @@ class simulated_link(Block):
         test_packets: bool = False,
         seed: int = 0,
     ) -> None:
-        form = make_waveform(users, antennas, order, family=family, waveform="ofdm", seed=seed)
-        room = Room(sample_rate, delay_spread, 0.0, doppler_hz, feedback_delay)
-        self._source = PacketSource(form, code_rate, retries)
-        self._frame_seconds = form.samples / sample_rate
-        self._room = LiveRoom(form, self._source, method, snr_db, room, test_packets)
+        given = dict(locals())
+        waveform = make_waveform(pick(WaveformSettings, given, waveform="ofdm"))
+        sender = pick(TransmitterSettings, given, payload="packets")
+        settings = LoopSettings(
+            waveform, sender, pick(ChannelSpec, given), pick(Room, given), snr_db
+        )
+        self._loop = ClosedLoop(
+            settings, Traffic(TrafficSettings(), True) if test_packets else None
+        )
+        assert self._loop.transmitter.packets
+        self._source = self._loop.transmitter.packets
         super().__init__([], [], "monitor")
         self.message_port_register_out(pmt.intern("packets"))
         self.listen("packets", lambda pdu: pdus.queue(self._source, pdus.user_of(pdu), pdu))
@@ -54,17 +69,17 @@ class simulated_link(Block):
         return self._source.send(user, data)
 
     def set_method(self, method: str) -> None:
-        self._room.change(method=method)
+        self._change(transmitter=replace(self._loop.settings.transmitter, method=method))
 
     def set_snr_db(self, snr_db: float) -> None:
-        self._room.change(snr_db=snr_db)
+        self._change(snr_db=snr_db)
 
     def set_doppler_hz(self, doppler_hz: float) -> None:
-        self._room.change(doppler_hz=doppler_hz)
+        self._change(room=replace(self._loop.settings.room, doppler_hz=doppler_hz))
 
     def statistics(self) -> dict[str, Any]:
         with self._lock:
-            return self._room.loop.figures()
+            return as_dict(self._loop.metrics())
 
     def on_start(self) -> None:
         self._stopping.clear()
@@ -76,15 +91,20 @@ class simulated_link(Block):
         if self._worker:
             self._worker.join()
 
+    def _change(self, **changes: Any) -> None:
+        self._loop.settings = replace(self._loop.settings, **changes)
+
     def _run(self) -> None:
         due = shown_at = time.monotonic()
         while not self._stopping.wait(max(due - time.monotonic(), 1e-3)):
-            due = time.monotonic() + self._frame_seconds
+            due = time.monotonic() + self._loop.settings.frame_seconds
             with self._lock:
-                arrived = self._room.step()
+                arrived = [
+                    (k, packet) for k, heard in self._loop.step() for packet in heard.packets
+                ]
             if self.is_heard("packets"):
                 for user, packet in arrived:
                     self.message_port_pub(pmt.intern("packets"), pdus.packet_pdu(packet, user))
             if time.monotonic() - shown_at > STATUS_SECONDS and self.is_heard("monitor"):
-                shown_at, overview = time.monotonic(), self._room.loop.overview()
-                self.message_port_pub(pmt.intern("monitor"), pdus.json_pdu(overview))
+                shown_at = time.monotonic()
+                self.message_port_pub(pmt.intern("monitor"), pdus.json_pdu(self._loop.recent()))

@@ -1,1 +1,1 @@
-"""Channel models, channel files and the simulated room."""
+"""Channel models, the simulated room, and the readers of users' channel files."""

@@ -30,7 +30,7 @@ class Impairments:
 
     @classmethod
     def draw(cls, users: int, antennas: int, seed: int, strength: float, sps: int) -> "Impairments":
-        """For a single carrier. A strength of 0 gives a flawless rig."""
+        """Draws the flaws of a single-carrier rig. A strength of 0 gives a flawless one."""
 
         def spread(branch: int, count: int, most: float) -> np.ndarray:
             return _spread(seed, branch, count, strength * most)
@@ -53,7 +53,7 @@ class Impairments:
     def draw_wideband(
         cls, users: int, antennas: int, seed: int, strength: float, rate: float, offset: float
     ) -> "Impairments":
-        """With phase noise and I/Q imbalance. User 0 has the whole carrier offset, in Hz."""
+        """Also draws phase noise and I/Q imbalance. User 0 gets the whole carrier offset, in Hz."""
 
         def image(branch: int, count: int, most: float) -> np.ndarray:
             return _spread(seed, branch, 2 * count, strength * most).view(complex)
@@ -79,7 +79,7 @@ class Mixer(Protocol):
         """(frequencies, K, Nt) then, chains included. Frequencies are in cycles a sample."""
 
     def mix(self, samples: np.ndarray) -> np.ndarray:
-        """(T, Nt) to what arrives at the users, (T, K)."""
+        """Mixes (T, Nt) samples into the (T, K) samples that arrive at the users."""
 
 
 class FlatMixer:

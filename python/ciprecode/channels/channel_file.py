@@ -13,7 +13,7 @@ from ..faults import log, with_progress
 from . import axes as ax
 from . import band
 from .choice import Wanted, choose
-from .formats import open_container
+from .files import open_container
 from .picks import Pick
 from .stack import Stack
 from .variable import Container

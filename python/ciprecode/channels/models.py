@@ -17,7 +17,7 @@ class ChannelSource(Protocol):
     mean_gain: float  # the mean of |h|^2
 
     def read(self, start: int, count: int) -> np.ndarray:
-        """(count, K, Nt) complex64."""
+        """Returns the (count, K, Nt) complex64 matrices from number `start` on."""
 
 
 class Rayleigh:

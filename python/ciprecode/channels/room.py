@@ -45,7 +45,7 @@ class Paths(Protocol):
     mean_gain: float
 
     def gains(self, step: int) -> np.ndarray:
-        """(paths, K, Nt)."""
+        """Returns the (paths, K, Nt) complex gains at this step."""
 
 
 class RayleighPaths:

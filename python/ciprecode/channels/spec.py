@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 from .. import checks
 from ..precoding.runs import Runs, span
+from ..settings import store
 from .channel_file import ChannelFile
 from .models import ChannelSource, Estimate, rayleigh
 
 MOST_COHERENCE = 2**32 - 1  # what a CSI message can say
 
 
-@dataclass
+@dataclass(frozen=True)
 class ChannelSpec:
     users: int
     antennas: int
@@ -22,13 +23,13 @@ class ChannelSpec:
     file: ChannelFile | None = None
 
     def __post_init__(self) -> None:
-        self.users, self.antennas = checks.size(self.users, self.antennas)
-        self.seed = checks.seed(self.seed)
-        self.coherence = checks.whole("coherence", self.coherence, most=MOST_COHERENCE)
-        self.doppler = checks.number("doppler (cycles a symbol)", self.doppler, 0, 0.5)
-        self.csi_delay = checks.whole("csi_delay", self.csi_delay, least=0)
+        users, antennas = checks.size(self.users, self.antennas)
+        store(self, users=users, antennas=antennas, seed=checks.seed(self.seed))
+        store(self, coherence=checks.whole("coherence", self.coherence, most=MOST_COHERENCE))
+        store(self, doppler=checks.number("doppler (cycles a symbol)", self.doppler, 0, 0.5))
+        store(self, csi_delay=checks.whole("csi_delay", self.csi_delay, least=0))
         if self.csi_error_db is not None:
-            self.csi_error_db = checks.number("csi_error_db", self.csi_error_db, -300, 100)
+            store(self, csi_error_db=checks.number("csi_error_db", self.csi_error_db, -300, 100))
         if self.csi_delay and not (self.doppler or self.file):
             raise checks.SettingError(
                 "delayed CSI says nothing of independent matrices; give a Doppler or a file"

@@ -1,10 +1,11 @@
 from .. import checks
 from ..coding.constellations import MODULATIONS
-from ..link import speed
 from ..precoding.native import instruction_set
 from ..precoding.precoder import Precoder
+from ..simulation import speed
 from ..waveforms.choice import make_waveform
-from . import INTERRUPTED, options, output, settings
+from ..waveforms.settings import WaveformSettings
+from . import INTERRUPTED, build, options, output
 from .options import Arguments, Parser
 
 
@@ -22,7 +23,7 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Arguments) -> int:
-    users, antennas = checks.size(*settings.size(arguments.users, arguments.antennas))
+    users, antennas = checks.size(*build.size(arguments.users, arguments.antennas))
     (order, family), seconds = MODULATIONS[arguments.modulation], arguments.seconds
     precoder = Precoder(
         order, arguments.method, arguments.solver, threads=arguments.threads, family=family
@@ -32,13 +33,13 @@ def run(arguments: Arguments) -> int:
         rates["block_csi"] = speed.precode_rate(precoder, users, antennas, False, seconds)
         rates["per_symbol_csi"] = speed.precode_rate(precoder, users, antennas, True, seconds)
         if family == "psk":
-            form = make_waveform(users, antennas, order)
+            waveform = make_waveform(WaveformSettings(users, antennas, order))
             rates["framed"] = (
-                speed.framed_rate(form, precoder, seconds) * form.symbols / form.samples
+                speed.framed_rate(waveform, precoder, seconds) * waveform.symbols / waveform.samples
             )
             rates["safe_on_air"] = speed.SAFE_SHARE * rates["framed"]
-        form = make_waveform(users, antennas, order, family=family, waveform="ofdm")
-        ofdm = speed.SAFE_SHARE * speed.framed_rate(form, precoder, seconds)
+        waveform = make_waveform(WaveformSettings(users, antennas, order, family, "ofdm"))
+        ofdm = speed.SAFE_SHARE * speed.framed_rate(waveform, precoder, seconds)
     except KeyboardInterrupt:
         status = INTERRUPTED
     if arguments.json:

@@ -7,13 +7,13 @@ from typing import Any
 
 from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
-from ..csi import keys, recording, streams
+from ..csi import keys, recording, transfer
 from ..csi.decoders import Format
 from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
 from ..csi.publisher import FORMATS, SOCKETS, CsiPublisher
 from ..csi.survey import Survey
 from ..faults import log
-from . import INTERRUPTED, options, output, settings, unused
+from . import INTERRUPTED, build, options, output, unused
 from .options import Arguments, Parser
 
 _ADDRESS_HELP = f"the ZMQ address (default {DEFAULT_ADDRESS})"
@@ -139,7 +139,7 @@ def _is_selective(arguments: Arguments) -> bool:
     return bool(arguments.pick_users or arguments.pick_antennas or arguments.skip_bad)
 
 
-def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
+def _updates_to_send(arguments: Arguments) -> Iterable[transfer.Timed]:
     arguments.channel = arguments.file or arguments.channel
     path = Path(arguments.channel or "")
     replays = recording.is_recording(path) and not _is_selective(arguments)
@@ -148,8 +148,8 @@ def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
         changes = "count", "coherence", "csi_error_db", "csi_delay", "normalize", "doppler"
         if any(getattr(arguments, name) for name in changes):
             raise SettingError("a recording replays exactly; only --rate and --real-time apply")
-        return streams.replayed(path, arguments.rate, arguments.real_time)
-    spec = settings.channel_spec(arguments)
+        return transfer.replayed(path, arguments.rate, arguments.real_time)
+    spec = build.channel_spec(arguments)
     if arguments.wideband:
         file = spec.file
         if not file or file.subcarriers is None or not spec.perfect_csi:
@@ -157,9 +157,9 @@ def _updates_to_send(arguments: Arguments) -> Iterable[streams.Timed]:
                 "--wideband sends a file with a subcarrier or tap axis as it is; see --axes"
             )
         count = file.placements if arguments.count is None else arguments.count
-        return streams.wideband(file, count or 2**62, spec.coherence, arguments.rate)
+        return transfer.wideband(file, count or 2**62, spec.coherence, arguments.rate)
     count = arguments.count if arguments.count is not None or not spec.file else spec.file.count
-    return streams.generated(spec, count or 2**62, arguments.rate)
+    return transfer.generated(spec, count or 2**62, arguments.rate)
 
 
 def _send(arguments: Arguments) -> int:
@@ -168,7 +168,7 @@ def _send(arguments: Arguments) -> int:
     try:
         with CsiPublisher(*endpoint, arguments.timeout) as publisher:
             log.info("sending on %s, once a precoder listens", publisher.address)
-            for sent in streams.send(publisher, updates):
+            for sent in transfer.send(publisher, updates):
                 progress.show(lambda: f"{sent:,} matrices")  # noqa: B023
     except KeyboardInterrupt:
         status = INTERRUPTED
@@ -177,17 +177,19 @@ def _send(arguments: Arguments) -> int:
     return status
 
 
-def _tap(arguments: Arguments, address: str) -> streams.Tap:
+def _tap(arguments: Arguments, address: str) -> transfer.Tap:
     unused.in_csi_listening(arguments, listens=True)
     shape = (arguments.users, arguments.antennas)
-    form = Format(
+    wire_format = Format(
         arguments.format,
         None if None in shape else shape,
         arguments.symbols_per_matrix,
         arguments.vlen,
         wideband=True,
     )
-    return streams.Tap(Endpoint(address, arguments.socket, arguments.bind, arguments.keys), form)
+    return transfer.Tap(
+        Endpoint(address, arguments.socket, arguments.bind, arguments.keys), wire_format
+    )
 
 
 def _record(arguments: Arguments) -> int:
@@ -248,8 +250,8 @@ def _survey(arguments: Arguments, source: str, survey: Survey, facts: dict[str, 
     else:
         unused.in_csi_listening(arguments, listens=False)
         arguments.channel = source
-        file = settings.channel_file(arguments, arguments.users, arguments.antennas)
+        file = build.channel_file(arguments, arguments.users, arguments.antennas)
         assert file
         facts.update(format=file.kind, variable=file.variable, axes=",".join(file.axes))
-        for update in streams.whole_file(file):
+        for update in transfer.whole_file(file):
             survey.add(update)

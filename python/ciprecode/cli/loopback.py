@@ -1,26 +1,16 @@
 import math
 import time
-from dataclasses import asdict
 
 from .. import signals
 from ..checks import SettingError
-from ..link.loop import ClosedLoop
-from ..link.overview import Figures
-from ..link.packets import PacketSource
-from ..link.scenario import Scenario
-from ..link.tally import brief
-from ..link.traffic import Traffic
-from . import (
-    INTERRUPTED,
-    loopback_table,
-    options,
-    output,
-    packets,
-    rig_file,
-    settings,
-    unused,
-    watch,
-)
+from ..figures import Figures, as_dict
+from ..monitor.wording import brief
+from ..settings import pick
+from ..simulation.loop import ClosedLoop
+from ..simulation.scenario import Scenario
+from ..traffic.routes import Traffic
+from ..traffic.settings import TrafficSettings
+from . import INTERRUPTED, build, loopback_table, options, output, packets, rig_file, unused, watch
 from .options import Arguments, Parser
 
 _SYMBOLS = 200_000
@@ -48,7 +38,7 @@ def configure(parser: Parser) -> None:
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     packets.settle(arguments)
-    settings.refuse_log(arguments)
+    build.refuse_log(arguments)
     unused.in_loopback(arguments)
     own_data = packets.has_own_data(arguments)
     if arguments.symbols is None:
@@ -56,8 +46,8 @@ def run(arguments: Arguments) -> int:
     methods = arguments.method or (["ci"] if arguments.json or own_data else ["ci", "rzf"])
     if own_data and len(methods) > 1:
         raise SettingError("files and UDP take one method at a time")
-    spec = settings.channel_spec(arguments)
-    scenarios = [settings.scenario(arguments, spec, method) for method in methods]
+    spec = build.channel_spec(arguments)
+    scenarios = [build.scenario(arguments, spec, method) for method in methods]
     scenarios[0].warn_if_only_noise()
     results: list[Figures] = []
     try:
@@ -80,35 +70,27 @@ def run(arguments: Arguments) -> int:
 
 
 def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
-    spec, source, traffic = scenario.channel, None, Traffic()
-    form = settings.waveform(arguments, spec.users, spec.antennas)
-    chosen = settings.loop_settings(arguments, form, spec.file)
-    if arguments.coherence is None:
-        spec.coherence = chosen.default_coherence(form, spec.doppler, not arguments.symbols)
-    if arguments.packets:
-        source = PacketSource(form, arguments.code_rate, arguments.retries)
-        packets.add_inlets(traffic, arguments, source, form.users, patient=True)
-    loop = ClosedLoop(scenario, form, arguments.symbols, chosen, source, traffic)
-    packets.add_outlets(traffic, arguments, list(range(form.users)), patient=True)
+    settings = build.loop(arguments, scenario.channel, scenario.method)
+    traffic = Traffic(pick(TrafficSettings, vars(arguments)), patient=True)
+    loop = ClosedLoop(settings, traffic)
 
     def status() -> str:
-        return _status(
-            scenario, loop.figures(), arguments.symbols and loop.symbols
-        ) + packets.progress(traffic, source)
+        now = as_dict(loop.metrics())
+        return _status(scenario, now, arguments.symbols and loop.symbols) + traffic.progress()
 
     deadline = time.monotonic() + arguments.seconds
-    with signals.collected() as stop, watch.Watch(loop.overview, arguments.log, False) as progress:
+    with signals.collected() as stop, watch.Watch(loop.recent, arguments.log, False) as progress:
         while not loop.finished and not stop.asked and time.monotonic() < deadline:
             loop.step()
             progress.show(status)
         progress.clear()
-    whole = packets.finish(traffic, source)
-    figures: Figures = loop.figures() | {"interrupted": stop.asked}
-    for own, seen in zip(figures["per_user"], loop.overview(whole_run=True)["users"], strict=True):
-        own |= {"verdict": seen["verdict"], "advice": seen["advice"]}
-    if form.carriers is not None:
-        figures |= {"waveform": "ofdm", "room": asdict(chosen.room)}
-    if source:
+    whole, figures = traffic.finish(), as_dict(loop.metrics())
+    figures |= {"interrupted": stop.asked, "coherence": settings.scenario.channel.coherence}
+    for own, seen in zip(figures["per_user"], loop.recent(whole_run=True).users, strict=True):
+        own |= {"verdict": seen.verdict, "advice": seen.advice}
+    if arguments.waveform == "ofdm":
+        figures |= {"waveform": "ofdm", "room": as_dict(settings.room)}
+    if arguments.packets:
         figures |= {"files_complete": whole, **traffic.faults.counts}
     elif not stop.asked:
         try:
@@ -122,7 +104,7 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
 def _symbol_rate(arguments: Arguments, scenario: Scenario) -> Figures:
     from ..flowgraphs.loopback import Loopback
 
-    settings.refuse_room(arguments)
+    build.refuse_room(arguments)
     graph = Loopback(scenario, arguments.symbols, arguments.threads)
     return output.execute(
         graph, lambda now: _status(scenario, now, graph.symbols), arguments.seconds
@@ -135,7 +117,7 @@ def _status(scenario: Scenario, now: Figures, symbols: int) -> str:
 
 
 def _run_one(arguments: Arguments, scenario: Scenario) -> Figures:
-    figures = (_closed_loop if settings.is_framed(arguments) else _symbol_rate)(arguments, scenario)
+    figures = (_closed_loop if build.is_framed(arguments) else _symbol_rate)(arguments, scenario)
     spec = scenario.channel
     return figures | {
         "users": spec.users,
@@ -143,7 +125,7 @@ def _run_one(arguments: Arguments, scenario: Scenario) -> Figures:
         "modulation": arguments.modulation,
         "method": scenario.method,
         "snr_db": scenario.snr_db,
-        "coherence": spec.coherence,
+        "coherence": figures.get("coherence", spec.coherence),
         "seed": spec.seed,
         "format_version": 1,
     }

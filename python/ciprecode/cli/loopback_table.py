@@ -1,9 +1,7 @@
 """The results of `loopback`, with a column for each method."""
 
-from functools import partial
-
-from ..link import columns
-from ..link.overview import Figures
+from ..figures import Figures
+from ..monitor import columns
 from . import output
 
 _GAP = 4  # between columns
@@ -27,9 +25,9 @@ def _ber(figures: Figures) -> str:
     return text + (f", {figures['missed_frames']:,} missed" if "missed_frames" in figures else "")
 
 
-def _packets(figures: Figures, sample_rate: float) -> str:
+def _packets(figures: Figures) -> str:
     sent = figures["packets"] + figures["lost_packets"]
-    return f"{figures['packets']:,} of {sent:,}, {output.goodput(figures, sample_rate)}"
+    return f"{figures['packets']:,} of {sent:,}, {output.goodput(figures)}"
 
 
 def _pace(results: list[Figures]) -> str:
@@ -42,9 +40,7 @@ def _pace(results: list[Figures]) -> str:
 
 def print_table(results: list[Figures]) -> None:
     with_packets = "packets" in results[0]
-    cell = (
-        partial(_packets, sample_rate=results[0]["room"]["sample_rate"]) if with_packets else _ber
-    )
+    cell = _packets if with_packets else _ber
     width = _GAP + max(30, *(len(text(result)) for result in results for text in (cell, _ber)))
 
     def line(label: str, cells: list[str]) -> None:

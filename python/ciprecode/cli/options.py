@@ -8,7 +8,7 @@ from ..coding.constellations import MODULATIONS
 from ..csi.decoders import FORMATS
 from ..precoding.methods import METHODS
 from ..precoding.precoder import SOLVERS
-from ..waveforms.choice import WAVEFORMS
+from ..waveforms.settings import WAVEFORMS
 from .parser import number, suggestion, whole_number
 
 USERS, ANTENNAS = 10, 8

@@ -11,13 +11,13 @@ from functools import cache
 from typing import Any
 
 from ..faults import log
-from ..link.overview import Figures
-from ..link.tally import describe, is_at_chance
+from ..figures import Figures
+from ..monitor.wording import describe, is_at_chance
 from . import INTERRUPTED
 from .watch import Watch
 
 _NOTABLE_LOSS = 0.1
-_NO_FAULTS = "csi_age", "csi_age_frames", "csi_age_on_air", "csi_messages"
+_NO_FAULTS = "csi_age", "csi_messages"
 _FAULTS = (
     "clipped_samples", "underflows", "late_packets", "sequence_errors", "skipped_frames",
     "overflows", "reports_dropped", "bad_samples", "transmitter_restarts", "idle_symbols",
@@ -93,8 +93,12 @@ def exit_status(figures: Figures) -> int:
 
 
 def faults(figures: Figures) -> str:
-    """The counters that are not zero, ready to append to a line."""
-    names = [n for n in figures if n in _FAULTS or (n.startswith("csi_") and n not in _NO_FAULTS)]
+    """Lists the fault counters that are not zero, as text to append to a line."""
+    names = [
+        n
+        for n in figures
+        if n in _FAULTS or (n.startswith("csi_") and not n.startswith(_NO_FAULTS))
+    ]
     return "".join(
         f", {name.replace('_', ' ')} {figures[name]:,}" for name in names if figures[name]
     )
@@ -104,15 +108,15 @@ def percent(fraction: float | None) -> str:
     return "-" if fraction is None else f"{100 * fraction:.2f} %"
 
 
-def goodput(figures: Figures, sample_rate: float | None) -> str:
-    if not sample_rate:
+def goodput(figures: Figures) -> str:
+    if (rate := figures["goodput_bits_per_second"]) is None:
         return f"{figures['goodput']:.3f} bit/sample"
-    return f"{figures['goodput'] * sample_rate / 1e6:.3f} Mbit/s"
+    return f"{rate / 1e6:.3f} Mbit/s"
 
 
-def print_users(figures: Figures, sample_rate: float | None = None) -> None:
+def print_users(figures: Figures) -> None:
     def rate(own: Figures) -> str:
-        return f", {goodput(own, sample_rate)}" if "goodput" in own else ""
+        return f", {goodput(own)}" if "goodput" in own else ""
 
     for user, own in enumerate(figures["per_user"]):
         print(f"user {own.get('user', user):<3} {describe(own)}{rate(own)}{faults(own)}")

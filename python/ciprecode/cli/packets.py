@@ -1,16 +1,9 @@
-"""The options for users' own data, and the traffic that they describe."""
+"""The options for users' own data."""
 
 import argparse
-from functools import partial
-from pathlib import Path
 
 from .. import checks
-from ..coding.fragments import MOST_PACKET_BYTES
-from ..faults import log
-from ..link.datagrams import DatagramInlet, DatagramOutlet
-from ..link.files import FileReceiver, FileSender
-from ..link.packets import CODE_RATES, RETRIES, PacketSource
-from ..link.traffic import SeededPackets, Traffic
+from ..mac.source import CODE_RATES, RETRIES
 from .options import Arguments, Parser, count
 
 _FILE_RETRIES = 30
@@ -92,87 +85,9 @@ def settle(arguments: Arguments) -> None:
             arguments.retries is not None or arguments.code_rate != "auto"
         ):
             raise checks.SettingError("--code-rate and --retries need --packets")
-        checks.whole("--packet-bytes", arguments.packet_bytes, most=MOST_PACKET_BYTES)
         if arguments.retries is None:
             arguments.retries = _FILE_RETRIES if getattr(arguments, "send_file", None) else RETRIES
 
 
 def has_own_data(arguments: Arguments) -> bool:
     return bool(arguments.send_file or arguments.udp_in)
-
-
-def _assigned(
-    arguments: Arguments, ways: tuple[str, str], users: list[int]
-) -> dict[int, tuple[str, str]]:
-    """For each user, which of the two options names it, and with what."""
-    given = [
-        (user, way, text) for way in ways for user, text in getattr(arguments, way, None) or ()
-    ]
-    free = iter(user for user in users if user not in [named for named, *_ in given])
-    assigned: dict[int, tuple[str, str]] = {}
-    for user, way, text in given:
-        user, option = next(free, -1) if user is None else user, f"--{way.replace('_', '-')} {text}"
-        if user not in users:
-            raise checks.SettingError(
-                f"{option} has no user; the users here are {', '.join(map(str, users))}"
-            )
-        if user in assigned:
-            raise checks.SettingError(f"{option} is the second for user {user}; give each user one")
-        assigned[user] = way, text
-    return assigned
-
-
-def add_inlets(
-    traffic: Traffic, arguments: Arguments, source: PacketSource, users: int, patient: bool
-) -> None:
-    for user, (way, text) in _assigned(arguments, _WAYS[:2], list(range(users))).items():
-        is_file = way == "send_file"
-        traffic.inlets[user] = (
-            FileSender(Path(text), patient)
-            if is_file
-            else DatagramInlet(text, partial(source.refuse, user))
-        )
-    if not traffic.inlets:
-        for user in range(users):
-            traffic.inlets[user] = SeededPackets(user, arguments.seed, arguments.packet_bytes)
-
-
-def add_outlets(traffic: Traffic, arguments: Arguments, users: list[int], patient: bool) -> None:
-    assigned = _assigned(arguments, _WAYS[2:], users)
-    paths = [Path(text).resolve() for way, text in assigned.values() if way == "save_file"]
-    if len(set(paths)) < len(paths):
-        raise checks.SettingError("two users cannot save to the same file")
-    for user, (way, text) in assigned.items():
-        is_file = way == "save_file"
-        traffic.outlets[user] = (
-            FileReceiver(Path(text), patient) if is_file else DatagramOutlet(text, traffic.faults)
-        )
-
-
-def progress(traffic: Traffic, source: PacketSource | None) -> str:
-    """How far the files have come, ready to append to a line."""
-    text = ""
-    if source and (files := traffic.files_in()):
-        done = sum(max(file.offset - source.queued_bytes(user), 0) for user, file in files.items())
-        text += f", {done:,} of {sum(file.size for file in files.values()):,} bytes sent"
-    if saved := traffic.files_out():
-        text += f", {sum(file.written for file in saved):,} bytes saved"
-    return text
-
-
-def finish(traffic: Traffic, source: PacketSource | None) -> bool:
-    """Says what became of each file. False if any is incomplete."""
-    whole = True
-    traffic.close()
-    for saved in traffic.files_out():
-        (log.info if saved.complete else log.error)("%s", saved.verdict())
-        whole &= saved.complete
-    for user, file in traffic.files_in().items() if source else ():
-        assert source
-        if file.trouble:
-            log.error("%s did not reach user %d whole: %s", file.path, user, file.trouble)
-            whole = False
-        elif not (file.finished and source.settled(user)) or source.lost_any(user):
-            log.error("%s did not reach user %d whole", file.path, user)
-            whole = False
-    return whole

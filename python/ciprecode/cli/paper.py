@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from ..studies.sweep import all_cores
+from ..simulation.sweep import all_cores
 from . import INTERRUPTED, options, output
 from .options import Arguments, Parser
 
@@ -25,7 +25,7 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Arguments) -> int:
-    from ..studies import paper
+    from ..simulation import paper
 
     progress = output.Progress(log_seconds=10)
 

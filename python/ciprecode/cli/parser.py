@@ -22,7 +22,7 @@ _POWERS = {
 
 
 def number(text: str) -> float:
-    """Also takes 2.45G, 20k and 200n."""
+    """Reads a number, which may end in a prefix as in 2.45G, 20k and 200n."""
     text = text.strip()
     if text[-1:] in _POWERS and re.fullmatch(r"[-+]?[\d.]+", text[:-1]):
         return float(f"{text[:-1]}e{_POWERS[text[-1]]}")
@@ -38,7 +38,7 @@ def whole_number(text: str) -> int:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Ready to append to a message."""
+    """Names the choice nearest to a mistyped word, as text to append to a message."""
     nearest = get_close_matches(word.lower(), list(choices), 1, 0.5)
     return f"; did you mean {nearest[0]}?" if nearest else ""
 
@@ -57,7 +57,7 @@ class Parser(argparse.ArgumentParser):
         return self._option_string_actions
 
     def given(self, words: list[str]) -> set[str]:
-        """The settings that these words name."""
+        """Returns the names of the settings that these words of a command line give."""
         for action in self._actions:
             actions = action.choices if isinstance(action, argparse._SubParsersAction) else {}
             if inner := actions.get("".join(words[:1]).lower()):

@@ -5,19 +5,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import checks
 from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi.endpoint import DEFAULT_ADDRESS
-from ..link.overview import Figures
-from ..link.scenario import Scenario
-from ..link.tally import brief, describe, is_at_chance
-from ..link.traffic import Traffic
+from ..figures import Figures
+from ..link.settings import ReceiverSettings
+from ..monitor.wording import brief, describe, is_at_chance
 from ..radio.captures import read_transmission
-from ..radio.recordings import SAMPLE_TYPES, Recording, open_recording
-from . import options, output, packets, rig_file, settings, unused, watch
+from ..radio.recordings import SAMPLE_TYPES, Recording, one_for_each_user, open_recording
+from ..settings import pick
+from ..simulation.scenario import Scenario
+from ..traffic.routes import Traffic
+from ..traffic.settings import TrafficSettings
+from . import build, options, output, packets, rig_file, unused, watch
 from .options import Arguments, Parser
 from .parser import whole_number
 
@@ -102,45 +103,35 @@ def run(arguments: Arguments) -> int:
     unused.in_receive(arguments)
     rate = arguments.rate or (None if arguments.input else 1e6)
     is_recording = bool(arguments.input and not arguments.input.is_dir())
-    graph = (
-        _all_users(arguments)
-        if arguments.input and arguments.input.is_dir()
-        else _chosen_users(arguments)
-    )
-    traffic = Traffic()
+    graph = (_all_users if arguments.input and not is_recording else _chosen_users)(arguments, rate)
+    traffic, shown = Traffic(pick(TrafficSettings, vars(arguments)), bool(arguments.input)), None
     if arguments.packets:
-        packets.add_outlets(
-            traffic, arguments, graph.hand_packets_to(traffic.deliver), bool(arguments.input)
-        )
-    shown = None
-    if hasattr(graph, "overview"):
-        shown = watch.Watch(lambda: graph.overview(rate), arguments.log, not arguments.input)
+        graph.deliver_to(traffic)
+    if hasattr(graph, "recent"):
+        shown = watch.Watch(graph.recent, arguments.log, not arguments.input)
     elif arguments.log:
         raise SettingError("--log needs frames, and these are bare symbols")
     figures = output.execute(
         graph,
-        lambda now: _status(now) + packets.progress(traffic, None),
+        lambda now: _status(now) + traffic.progress(),
         arguments.seconds,
         _once_files_are_in(traffic),
         shown,
     )
-    whole = packets.finish(traffic, None)
-    if traffic.files_out():
+    whole = traffic.finish()
+    if arguments.save_file:
         figures["files_complete"] = whole
     if arguments.udp_out:
         figures |= traffic.faults.counts
-    for own in (figures, *figures["per_user"]):
-        if rate and "goodput" in own:
-            own["goodput_bits_per_second"] = own["goodput"] * rate
     if arguments.json:
         output.print_json(figures)
     else:
-        output.print_users(figures, rate)
+        output.print_users(figures)
     output.warn_of_missed_frames(figures)
     if figures.get("frames") == 0 and not graph.interrupted:
         raise ValueError(graph.advice() + _RECORDING_ADVICE * is_recording)
     if is_at_chance(figures) and is_recording:
-        raise ValueError(_chance_advice(settings.is_framed(arguments)))
+        raise ValueError(_chance_advice(build.is_framed(arguments)))
     output.warn_of_chance(figures)
     return output.exit_status(figures)
 
@@ -168,16 +159,18 @@ def _status(now: Figures) -> str:
     return f"{state}, {brief(now)}"
 
 
-def _all_users(arguments: Arguments) -> Any:
+def _all_users(arguments: Arguments, rate: float | None) -> Any:
     from ..flowgraphs import receive
 
     sent = read_transmission(arguments.input)
-    file = settings.channel_file(arguments, sent.users, sent.antennas)
+    file = build.channel_file(arguments, sent.users, sent.antennas)
     spec = sent.channel_spec(file, arguments.coherence)
     scenario = Scenario(spec, sent.order, snr_db=arguments.snr_db, family=sent.family)
     scenario.warn_if_only_noise()
-    if form := sent.waveform():
-        return receive.framed_capture(arguments.input, scenario, form, sent.gain, sent.room())
+    if waveform := sent.waveform():
+        return receive.framed_capture(
+            arguments.input, scenario, waveform, sent.gain, sent.room(), rate
+        )
     if arguments.packets:
         raise ValueError(f"{arguments.input} holds bare symbols, and no packets")
     return receive.symbol_capture(arguments.input, scenario)
@@ -202,41 +195,11 @@ def _users(arguments: Arguments) -> list[int]:
 
 
 def _recordings(arguments: Arguments, count: int) -> list[Recording]:
-    """One channel for each user."""
-    whole = open_recording(arguments.input, arguments.sample_type)
-    channels = arguments.input_channel or range(whole.channels)
-    if len(channels) != count:
-        raise SettingError(
-            f"{arguments.input} has {whole.channels} channels, for {count} users; "
-            "give a --user for each, or choose with --input-channel"
-        )
     if arguments.input_rate and not arguments.rate:
         raise SettingError("--input-rate needs --rate, the link's own")
+    whole = open_recording(arguments.input, arguments.sample_type)
     whole = whole._replace(rate=arguments.input_rate or whole.rate)
-    chosen = [whole.channel(channel) for channel in channels]
-    return [each.resampled(arguments.rate) for each in chosen] if arguments.rate else chosen
-
-
-def _radio_ports(arguments: Arguments, count: int) -> list[Any]:
-    """The devices share the users evenly. Each has its own stream, so they need no common clock."""
-    from ..radio.usrp import Radio, open_source
-
-    devices, chosen, ports = arguments.device_args or [""], settings.radio_options(arguments), []
-    gains = arguments.gain * count if len(arguments.gain) == 1 else arguments.gain
-    if len(gains) != count:
-        raise SettingError(f"there are {len(gains)} gains for {count} users; give 1 or {count}")
-    if count == 1 and "device_args" in arguments.given:  # as with any option, the last counts
-        devices = devices[-1:]
-    if len(devices) > count:
-        raise SettingError(
-            f"there are {len(devices)} devices for {count} users; name those in use with "
-            "--device-args"
-        )
-    for device, own in zip(devices, np.array_split(gains, len(devices)), strict=True):
-        radio = Radio(**chosen | {"device_args": device, "gain": own.tolist()})
-        source = open_source(radio, len(own)).block
-        ports += [(source, channel) for channel in range(len(own))]
-    return ports
+    return one_for_each_user(whole, arguments.input_channel, count, arguments.rate)
 
 
 def _bare_symbols(arguments: Arguments, users: list[int]) -> Any:
@@ -253,22 +216,24 @@ def _bare_symbols(arguments: Arguments, users: list[int]) -> Any:
     return receive.symbol_recording(_recordings(arguments, 1)[0], users[0], order, arguments.seed)
 
 
-def _chosen_users(arguments: Arguments) -> Any:
+def _chosen_users(arguments: Arguments, rate: float | None) -> Any:
     from ..flowgraphs import receive
 
     users = _users(arguments)
-    if arguments.input and not settings.is_framed(arguments):
+    if arguments.input and not build.is_framed(arguments):
         return _bare_symbols(arguments, users)
-    form = settings.waveform(arguments, *settings.size(arguments.users, arguments.antennas))
+    waveform = build.waveform(arguments, *build.size(arguments.users, arguments.antennas))
     for user in users:
-        checks.whole("user", user, 0, form.users - 1)
-    graph, address = receive.FramedReceive(), arguments.csi_address
+        checks.whole("user", user, 0, waveform.users - 1)
+    address = arguments.csi_address
+    if address is None:
+        address = "" if arguments.input else DEFAULT_ADDRESS
+    settings = pick(ReceiverSettings, vars(arguments), csi_address=address)
+    graph, devices = receive.FramedReceive(waveform, settings, rate), arguments.device_args or [""]
     if arguments.input:
-        sources = [receive.play(graph, each) for each in _recordings(arguments, len(users))]
+        for user, recording in zip(users, _recordings(arguments, len(users)), strict=True):
+            graph.add_receiver(receive.play(graph, recording), user)
     else:
-        sources = _radio_ports(arguments, len(users))
-        address = DEFAULT_ADDRESS if address is None else address
-    reports = {"csi_keys": arguments.csi_keys, "report_status": arguments.report_status}
-    for user, source in zip(users, sources, strict=True):
-        graph.add_receiver(source, form, user, csi_address=address or "", **reports)
+        only_last = len(users) == 1 and "device_args" in arguments.given  # as with any option
+        graph.add_usrps(build.radio(arguments), devices[-1:] if only_last else devices, users)
     return graph

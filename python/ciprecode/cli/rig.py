@@ -1,75 +1,13 @@
-import json
 from pathlib import Path
-from typing import NamedTuple
 
-from .. import checks, outputs
-from . import rig_file
+from .. import outputs
+from ..radio.rig_template import DEVICES, rig_text
 from .options import Arguments, Parser
-
-
-class _Device(NamedTuple):
-    channels: int
-    rate: str  # a good one for its master clock, and low enough for a small host
-    gains: tuple[int, int]  # to start with: of the transmitter and of the receivers
-    address: str  # with a place for the device's number
-
-
-_DEVICES = {
-    "b210": _Device(2, "1M", (65, 45), "serial=SERIAL{}"),
-    "x310": _Device(2, "1M", (15, 15), "addr=192.168.10{}.2"),
-    "n310": _Device(4, "625k", (30, 30), "addr=192.168.{}0.2"),
-    "x410": _Device(4, "960k", (30, 30), "addr=192.168.{}0.2"),
-}
-
-_TEMPLATE = """\
-# A gr-ciprecode rig. Use it as `ciprecode COMMAND --rig THIS_FILE`, with transmit, receive or
-# loopback. Each key is one of that command's options, and an option that you type overrides it.
-format_version = {version}
-
-# Each command takes from here what it has an option for.
-[link]
-users = {users}
-antennas = {antennas}
-waveform = "ofdm"
-modulation = "qpsk"
-method = "ci-triage"
-packets = true          # coded packets; test packets, unless a file or a UDP port is named
-code_rate = "auto"      # or "1/2", "2/3", "3/4", "5/6"
-frequency = "2.45G"     # in Hz; choose one that you may use
-rate = "{rate}"{pad} # samples a second, and a good rate for the {name}
-csi_address = "tcp://127.0.0.1:5555"  # where reports go; other hosts also need csi_keys
-
-[transmit]
-sink = "usrp"
-device_args = {sender}  # as uhd_find_devices shows it
-gain = {gains[0]}               # in dB
-max_delay = "auto"      # or the seconds that a report may wait until it is used on the air
-{sources}{addresses}
-[receive]
-source = "usrp"
-device_args = {receivers}  # the users fill these devices' channels in order
-user = {served}
-gain = {gains[1]}               # in dB
-
-# The simulated room.
-[loopback]
-snr_db = 30
-delay_spread = "200n"   # in seconds
-doppler_hz = 0
-"""
-_OWN_ADDRESSES = """\
-# All X310s leave the factory with the same addresses. Connect one at a time, and give it its own:
-# usrp_burn_mb_eeprom --args addr=192.168.10.2 --values ip-addr0=192.168.101.2
-"""
-_SHARED = """\
-clock_source = "external"  # several devices must share 10 MHz and a pulse per second
-time_source = "external"
-"""
 
 
 def configure(parser: Parser) -> None:
     parser.add_argument(
-        "--device", choices=_DEVICES, default="b210", help="the kind of USRP (default b210)"
+        "--device", choices=DEVICES, default="b210", help="the kind of USRP (default b210)"
     )
     parser.add_argument(
         "--antennas", type=int, metavar="NT", help="transmit antennas (default: one device's)"
@@ -83,30 +21,7 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Arguments) -> int:
-    name, device = arguments.device.upper(), _DEVICES[arguments.device]
-    antennas = device.channels if arguments.antennas is None else arguments.antennas
-    users = antennas if arguments.users is None else arguments.users
-    receivers, senders = (-(-count // device.channels) for count in checks.size(users, antennas))
-    if senders > 1 and name == "B210":
-        raise checks.SettingError(
-            "B210s cannot transmit together; use 2 antennas, or another device"
-        )
-    addresses = [device.address.format(number + 1) for number in range(senders + receivers)]
-    joined = ",".join(own.replace("=", f"{n}=") for n, own in enumerate(addresses[:senders]))
-    text = _TEMPLATE.format(
-        version=rig_file.VERSION,
-        name=name,
-        users=users,
-        antennas=antennas,
-        rate=device.rate,
-        pad=" " * (14 - len(device.rate)),
-        gains=device.gains,
-        sender=json.dumps(joined if senders > 1 else addresses[0]),
-        addresses=_OWN_ADDRESSES * (name == "X310"),
-        sources=_SHARED * (senders > 1),
-        receivers=json.dumps(addresses[senders:]),
-        served=list(range(users)),
-    )
+    text = rig_text(arguments.device, arguments.antennas, arguments.users)
     if not arguments.out:
         print(text, end="")
     else:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import SettingError
+from ..radio.rig_template import VERSION
 from ..text import decode
 from .parser import Parser, suggestion
 
@@ -15,7 +16,6 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-VERSION = 1
 COMMANDS = "transmit", "receive", "loopback"
 # Each section, and the commands whose options it may hold. Later ones override earlier ones.
 _SECTIONS = {

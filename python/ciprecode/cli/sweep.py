@@ -1,7 +1,7 @@
 import argparse
 import itertools
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -9,20 +9,19 @@ from typing import Any
 
 from .. import checks
 from ..channels.room import Room
-from ..channels.spec import ChannelSpec
 from ..coding.constellations import MODULATIONS
 from ..faults import log
-from ..link.scenario import Scenario
 from ..precoding.precoder import SOLVERS
-from ..studies.journal import CLOSED_LOOP, SYMBOL_RATE, Columns, Journal, Row, columns_of
-from ..studies.loop_sweep import Point, sweep_loops
-from ..studies.sweep import StopRule, all_cores, sweep
-from . import INTERRUPTED, options, output, settings, unused
+from ..simulation.journal import Columns, Journal, Row, columns_of
+from ..simulation.points import LoopPoint, Point, StopRule, SymbolPoint
+from ..simulation.sweep import all_cores, sweep
+from . import INTERRUPTED, build, options, output, unused
 from .options import Arguments, Parser
 from .parser import number, whole_number
 
 _MOST_POINTS = 100_000
 _FIGURES = ".png", ".pdf", ".svg"
+_AXES = "users", "antennas", "modulation", "method", "csi_error_db", "csi_delay", "snr_db"
 _COLUMNS = ["users", "antennas", "modulation", "method", "snr_db", "csi_error_db", "csi_delay"]
 
 
@@ -122,42 +121,29 @@ def configure(parser: Parser) -> None:
     options.add_json(parser)
 
 
-def _scenarios(arguments: Arguments) -> list[Scenario]:
-    names = "users", "antennas", "modulation", "method", "csi_error_db", "csi_delay", "snr_db"
-    axes = [list(itertools.chain(*getattr(arguments, name))) for name in names]
-    open_file = cache(lambda users, antennas: settings.channel_file(arguments, users, antennas))
-    coherence = 1 if arguments.coherence is None else arguments.coherence
-    scenarios = []
-    for users, antennas, modulation, method, error_db, delay, snr_db in itertools.product(*axes):
-        file = open_file(users, antennas)
-        size = settings.size(users, antennas, file)
-        spec = ChannelSpec(
-            *size, arguments.seed, coherence, arguments.doppler, error_db, delay, file
-        )
-        order, family = MODULATIONS[checks.one_of("modulation", modulation, MODULATIONS)]
-        scenarios.append(Scenario(spec, order, method, snr_db, arguments.solver, family))
-    return scenarios
-
-
-def _loop_points(arguments: Arguments, scenarios: list[Scenario]) -> list[Point]:
-    if arguments.waveform != "ofdm":
+def _points(arguments: Arguments) -> list[Point]:
+    """Returns a point for every combination of the options that take lists."""
+    if not build.is_framed(arguments):
+        build.refuse_room(arguments)
+    elif arguments.waveform != "ofdm":
         raise checks.SettingError("a sweep of the closed loop needs --waveform ofdm")
-    if arguments.backoff_db is not None:
+    elif arguments.backoff_db is not None:
         raise checks.SettingError("a sweep keeps the default back-off; leave out --backoff-db")
-    axes = [
-        list(itertools.chain(*getattr(arguments, name) or [[None]])) for name in options.ROOM_NAMES
-    ]
-    points = []
-    for scenario, *values in itertools.product(scenarios, *axes):
-        spec = scenario.channel
-        form = settings.waveform(arguments, spec.users, spec.antennas, scenario.modulation.name)
-        own = vars(arguments) | dict(zip(options.ROOM_NAMES, values, strict=True))
-        chosen = settings.loop_settings(
-            Arguments(**own, threads=arguments.workers), form, spec.file
+    names, rule = [*_AXES, *options.ROOM_NAMES], StopRule(arguments.errors, arguments.max_symbols)
+    axes = [list(itertools.chain(*getattr(arguments, name) or [[None]])) for name in names]
+    open_file = cache(lambda users, antennas: build.channel_file(arguments, users, antennas))
+
+    def point(values: tuple[Any, ...]) -> Point:
+        own = Arguments(
+            **vars(arguments) | dict(zip(names, values, strict=True)), symbols=rule.symbols
         )
-        spec = replace(spec, coherence=arguments.coherence or chosen.default_coherence(form, 0))
-        points.append(Point(replace(scenario, channel=spec), form, chosen))
-    return points
+        checks.one_of("modulation", own.modulation, MODULATIONS)
+        spec = build.channel_spec(own, open_file(own.users, own.antennas))
+        if build.is_framed(own):
+            return LoopPoint(build.loop(own, spec, own.method), rule)
+        return SymbolPoint(build.scenario(own, spec, own.method), rule)
+
+    return list(map(point, itertools.product(*axes)))
 
 
 def _check_files(out: Path | None, plot: Path | None) -> None:
@@ -176,7 +162,7 @@ def _check_files(out: Path | None, plot: Path | None) -> None:
 
 
 def _plot(rows: list[Row], columns: Columns, path: Path) -> None:
-    from ..studies import sweep_plot
+    from ..simulation import sweep_plot
 
     if not rows:
         raise ValueError("there are no points to draw")
@@ -188,28 +174,18 @@ def _plot(rows: list[Row], columns: Columns, path: Path) -> None:
 def run(arguments: Arguments) -> int:
     _check_files(arguments.out, arguments.plot)
     if arguments.given - {"json"} == {"out", "plot"} and arguments.out.exists():
-        finished = Journal(arguments.out, kind := columns_of(arguments.out))
-        _plot(finished.rows(), kind, arguments.plot)
+        finished = Journal(arguments.out, stored := columns_of(arguments.out))
+        _plot(finished.rows(), stored, arguments.plot)
         if arguments.json:
             output.print_json({"points": finished.rows()})
         return 0
-    scenarios, rule = _scenarios(arguments), StopRule(arguments.errors, arguments.max_symbols)
-    unused.in_sweep(arguments, [scenario.method for scenario in scenarios])
-    points, columns = [], _COLUMNS
-    if settings.is_framed(arguments):
-        points = _loop_points(arguments, scenarios)
-        varied = [
-            f.name
-            for f in fields(Room)
-            if len({getattr(p.settings.room, f.name) for p in points}) > 1
-        ]
-        columns = [*_COLUMNS[:5], *varied]
-    else:
-        settings.refuse_room(arguments)
-    max(scenarios, key=lambda scenario: scenario.snr_db).warn_if_only_noise()
-    journal = (
-        Journal(arguments.out, CLOSED_LOOP if points else SYMBOL_RATE) if arguments.out else None
-    )
+    points, closed = _points(arguments), build.is_framed(arguments)
+    known, kind = [point.settings() for point in points], points[0].columns
+    unused.in_sweep(arguments, [row["method"] for row in known])
+    varied = [f.name for f in fields(Room) if len({row.get(f.name) for row in known}) > 1]
+    columns = [*_COLUMNS[:5], *varied] if closed else _COLUMNS
+    max((point.scenario for point in points), key=lambda each: each.snr_db).warn_if_only_noise()
+    journal = Journal(arguments.out, kind) if arguments.out else None
     progress, status = output.Progress(), 0
     rows: list[Row] = []
 
@@ -223,9 +199,9 @@ def run(arguments: Arguments) -> int:
             interval = f"[{row['ber_low']:.1e}, {row['ber_high']:.1e}]"
             feasible = output.percent(row["feasible_fraction"])
             ber = "no bits " if row["ber"] is None else f"{row['ber']:.2e}"
-            missed = f"  {row['missed_frames']:,} frames missed" if points else ""
+            missed = f"  {row['missed_frames']:,} frames missed" if closed else ""
             print(f"{point}  {ber} {interval} {feasible:>9}{missed}", flush=True)
-        progress.show(lambda: f"{len(rows)} of {len(points or scenarios)} points")
+        progress.show(lambda: f"{len(rows)} of {len(points)} points")
 
     if not arguments.json:
         print(
@@ -233,10 +209,7 @@ def run(arguments: Arguments) -> int:
             + f"  {'BER [95 % interval]':<27}  feasible"
         )
     try:
-        if points:
-            sweep_loops(points, rule, journal, on_row)
-        else:
-            sweep(scenarios, rule, arguments.workers, journal, on_row)
+        sweep(points, arguments.workers, journal, on_row)
     except KeyboardInterrupt:
         status = INTERRUPTED
         log.info(
@@ -247,5 +220,5 @@ def run(arguments: Arguments) -> int:
     if arguments.json:
         output.print_json({"points": rows})
     if arguments.plot and rows:
-        _plot(rows, CLOSED_LOOP if points else SYMBOL_RATE, arguments.plot)
+        _plot(rows, kind, arguments.plot)
     return status

@@ -6,14 +6,14 @@ from typing import Any
 from ..checks import SettingError
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
-from ..link.overview import Figures
-from ..link.packets import PacketSource
-from ..link.scenario import Scenario
-from ..link.simulated_air import first_channel
-from ..link.traffic import Traffic
+from ..figures import Figures
 from ..radio.captures import Transmission
+from ..settings import pick
+from ..simulation.air import first_channel
+from ..simulation.scenario import Scenario
+from ..traffic.settings import TrafficSettings
 from ..waveforms.interface import Waveform
-from . import options, output, packets, rig_file, settings, unused, watch
+from . import build, options, output, packets, rig_file, unused, watch
 from .options import Arguments, Parser
 
 _SYMBOLS = 200_000
@@ -94,12 +94,18 @@ def run(arguments: Arguments) -> int:
     packets.settle(arguments)
     _settle_defaults(arguments)
     unused.in_transmit(arguments)
-    scenario = settings.scenario(arguments, settings.channel_spec(arguments), arguments.method)
+    scenario = build.scenario(arguments, build.channel_spec(arguments), arguments.method)
     graph = (_framed if arguments.framed else _symbol_rate)(arguments, scenario)
-    if arguments.packets:
-        figures = _send_packets(arguments, graph)
-    else:
-        figures = output.execute(graph, _status, arguments.seconds, watch=_watch(arguments, graph))
+    traffic = graph.carry(pick(TrafficSettings, vars(arguments))) if arguments.packets else None
+    shown = None
+    if arguments.framed and (arguments.csi_address or arguments.log):
+        shown = watch.Watch(graph.block.recent, arguments.log, lasting=True)
+    progress = traffic.progress if traffic else str
+    figures = output.execute(
+        graph, lambda now: _status(now) + progress(), arguments.seconds, watch=shown
+    )
+    if traffic:
+        figures |= {"files_complete": traffic.finish()} | graph.figures()
     if arguments.json:
         output.print_json(figures)
     else:
@@ -107,50 +113,13 @@ def run(arguments: Arguments) -> int:
     return output.exit_status(figures)
 
 
-def _watch(arguments: Arguments, graph: Any) -> watch.Watch | None:
-    """Only receivers that report have figures to show."""
-    from ..blocks.transmitter import overview_of
-
-    if not (arguments.framed and (arguments.csi_address or arguments.log)):
-        return None
-    return watch.Watch(lambda: overview_of(graph.block), arguments.log, lasting=True)
-
-
-def _send_packets(arguments: Arguments, graph: Any) -> Figures:
-    from ..blocks.transmitter import end_soon, link_of
-
-    link, traffic = link_of(graph.block), Traffic()
-    source = link.source
-    assert isinstance(source, PacketSource)
-    paced = arguments.sink == "usrp" or bool(arguments.rate and arguments.csi_address)
-    if arguments.sink != "usrp" and not arguments.csi_address:
-        source.name_run_by_seed()
-    packets.add_inlets(traffic, arguments, source, link.form.users, patient=not paced)
-
-    def refill() -> None:
-        traffic.feed(source)
-        if traffic.all_sent(source):
-            end_soon(graph.block)
-
-    traffic.feed(source)  # filling empty queues would make the first frame late
-    source.before_each_frame = refill
-    figures = output.execute(
-        graph,
-        lambda now: _status(now) + packets.progress(traffic, source),
-        arguments.seconds,
-        watch=_watch(arguments, graph),
-    )
-    whole = packets.finish(traffic, source)
-    return figures | source.statistics() | {"files_complete": whole}
-
-
 def _settle_defaults(arguments: Arguments) -> None:
     arguments.sink = arguments.sink or ("file" if arguments.out else "null")
     if (arguments.sink == "file") != bool(arguments.out):
         raise SettingError("--sink file and --out DIR go together")
     on_air = arguments.sink == "usrp"
-    arguments.framed = settings.is_framed(arguments) or on_air
-    settings.refuse_log(arguments)
+    arguments.framed = build.is_framed(arguments) or on_air
+    build.refuse_log(arguments)
     if arguments.symbols is None:
         arguments.symbols = (
             0
@@ -203,26 +172,19 @@ def _status(now: Figures) -> str:
     return line + output.faults(now)
 
 
-def _csi_options(arguments: Arguments, *more: str) -> dict[str, Any]:
-    names = "csi_bind", "csi_socket", "csi_format", "csi_keys", "csi_max_age", "threads", *more
-    return {name: getattr(arguments, name) for name in names} | {
-        "csi_address": arguments.csi_address or ""
-    }
-
-
 def _sinks(
-    arguments: Arguments, scenario: Scenario, samples: int, form: Waveform | None
+    arguments: Arguments, scenario: Scenario, samples: int, waveform: Waveform | None
 ) -> list[Any]:
     from ..flowgraphs.transmit import null_sinks
 
     if not arguments.out:
-        return null_sinks(scenario.channel.antennas, scenario.modulation.is_qam and not form)
+        return null_sinks(scenario.channel.antennas, scenario.modulation.is_qam and not waveform)
     from ..flowgraphs import capture
 
-    gain = form.modulator(arguments.backoff_db).gain if form else 1.0
-    room = settings.room(vars(arguments), form, scenario.channel.file) if form else None
+    gain = waveform.modulator(arguments.backoff_db).gain if waveform else 1.0
+    room = build.room(arguments, scenario.channel.file) if waveform else None
     transmission = Transmission.of(
-        scenario, form, room, gain, channel_known=not arguments.csi_address
+        scenario, waveform, room, gain, channel_known=not arguments.csi_address
     )
     return capture.open_sinks(
         arguments.out, transmission, arguments.rate, arguments.frequency, samples
@@ -238,41 +200,34 @@ def _symbol_rate(arguments: Arguments, scenario: Scenario) -> Any:
         lambda: _sinks(arguments, scenario, arguments.symbols, None),
         arguments.rate,
         symbols_per_matrix=scenario.channel.coherence,
-        **_csi_options(arguments, "csi_mode", "csi_timeout"),
+        threads=arguments.threads,
+        **{name: value for name, value in vars(arguments).items() if name.startswith("csi_")},
     )
 
 
 def _framed(arguments: Arguments, scenario: Scenario) -> Any:
-    from ..flowgraphs.transmit import FramedTransmit, UsrpTransmit
+    from ..flowgraphs.transmit import FramedTransmit
 
-    spec = scenario.channel
-    form = settings.waveform(arguments, spec.users, spec.antennas)
-    frames = math.ceil(arguments.symbols / form.vectors)
-    if not arguments.csi_address and (
-        spec.doppler
-        or arguments.coherence
-        or (spec.file and (spec.file.count if form.carriers is None else spec.file.placements) > 1)
-    ):
-        log.warning("without --csi-address, all frames are precoded for the channel's first matrix")
-    chosen = form.settings() | _csi_options(
-        arguments, "method", "solver", "backoff_db", "max_delay", "predict"
+    spec, address, channel = scenario.channel, arguments.csi_address or "", None
+    waveform = build.waveform(arguments, spec.users, spec.antennas)
+    if not address:
+        channel = first_channel(waveform, spec, build.room(arguments, spec.file))
+        count = spec.file and (spec.file.placements if len(channel) > 1 else spec.file.count)
+        if spec.doppler or arguments.coherence or (count or 0) > 1:
+            log.warning(
+                "without --csi-address, all frames are precoded for the channel's first matrix"
+            )
+    settings = build.transmitter(
+        arguments,
+        frames=math.ceil(arguments.symbols / waveform.vectors),
+        noise_power=scenario.noise_power,
+        csi_address=address,
+        retries=arguments.retries if address else 0,  # or else nothing says what to send again
     )
-    chosen |= {
-        "frames": frames,
-        "noise_power": scenario.noise_power,
-        "channel": None
-        if arguments.csi_address
-        else first_channel(form, spec, settings.room(vars(arguments), form, spec.file)),
-    }
-    if arguments.packets:
-        answered = bool(arguments.csi_address)  # or else nothing says what to send again
-        chosen |= {
-            "payload": "packets",
-            "code_rate": arguments.code_rate,
-            "retries": arguments.retries * answered,
-        }
+    graph = FramedTransmit(waveform, settings, channel, arguments.max_delay)
     if arguments.sink == "usrp":
-        return UsrpTransmit(**chosen, **settings.radio_options(arguments))
-    return FramedTransmit(
-        lambda: _sinks(arguments, scenario, frames * form.samples, form), arguments.rate, **chosen
-    )
+        graph.to_usrp(build.radio(arguments))
+    else:
+        samples = settings.frames * waveform.samples
+        graph.to_sinks(lambda: _sinks(arguments, scenario, samples, waveform), arguments.rate)
+    return graph

@@ -1,8 +1,8 @@
 """Warnings for the options that were typed, and that do nothing in this kind of run."""
 
 from ..faults import log
+from .build import READING, is_framed
 from .options import RADIO_OPTIONS, Arguments
-from .settings import READING, is_framed
 
 _OFDM = "subcarriers prefix"
 _FRAMES = f"frame_symbols samples_per_symbol {_OFDM}"

@@ -1,6 +1,5 @@
 """A running link's users: a live table on a terminal, plain lines elsewhere, and a log."""
 
-import json
 import sys
 import time
 from collections.abc import Callable
@@ -9,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ..faults import log
-from ..link import columns
-from ..link.overview import PICTURES, STATUS_SECONDS, Figures
-from ..outputs import BackgroundWriter
+from ..figures import Figures, as_dict
+from ..monitor import columns
+from ..monitor.log_file import LogFile
+from ..monitor.metrics import LinkFigures
+from ..monitor.recent import STATUS_SECONDS
 from .options import Parser
 
-_LOG_START = b'{"time": '
 _SETTLED_LOOKS = 5  # for which a verdict must hold before it gets a plain line
 
 
@@ -27,7 +27,7 @@ def add_option(parser: Parser) -> None:
     )
 
 
-def table(overview: Figures, line: str) -> Any:
+def table(recent: Figures, line: str) -> Any:
     from rich import box
     from rich.console import Group
     from rich.table import Table
@@ -36,55 +36,41 @@ def table(overview: Figures, line: str) -> Any:
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in columns.HEADINGS:
         grid.add_column(heading, justify="left" if heading == "verdict" else "right")
-    for own in overview["users"]:
+    for own in recent["users"]:
         grid.add_row(*map(Text, columns.cells(own)), style="red" if own["advice"] else "")
-    notes = [*columns.advice(overview), columns.summary(overview), line]
+    notes = [*columns.advice(recent), columns.summary(recent), line]
     return Group(grid, *(Text(note) for note in notes if note))
 
 
-def _open_log(path: Path) -> BackgroundWriter:
-    """Opens a new file, an earlier log or a pipe. Lines would spoil any other file."""
-    if path.is_file():
-        with path.open("rb") as file:
-            if (start := file.read(len(_LOG_START))) and start != _LOG_START:
-                raise FileExistsError(f"{path} is not a log of ciprecode; name another file")
-    if path.is_fifo():  # opening waits for its reader
-        return BackgroundWriter(lambda: path.open("ab"))
-    opened = path.open("ab")
-    return BackgroundWriter(lambda: opened)
-
-
 class Watch(ExitStack):
-    """Stands in for `output.Progress`. With `lasting`, the table or the lines are left behind."""
+    """Shows and logs a run's users twice a second. A `lasting` table stays on the screen."""
 
-    def __init__(self, overview: Callable[[], Figures], path: Path | None, lasting: bool) -> None:
+    def __init__(self, recent: Callable[[], LinkFigures], path: Path | None, lasting: bool) -> None:
         super().__init__()
-        self._overview, self._lasting, self._shown_at = overview, lasting, time.monotonic()
-        self._path, self._file = path, _open_log(path) if path else None
+        self._recent, self._lasting, self._shown_at = recent, lasting, time.monotonic()
+        self._file = LogFile(path) if path else None
         self._looks: dict[str, int] = {}
         self._live = self._open_table() if sys.stderr.isatty() else None
 
     def show(self, text: Callable[[], str]) -> None:
         if time.monotonic() - self._shown_at < STATUS_SECONDS:
             return
-        self._shown_at, overview = time.monotonic(), self._overview()
-        self._write(overview)
+        self._shown_at, recent = time.monotonic(), as_dict(self._recent())
+        if self._file:
+            self._file.add(recent)
         if self._live:
             with suppress(OSError):  # the terminal has closed, but the result may go to a file
-                self._live.update(table(overview, text()), refresh=True)
+                self._live.update(table(recent, text()), refresh=True)
         elif self._lasting:
-            self._looks = {line: self._looks.get(line, 0) + 1 for line in columns.advice(overview)}
+            self._looks = {line: self._looks.get(line, 0) + 1 for line in columns.advice(recent)}
             for line, looks in self._looks.items():
                 if looks == _SETTLED_LOOKS:
                     log.warning("%s", line)
 
     def clear(self) -> None:
         if self._file:
-            self._write(self._overview())
-            self._file.finish()
-            self._file.wait()
-            if self._file.trouble:
-                log.error("the log %s is incomplete: %s", self._path, self._file.trouble)
+            self._file.add(as_dict(self._recent()))
+            self._file.close()
             self._file = None
         with suppress(OSError):
             self.close()
@@ -103,11 +89,3 @@ class Watch(ExitStack):
             redirect_stdout=False,
         )
         return self.enter_context(live)
-
-    def _write(self, overview: Figures) -> None:
-        if self._file:
-            users = [
-                {k: v for k, v in own.items() if k not in PICTURES} for own in overview["users"]
-            ]
-            line = json.dumps({"time": time.time(), **overview, "users": users})
-            self._file.write(f"{line}\n".encode())

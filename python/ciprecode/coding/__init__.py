@@ -1,1 +1,1 @@
-"""Constellations, soft bits, LDPC codes and packets, on arrays."""
+"""Bits to symbols and back: constellations, soft bits and error-correcting codes."""

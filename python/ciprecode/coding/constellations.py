@@ -55,7 +55,7 @@ class Modulation(NamedTuple):
         return along(received.real) << (self.bits // 2) | along(received.imag)
 
     def bit_errors(self, received: np.ndarray, sent_values: np.ndarray) -> np.ndarray:
-        """The number of wrong bits in each symbol."""
+        """Returns the number of wrong bits in each received symbol."""
         return _ONES.take(self.decide(received) ^ sent_values)
 
 

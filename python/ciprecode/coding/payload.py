@@ -15,5 +15,5 @@ class Payload:
         self._draws = [Sequence(checks.seed(seed), Purpose.PAYLOAD, user) for user in users]
 
     def values(self, start: int, count: int) -> np.ndarray:
-        """(count, users) uint8, each below the order."""
+        """Returns (count, users) uint8 symbol values, from symbol number `start` on."""
         return (np.array([draws.octets(start, count) for draws in self._draws]) & self._mask).T

@@ -14,7 +14,7 @@ _SCRAMBLER_STRIDE = 2**20  # bytes for each frame
 
 
 def word_bytes(rate: str) -> int:
-    """What a word carries, besides its check."""
+    """Returns how many bytes a word of this code rate carries, besides its CRC."""
     return ldpc.code(rate).information_bits // 8 - _CHECK_BYTES
 
 
@@ -25,7 +25,7 @@ class Decoded(NamedTuple):
 
 
 class WordCoder:
-    """For one user. Bit i of the frame's words goes to subcarrier i, round and round."""
+    """Codes one user's words. Bit i of a frame's words goes to subcarrier i, round and round."""
 
     def __init__(self, user: int, modulation: Modulation, vectors: int, carriers: int) -> None:
         self._modulation, self._carriers = modulation, carriers

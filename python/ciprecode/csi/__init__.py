@@ -1,1 +1,1 @@
-"""Channel state: wire formats, sockets, schedules, models and files. No GNU Radio."""
+"""Channel state information (CSI): wire formats, sockets, recordings and prediction."""

@@ -51,16 +51,20 @@ class Format:
 
 
 class Decoder:
-    def __init__(self, form: Format, faults: Faults) -> None:
-        self._format, self._faults, self.from_receivers = form, faults, form.from_receivers
-        self._shape = form.shape or (0, 0)
+    def __init__(self, wire_format: Format, faults: Faults) -> None:
+        self._format, self._faults, self.from_receivers = (
+            wire_format,
+            faults,
+            wire_format.from_receivers,
+        )
+        self._shape = wire_format.shape or (0, 0)
         self._size = self._shape[0] * self._shape[1]
         self.statuses: deque[status.Status] = deque(maxlen=2 * checks.MAX_SIZE)
         self._position = 0  # values so far, for the formats that count them
         self._partial: np.ndarray = np.empty(0, VALUE)
 
     def decode(self, message: Message) -> list[Update]:
-        """Never raises: a bad message is counted and yields nothing."""
+        """Returns a message's updates. A bad message is counted, and gives none."""
         try:
             if len(message) > MAX_MESSAGE_BYTES:
                 raise MalformedError(f"over the limit of {MAX_MESSAGE_BYTES} bytes; send less")
@@ -72,7 +76,7 @@ class Decoder:
             return []
 
     def sender_left(self) -> None:
-        """The next sender starts with a whole matrix."""
+        """Drops any half of a matrix, so that the next sender starts with a whole one."""
         if len(self._partial):
             self._faults.note("csi_rejected", "the sender left in the middle of a matrix")
             self._position -= len(self._partial)
@@ -153,9 +157,9 @@ class _Tagged(Decoder):
 
     _MOST_HELD = 4
 
-    def __init__(self, form: Format, faults: Faults) -> None:
-        super().__init__(form, faults)
-        self._vlens = {form.vlen} if form.vlen else {1, self._shape[1], self._size}
+    def __init__(self, wire_format: Format, faults: Faults) -> None:
+        super().__init__(wire_format, faults)
+        self._vlens = {wire_format.vlen} if wire_format.vlen else {1, self._shape[1], self._size}
         self._previous: tuple[int, int] | None = None
         self._held: deque[tuple[int, np.ndarray]] = deque()
 

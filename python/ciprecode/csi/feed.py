@@ -29,12 +29,12 @@ class Feed:
 
     schedule: Lockstep | Latest
 
-    def __init__(self, endpoint: Endpoint, form: Format, key: str = "") -> None:
+    def __init__(self, endpoint: Endpoint, wire_format: Format, key: str = "") -> None:
         checks.one_of("csi_socket", endpoint.kind, SOCKETS)
         self.faults = csi_faults()
         self.messages = 0
-        self._endpoint, self._format, self._key = endpoint, form, key
-        self._shape = form.shape or (0, 0)
+        self._endpoint, self._format, self._key = endpoint, wire_format, key
+        self._shape = wire_format.shape or (0, 0)
         self._listener: Listener | None = None
         self.restart()
         self.open()
@@ -51,12 +51,12 @@ class Feed:
         self._waits_reported = 0
 
     def statuses(self) -> Iterator[Status]:
-        """What receivers have said of themselves since the last call."""
+        """Yields the status messages that receivers have sent since the last call."""
         while self._decoder.statuses:
             yield self._decoder.statuses.popleft()
 
     def age(self) -> float | None:
-        """Seconds since the CSI in use came."""
+        """Returns the seconds since the CSI in use came, or None if there is none."""
         raise NotImplementedError
 
     def open(self) -> None:
@@ -128,9 +128,11 @@ class LockstepFeed(Feed):
 
     schedule: Lockstep
 
-    def __init__(self, endpoint: Endpoint, form: Format, key: str = "", timeout: float = 0) -> None:
+    def __init__(
+        self, endpoint: Endpoint, wire_format: Format, key: str = "", timeout: float = 0
+    ) -> None:
         self._timeout = checks.number("csi_timeout", timeout, least=0) or math.inf
-        super().__init__(endpoint, form, key)
+        super().__init__(endpoint, wire_format, key)
 
     def restart(self) -> None:
         super().restart()
@@ -165,21 +167,21 @@ class LatestFeed(Feed):
     def __init__(
         self,
         endpoint: Endpoint,
-        form: Format,
+        wire_format: Format,
         key: str = "",
         max_age: float = 0,
         schedule: Callable[[int, int, Faults], Latest] = Latest,
     ) -> None:
         self._new_schedule = schedule
         self._max_age = checks.number("csi_max_age", max_age, least=0) or math.inf
-        super().__init__(endpoint, form, key)
+        super().__init__(endpoint, wire_format, key)
 
     def restart(self) -> None:
         super().restart()
         self.schedule = self._new_schedule(*self._shape, self.faults)
 
     def age(self) -> float | None:
-        """Of the oldest row."""
+        """Returns the seconds since the oldest row in use came."""
         arrived = self.schedule.arrived[self.schedule.known]
         return time.monotonic() - float(arrived.min()) if len(arrived) else None
 

@@ -65,7 +65,7 @@ class Listener:
         self._release()
 
     def checklist(self) -> str:
-        """What to look at when nothing arrives."""
+        """Says what to check when nothing arrives."""
         keys = ", with the sender's key" if self.endpoint.keys else ""
         peer, side = _PEERS[self.endpoint.kind], self.endpoint.peer_action
         return f"check that the sender runs, has a {peer} socket, and {side} {self.address}{keys}"

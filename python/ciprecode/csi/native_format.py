@@ -13,7 +13,7 @@ WIDEBAND_START = MAGIC + WIDEBAND_VERSION.to_bytes(2, "little")
 MAX_HOLD = 2**32 - 1
 MAX_SUBCARRIERS = 4096
 _HEADER = struct.Struct("<4sHHHhIIfQ")
-_WIDEBAND_HEADER = struct.Struct("<II")  # subcarriers, and bytes of the remark
+_WIDEBAND_HEADER = struct.Struct("<II")  # subcarriers, and bytes of the acknowledgement
 _INDEX = np.dtype("<i2")
 _ALL_USERS = -1
 
@@ -34,8 +34,10 @@ def encode(update: Update) -> bytes:
     values = np.ascontiguousarray(update.matrices, VALUE).data
     if update.subcarriers is None:
         return b"".join([header, values])
-    sizes = _WIDEBAND_HEADER.pack(len(update.subcarriers), len(update.remark))
-    return b"".join([header, sizes, values, update.subcarriers.astype(_INDEX).data, update.remark])
+    sizes = _WIDEBAND_HEADER.pack(len(update.subcarriers), len(update.acknowledgement))
+    return b"".join(
+        [header, sizes, values, update.subcarriers.astype(_INDEX).data, update.acknowledgement]
+    )
 
 
 def decode(message: bytes | memoryview) -> Update:
@@ -54,8 +56,10 @@ def decode(message: bytes | memoryview) -> Update:
         raise MalformedError(f"noise power {noise_power}; use 0 when it is unknown")
     facts = first, hold, None if user == _ALL_USERS else user, noise_power
     if version == WIDEBAND_VERSION:
-        matrices, subcarriers, remark = _wideband(memoryview(message), count, rows, antennas)
-        return Update(matrices, *facts, subcarriers, remark)
+        matrices, subcarriers, acknowledgement = _wideband(
+            memoryview(message), count, rows, antennas
+        )
+        return Update(matrices, *facts, subcarriers, acknowledgement)
     expected = _HEADER.size + count * rows * antennas * VALUE.itemsize
     if len(message) != expected:
         raise MalformedError(
@@ -70,15 +74,15 @@ def _wideband(
     start = _HEADER.size + _WIDEBAND_HEADER.size
     if len(message) < start:
         raise MalformedError(f"its header is cut off after {len(message)} of {start} bytes")
-    width, remark_bytes = _WIDEBAND_HEADER.unpack_from(message, _HEADER.size)
+    width, acknowledgement_bytes = _WIDEBAND_HEADER.unpack_from(message, _HEADER.size)
     if not 0 < width <= MAX_SUBCARRIERS:
         raise MalformedError(f"{width} subcarriers; version 2 has from 1 to {MAX_SUBCARRIERS}")
     values_end = start + count * width * rows * antennas * VALUE.itemsize
     indices_end = values_end + width * _INDEX.itemsize
-    if len(message) != indices_end + remark_bytes:
+    if len(message) != indices_end + acknowledgement_bytes:
         raise MalformedError(
             f"length {len(message)}, but {count} times {width} subcarriers of {rows} x {antennas} "
-            f"make {indices_end + remark_bytes}"
+            f"make {indices_end + acknowledgement_bytes}"
         )
     subcarriers = np.frombuffer(message[values_end:indices_end], _INDEX).astype(int)
     if (subcarriers[1:] <= subcarriers[:-1]).any():

@@ -84,7 +84,7 @@ class Predictor:
         return growth if self._reports - self._gain_changed_at < _GAIN_DISTRUST else self._scale
 
     def overdue(self, frame: int) -> float:
-        """From 1 on, `refit` is worth its time."""
+        """Returns how stale the fit for this frame is. From 1 on, `refit` is worth its time."""
         if (fit := self._fits.get(frame - self._newest)) is None:
             return math.inf
         return (self._reports - fit.reports) / max(1, min(_REFIT_REPORTS, self._length // 6))

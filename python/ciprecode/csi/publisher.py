@@ -28,7 +28,7 @@ def matrices_per_message(*shape: int) -> int:
 
 
 def split(update: Update) -> Iterator[Update]:
-    """Pieces that each make a message of a handy size."""
+    """Cuts an update into pieces that each make a message of at most about 1 MiB."""
     step = matrices_per_message(*update.matrices.shape[1:])
     for start in range(0, len(update.matrices), step):
         first_symbol = update.first_symbol + start * update.hold
@@ -117,9 +117,10 @@ class CsiPublisher:
             indices,
         )
         for piece in split(update):
-            self._send_update(piece)
+            self.send_update(piece)
 
-    def _send_update(self, update: Update) -> None:
+    def send_update(self, update: Update) -> None:
+        """Sends CSI that is ready made, as from a recording or a receiver."""
         if update.subcarriers is not None and self._raw:
             raise ValueError("raw carries no subcarriers; use native")
         if not self._finalizer.alive:
@@ -131,7 +132,7 @@ class CsiPublisher:
                 f"{MAX_MESSAGE_BYTES}; send one user at a time"
             )
         deadline = time.monotonic() + self._timeout
-        while not self._try_send(message):
+        while not self.try_send(message):
             if time.monotonic() >= deadline:
                 peer = "SUB" if self._needs_subscriber else "PULL"
                 raise TimeoutError(
@@ -140,7 +141,8 @@ class CsiPublisher:
                 )
         self._next_symbol[update.user] = update.end
 
-    def _try_send(self, message: bytes) -> bool:
+    def try_send(self, message: bytes) -> bool:
+        """Sends one message if there is room for it, and returns whether there was."""
         if self._needs_subscriber:
             while self._socket.poll(0 if self._topics else self._poll_ms):
                 notice = self._socket.recv()
@@ -166,16 +168,6 @@ class CsiPublisher:
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self.close(wait=error is None)
-
-
-def send_update(publisher: CsiPublisher, update: Update) -> None:
-    """For updates that are ready made, as in a recording or from a receiver."""
-    publisher._send_update(update)
-
-
-def offer(publisher: CsiPublisher, message: bytes) -> bool:
-    """For a message that holds no CSI, and may be lost."""
-    return publisher._try_send(message)
 
 
 def _checked_subcarriers(subcarriers: ArrayLike) -> np.ndarray:

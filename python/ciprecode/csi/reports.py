@@ -15,14 +15,14 @@ _FITS_A_FRAME = 2  # more would slow a transmitter most just when it has fallen 
 
 
 class Reports(Latest):
-    """Its `matrix` is (users, subcarriers, antennas), with one subcarrier for a single carrier."""
+    """Keeps each user's newest report in `matrix`, which is (users, subcarriers, antennas)."""
 
     def __init__(
         self,
         users: int,
         antennas: int,
         faults: Faults,
-        carriers: np.ndarray | None,
+        carriers: np.ndarray,
         frame_symbols: int,
         row_noise: float,
         predict: bool,
@@ -30,7 +30,7 @@ class Reports(Latest):
     ) -> None:
         """`on_acknowledgement` gets a user, a frame and bytes, and may turn the report away."""
         super().__init__(users, antennas, faults)
-        self._carriers = np.zeros(1, int) if carriers is None else carriers
+        self._carriers = carriers
         self._frame_symbols, self._row_noise = frame_symbols, row_noise
         self.matrix = np.zeros((users, len(self._carriers), antennas), np.complex64)
         self.frames = np.full(users, -1)  # that each user's rows were measured on; -1 if not known
@@ -39,9 +39,9 @@ class Reports(Latest):
 
     def add(self, update: Update, good: np.ndarray, now: float) -> None:
         given, user = update.subcarriers, update.user
-        if update.remark and user is not None and update.hold == self._frame_symbols:
+        if update.acknowledgement and user is not None and update.hold == self._frame_symbols:
             frame = update.end // update.hold - 1
-            if not self._on_acknowledgement(user, frame, update.remark):
+            if not self._on_acknowledgement(user, frame, update.acknowledgement):
                 return
         if given is not None and not np.array_equal(given, self._carriers):
             if (values := self._on_our_carriers(update.matrices, given)) is None:

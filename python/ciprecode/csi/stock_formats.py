@@ -83,7 +83,7 @@ def parse_raw(message: bytes | memoryview) -> np.ndarray:
 
 
 def parse_tagged(message: bytes | memoryview) -> tuple[int, np.ndarray]:
-    """The offset of the first item, and the values."""
+    """Returns the offset of a tagged message's first item, and its values."""
     if message[:3] != _TAG_MAGIC:
         raise MalformedError("it has no tag header; set Pass Tags to Yes in the sink")
     reader = _Reader(message[3:])

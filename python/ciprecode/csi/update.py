@@ -22,7 +22,7 @@ class Update(NamedTuple):
     user: int | None = None
     noise_power: float = 0.0  # at the sender, in the units of the matrices; 0 if unknown
     subcarriers: np.ndarray | None = None  # (S,) rising, counted from the centre; None if flat
-    remark: bytes = b""  # from a receiver to the transmitter, with wideband CSI
+    acknowledgement: bytes = b""  # from a receiver to the transmitter, with wideband CSI
 
     @property
     def end(self) -> int:
@@ -38,13 +38,13 @@ class Update(NamedTuple):
 
 
 def parse_values(message: bytes | memoryview, offset: int = 0) -> np.ndarray:
-    """Without a copy, unless the bytes are misaligned."""
+    """Returns the bytes as complex64 values, without a copy unless they are misaligned."""
     values = np.frombuffer(message, VALUE, offset=offset)
     return values if values.flags.aligned else values.copy()
 
 
 def usable(matrices: np.ndarray) -> np.ndarray:
-    """Which complex64 matrices are finite and not all zero."""
+    """Returns for each complex64 matrix whether it is finite and not all zero."""
     if len(matrices) == 1 and 0 < np.vdot(matrices, matrices).real < np.inf:
         return np.ones(1, bool)  # reports come singly, thousands a second
     parts = np.ascontiguousarray(matrices).view(np.float32).reshape(len(matrices), -1)
@@ -58,6 +58,6 @@ def usable(matrices: np.ndarray) -> np.ndarray:
 
 
 def csi_faults() -> Faults:
-    """The counters that docs/csi.md describes."""
+    """Makes the fault counters that docs/csi.md describes."""
     kinds = "rejected bad_matrices late duplicates reordered gaps stale waits disconnects"
     return Faults(*(f"csi_{kind}" for kind in kinds.split()))

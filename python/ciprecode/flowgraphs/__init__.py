@@ -1,1 +1,1 @@
-"""Whole flowgraphs, and the set-up of radios."""
+"""Whole flowgraphs for the commands, and the set-up of GNU Radio Companion."""

@@ -3,8 +3,7 @@
 from typing import Any
 
 from .. import checks
-from ..link.counts import feasible_fraction
-from ..link.scenario import Scenario
+from ..simulation.scenario import Scenario
 from . import parts
 from .runner import Flowgraph
 
@@ -24,7 +23,7 @@ class Loopback(Flowgraph):
     def figures(self) -> dict[str, Any]:
         figures, precoder = self._meter.statistics(), self._precoder.statistics()
         return figures | {
-            "feasible_fraction": feasible_fraction(precoder),
+            "feasible_fraction": precoder["feasible_fraction"],
             "symbols_per_second": figures["symbols"] / self.seconds,
             "precoder": precoder,
         }

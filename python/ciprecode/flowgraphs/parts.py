@@ -10,23 +10,17 @@ from ..blocks.csi_publisher import csi_publisher_c
 from ..blocks.mimo_channel import mimo_channel_cc
 from ..blocks.precoder import precoder_cc
 from ..channels.spec import ChannelSpec
-from ..link.scenario import Scenario
+from ..settings import keywords
+from ..simulation.scenario import Scenario
 from .runner import Flowgraph
 
 ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
 
 
 def add_publisher(graph: Flowgraph, spec: ChannelSpec, address: str) -> csi_publisher_c:
+    options = keywords(spec)
     publisher = csi_publisher_c(
-        spec.users,
-        spec.antennas,
-        coherence=spec.coherence,
-        doppler=spec.doppler,
-        channel_file=spec.file or "",
-        csi_error_db=spec.csi_error_db,
-        csi_delay=spec.csi_delay,
-        seed=spec.seed,
-        csi_address=address,
+        channel_file=options.pop("file") or "", csi_address=address, **options
     )
     graph.watched.append(publisher)
     return publisher

@@ -1,6 +1,5 @@
 """The receiver alone."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,57 +7,75 @@ from typing import Any
 from ..blocks.air import air_cc
 from ..blocks.ber_meter import ber_meter_c
 from ..blocks.playback import playback_c
-from ..blocks.receiver import hand_packets_to, receiver_c, status_of
+from ..blocks.receiver import receiver_c
 from ..channels.room import Room
 from ..faults import log
-from ..link.overview import Overview
-from ..link.receiver import pool
-from ..link.scenario import Scenario
-from ..link.simulated_air import simulated_air
+from ..figures import as_dict
+from ..link.metrics import AllReceivers
+from ..link.settings import ReceiverSettings
+from ..monitor.metrics import LinkFigures
+from ..monitor.recent import Monitor
 from ..radio.captures import antenna_paths
 from ..radio.recordings import Recording, open_recording
+from ..radio.settings import RadioSettings
+from ..settings import keywords
+from ..simulation.air import simulated_air
+from ..simulation.scenario import Scenario
+from ..traffic.routes import Traffic
 from ..waveforms.interface import Waveform
 from . import capture, parts
 from .runner import Flowgraph
 
 
 class SymbolReceive(Flowgraph):
-    _meter: ber_meter_c
+    meter: ber_meter_c
 
     def figures(self) -> dict[str, Any]:
-        return self._meter.statistics()
+        return self.meter.statistics()
 
 
 class FramedReceive(Flowgraph):
-    def __init__(self) -> None:
-        super().__init__()
-        self._receivers: list[receiver_c] = []
-        self._overview, self._bits = Overview(), 2
+    """Receivers of frames, each on a source of its own."""
 
-    def add_receiver(self, source: Any, form: Waveform, user: int, **options: Any) -> None:
-        receiver = receiver_c(user, **form.settings() | options)
+    def __init__(self, waveform: Waveform, settings: ReceiverSettings, rate: float | None) -> None:
+        super().__init__()
+        self._waveform, self._settings, self._rate = waveform, settings, rate
+        self._receivers: dict[int, receiver_c] = {}
+        self._monitor = Monitor()
+
+    def add_receiver(self, source: Any, user: int) -> None:
+        receiver = receiver_c(user, **keywords(self._waveform.settings, self._settings))
         self.connect(source, receiver)
-        self._bits = form.modulation.bits
-        self._receivers.append(receiver)
+        self._receivers[user] = receiver
         self.watched.append(receiver)
 
-    def hand_packets_to(self, take: Callable[[int, bytes], None]) -> list[int]:
-        """Returns the users."""
-        users = [receiver.statistics()["user"] for receiver in self._receivers]
-        for user, receiver in zip(users, self._receivers, strict=True):
-            hand_packets_to(receiver, partial(take, user))
-        return users
+    def add_usrps(self, radio: RadioSettings, devices: list[str], users: list[int]) -> None:
+        """Gives the users the devices' channels in order. The devices need no common clock."""
+        from ..radio.usrp import open_source  # gr-uhd may be absent
 
-    def overview(self, sample_rate: float | None) -> dict[str, Any]:
-        for receiver in self._receivers:
-            self._overview.hear(status_of(receiver))
-        return self._overview.of_receivers(self._bits, sample_rate)
+        waiting = iter(users)
+        for own, channels in radio.shared_among(devices, len(users)):
+            source = open_source(own, channels).block
+            for channel in range(channels):
+                self.add_receiver((source, channel), next(waiting))
+
+    def deliver_to(self, traffic: Traffic) -> None:
+        traffic.open_outlets(list(self._receivers))
+        for user, receiver in self._receivers.items():
+            receiver.on_packet = partial(traffic.deliver, user)
+
+    def recent(self) -> LinkFigures:
+        for receiver in self._receivers.values():
+            self._monitor.hear(receiver.status())
+        return self._monitor.at_receivers(self._waveform.modulation.bits, self._rate)
 
     def advice(self) -> str:
-        return self._receivers[0].advice()
+        return next(iter(self._receivers.values())).advice()
 
     def figures(self) -> dict[str, Any]:
-        return pool([receiver.statistics() for receiver in self._receivers])
+        return as_dict(
+            AllReceivers.of([each.metrics(self._rate) for each in self._receivers.values()])
+        )
 
 
 def play(graph: Flowgraph, recording: Recording) -> playback_c:
@@ -75,36 +92,42 @@ def _antenna_sources(graph: Flowgraph, folder: Path, antennas: int) -> tuple[lis
 
 
 def symbol_capture(folder: Path, scenario: Scenario) -> SymbolReceive:
-    """All users, through the scenario's channel and noise."""
+    """Plays a capture of bare symbols to all users, through the scenario's channel and noise."""
     graph = SymbolReceive()
     sources, symbols = _antenna_sources(graph, folder, scenario.channel.antennas)
     if scenario.modulation.is_qam:
         sources.append(capture.open_gain(folder))
     truth = parts.add_publisher(graph, scenario.channel, address="")
-    graph._meter = parts.add_channel_and_meter(graph, scenario, sources, truth, symbols)
+    graph.meter = parts.add_channel_and_meter(graph, scenario, sources, truth, symbols)
     return graph
 
 
 def symbol_recording(recording: Recording, user: int, order: int, seed: int) -> SymbolReceive:
     graph = SymbolReceive()
-    graph._meter = ber_meter_c(1, order, seed=seed, first_user=user)
-    graph.connect(play(graph, recording), graph._meter)
-    graph.watched.append(graph._meter)
+    graph.meter = ber_meter_c(1, order, seed=seed, first_user=user)
+    graph.connect(play(graph, recording), graph.meter)
+    graph.watched.append(graph.meter)
     return graph
 
 
 def framed_capture(
-    folder: Path, scenario: Scenario, form: Waveform, amplitude: float, room: Room
+    folder: Path,
+    scenario: Scenario,
+    waveform: Waveform,
+    amplitude: float,
+    room: Room,
+    rate: float | None,
 ) -> FramedReceive:
-    """All users, through the scenario's channel, noise and the receivers' impairments."""
-    graph, spec = FramedReceive(), scenario.channel
+    """Plays a capture of frames to all users, through the simulated air."""
+    graph, spec = FramedReceive(waveform, ReceiverSettings(csi_address=""), rate), scenario.channel
     air = air_cc(
-        form, simulated_air(form, spec, room, scenario.noise_power, amplitude, even_chains=True)
+        waveform,
+        simulated_air(waveform, spec, room, scenario.noise_power, amplitude, even_chains=True),
     )
-    for port, source in enumerate(_antenna_sources(graph, folder, form.antennas)[0]):
-        source.reserve(max(2**17, 4 * form.samples))
+    for port, source in enumerate(_antenna_sources(graph, folder, waveform.antennas)[0]):
+        source.reserve(max(2**17, 4 * waveform.samples))
         graph.connect(source, (air, port))
     graph.watched.append(air)
-    for user in range(form.users):
-        graph.add_receiver((air, user), form, user, csi_address="")
+    for user in range(waveform.users):
+        graph.add_receiver((air, user), user)
     return graph

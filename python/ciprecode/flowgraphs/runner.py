@@ -33,13 +33,13 @@ class Flowgraph(gr.top_block):
             self.connect((source, port), (sink, port))
 
     def figures(self) -> dict[str, Any]:
-        """The result so far."""
+        """Returns the result so far, as the released dictionary."""
         raise NotImplementedError
 
     def execute(
         self, on_tick: Callable[[], bool] = lambda: False, seconds: float = math.inf
     ) -> None:
-        """Until `on_tick` returns True, at the latest."""
+        """Runs until the flowgraph ends, a signal comes, time is up or `on_tick` returns True."""
         # Signals are collected, not handled: `run()` would swallow SIGINT, and so would OSQP.
         stopping = signals.stopping()
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, stopping)

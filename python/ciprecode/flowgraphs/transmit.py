@@ -7,10 +7,15 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ..blocks.precoding_block import PrecodingBlock
-from ..blocks.transmitter import link_of, pace, transmitter_c
-from ..link.counts import feasible_fraction
-from ..link.scenario import Scenario
+from ..blocks.transmitter import transmitter_c
+from ..link.settings import TransmitterSettings
 from ..radio.pacing import Pacer
+from ..radio.settings import RadioSettings
+from ..settings import keywords
+from ..simulation.scenario import Scenario
+from ..traffic.routes import Traffic
+from ..traffic.settings import TrafficSettings
+from ..waveforms.interface import Waveform
 from . import parts
 from .runner import Flowgraph
 
@@ -27,8 +32,7 @@ class Transmit(Flowgraph):
     block: PrecodingBlock
 
     def figures(self) -> dict[str, Any]:
-        statistics = self.block.statistics()
-        return statistics | {"feasible_fraction": feasible_fraction(statistics)}
+        return self.block.statistics()
 
 
 class SymbolTransmit(Transmit):
@@ -58,30 +62,60 @@ class SymbolTransmit(Transmit):
 
 
 class FramedTransmit(Transmit):
-    """With a rate, it keeps to the host's clock."""
+    """A framed transmitter, with one of the ways below for its samples."""
+
+    block: transmitter_c
 
     def __init__(
-        self, sinks: MakeSinks, rate: float | None, max_delay: float | str, **options: Any
+        self,
+        waveform: Waveform,
+        settings: TransmitterSettings,
+        channel: Any,
+        max_delay: float | str,
     ) -> None:
         super().__init__()
-        self.block = transmitter = transmitter_c(**options)
+        self._options = keywords(waveform.settings, settings) | {"channel": channel}
+        self._max_delay, self._on_air = max_delay, False
+
+    def to_sinks(self, sinks: MakeSinks, rate: float | None) -> None:
+        """Sends into files or null sinks; with a rate, in step with the host's clock."""
+        self.block = block = transmitter_c(**self._options)
         if rate:
-            pace(transmitter, Pacer(link_of(transmitter).form.samples / rate, max_delay))
+            block.pipeline.pacer = Pacer(block.link.waveform.samples / rate, self._max_delay)
         for port, sink in enumerate(sinks()):
-            self.connect((transmitter, port), sink)
-        self.watched.append(transmitter)
+            self.connect((block, port), sink)
+        self.watched.append(block)
 
-
-class UsrpTransmit(Transmit):
-    def __init__(self, **options: Any) -> None:
+    def to_usrp(self, radio: RadioSettings) -> None:
         from .usrp_transmitter import usrp_transmitter  # gr-uhd may be absent
 
-        super().__init__()
-        self._radio = usrp_transmitter(**options)
-        self.block = self._radio.transmitter
+        self._radio = usrp_transmitter(
+            max_delay=self._max_delay, **self._options, **keywords(radio)
+        )
+        self.block, self._on_air = self._radio.transmitter, True
         self.connect(self._radio)
         self.watched.append(self.block)
 
+    def carry(self, settings: TrafficSettings) -> Traffic:
+        """Feeds the users' queues from now on, and ends the run once all files have been sent."""
+        link, answered = self.block.link, bool(self.block.csi_address())
+        assert link.packets
+        live = self._on_air or (answered and self.block.pipeline.pacer is not None)
+        traffic = Traffic(settings, patient=not live)
+        if not (self._on_air or answered):
+            link.packets.name_run_by_seed()
+        traffic.open_inlets(link.packets, link.waveform.users, link.waveform.seed)
+
+        def refill() -> None:
+            traffic.feed()
+            if traffic.all_sent():
+                self.block.pipeline.end_soon()
+
+        traffic.feed()  # filling empty queues would make the first frame late
+        link.packets.before_each_frame = refill
+        return traffic
+
     def _wait_for_end(self) -> None:
         super()._wait_for_end()
-        time.sleep(self.block.statistics()["max_delay"])  # the device still holds the last frames
+        if self._on_air:  # the device still holds the last frames
+            time.sleep(self.block.statistics()["max_delay"])

@@ -5,12 +5,14 @@ from typing import Any
 
 from gnuradio import gr, uhd
 
-from ..blocks.transmitter import link_of, pace, packet_ports, transmitter_c
+from ..blocks.transmitter import packet_ports, transmitter_c
 from ..faults import log
-from ..link.speed import SAFE_SHARE, framed_rate
 from ..link.transmitter import Transmitter
 from ..radio.pacing import Pacer
-from ..radio.usrp import Radio, open_sink
+from ..radio.settings import RadioSettings
+from ..radio.usrp import open_sink
+from ..settings import keywords, pick, takes
+from ..simulation.speed import SAFE_SHARE, framed_rate
 
 _START_SECONDS = 0.2  # from set-up to the first sample
 _TRIAL_SECONDS = 0.3
@@ -22,40 +24,18 @@ class usrp_transmitter(gr.hier_block2):
     It has no stream ports, so add it to a flowgraph with `tb.connect(block)`.
     """
 
-    def __init__(
-        self,
-        *,
-        frequency: float,
-        sample_rate: float = 1e6,
-        device_args: str = "",
-        subdev: str = "",
-        gain: float | Sequence[float] = 0.0,
-        antenna: str = "",
-        clock_source: str = "",
-        time_source: str = "",
-        max_delay: float | str = 0.1,
-        lo_offset: float | None = None,
-        **transmitter_options: Any,
-    ) -> None:
+    @takes(RadioSettings, more=True)
+    def __init__(self, *, max_delay: float | str = 0.1, **transmitter_options: Any) -> None:
         nothing = gr.io_signature(0, 0, 0)
         super().__init__("ciprecode_usrp_transmitter", nothing, nothing)
-        radio = Radio(
-            frequency,
-            sample_rate,
-            device_args,
-            subdev,
-            gain,
-            antenna,
-            clock_source,
-            time_source,
-            lo_offset,
-        )
-        self.transmitter = transmitter = transmitter_c(**transmitter_options)
-        form = link_of(transmitter).form
+        radio = pick(RadioSettings, transmitter_options)
+        others = {k: v for k, v in transmitter_options.items() if k not in keywords(radio)}
+        self.transmitter = transmitter = transmitter_c(**others)
+        waveform, sample_rate = transmitter.link.waveform, radio.sample_rate
         try:
-            pacer = Pacer(form.samples / sample_rate, max_delay)
-            _warn_if_too_slow(link_of(transmitter), sample_rate)
-            self._usrp = open_sink(radio, form.antennas)
+            pacer = Pacer(waveform.samples / sample_rate, max_delay)
+            _warn_if_too_slow(transmitter.link, sample_rate)
+            self._usrp = open_sink(radio, waveform.antennas)
         except BaseException:
             transmitter.stop()  # frees the CSI port
             raise
@@ -63,19 +43,19 @@ class usrp_transmitter(gr.hier_block2):
         start = clock() + _START_SECONDS + pacer.max_delay
         sink.set_start_time(uhd.time_spec(start))
         pacer.follow(clock, not_before=start)
-        pace(transmitter, pacer)
+        transmitter.pipeline.pacer = pacer
         # Room for the whole lead, in case the device buffers little.
-        transmitter.reserve(4 * form.samples + int(pacer.longest_delay * sample_rate))
+        transmitter.reserve(4 * waveform.samples + int(pacer.longest_delay * sample_rate))
 
-        for port in range(form.antennas):
+        for port in range(waveform.antennas):
             self.connect((transmitter, port), (sink, port))
         self.message_port_register_hier_in("csi")
         self.msg_connect(self, "csi", transmitter, "csi")
         for name in ("stats", "monitor"):
             self.message_port_register_hier_out(name)
             self.msg_connect(transmitter, name, self, name)
-        if transmitter_options.get("payload") == "packets":
-            for name in packet_ports(form.users):
+        if transmitter.link.packets:
+            for name in packet_ports(waveform.users):
                 self.message_port_register_hier_in(name)
                 self.msg_connect(self, name, transmitter, name)
         self.msg_connect(sink, "async_msgs", transmitter, "radio")
@@ -100,11 +80,10 @@ class usrp_transmitter(gr.hier_block2):
 
 
 def _warn_if_too_slow(link: Transmitter, sample_rate: float) -> None:
-    form = link.form
-    possible = framed_rate(form, link.precoder, _TRIAL_SECONDS)
+    waveform = link.waveform
+    possible = framed_rate(waveform, link.precoder, _TRIAL_SECONDS)
     if SAFE_SHARE * possible < sample_rate:
-        flat = form.carriers is None
-        unit, scale = ("ksymbol/s", form.symbols / form.samples) if flat else ("ksample/s", 1)
+        unit, scale = waveform.rate_unit
         log.warning(
             "this machine precodes about %.0f %s at this size, too few for a steady %.0f; "
             "lower the rate or add threads",

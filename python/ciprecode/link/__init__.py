@@ -1,1 +1,1 @@
-"""Symbols, frames, synchronisation and error counting on arrays. No GNU Radio."""
+"""One transmitter and one receiver on arrays, with their settings and their metrics."""

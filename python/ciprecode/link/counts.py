@@ -8,6 +8,7 @@ import numpy as np
 
 from ..csi.feed import Feed
 from ..precoding.precoder import Result
+from .metrics import PrecodingMetrics
 
 
 class PrecodingCounts:
@@ -32,18 +33,14 @@ class PrecodingCounts:
             self._given_up[served] += np.einsum("tk->k", given_up, dtype=np.int64)
         self._worked_at = time.monotonic()
 
-    def statistics(self, feed: Feed) -> dict[str, Any]:
+    def metrics(self, feed: Feed) -> PrecodingMetrics:
         symbols = self._counts["symbols"]
-        return {
+        return PrecodingMetrics(
             **self._counts,
-            "symbols_per_second": symbols / max(self._worked_at - self._started_at, 1e-9),
-            "mean_iterations": self._iterations / max(symbols, 1),
-            "given_up_bits": self._given_up.tolist(),
-            "csi_messages": feed.messages,
-            "csi_age": feed.age(),
-            **feed.faults.counts,
-        }
-
-
-def feasible_fraction(statistics: dict[str, Any]) -> float | None:
-    return 1 - statistics["infeasible"] / statistics["symbols"] if statistics["symbols"] else None
+            symbols_per_second=symbols / max(self._worked_at - self._started_at, 1e-9),
+            mean_iterations=self._iterations / max(symbols, 1),
+            given_up_bits=self._given_up.tolist(),
+            csi_messages=feed.messages,
+            csi_age_seconds=feed.age(),
+            faults=dict(feed.faults.counts),
+        )

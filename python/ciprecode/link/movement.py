@@ -21,15 +21,15 @@ class Movement:
     A user's own gain and phase do not count, nor does the noise of the two measurements.
     """
 
-    def __init__(self, form: Waveform) -> None:
-        carriers = 1 if form.carriers is None else len(form.carriers)
+    def __init__(self, waveform: Waveform) -> None:
+        carriers = len(waveform.carriers)
         self._stride = -(-carriers // _MOST_CARRIERS)
-        shape = form.users, len(range(0, carriers, self._stride)), form.antennas
+        shape = waveform.users, len(range(0, carriers, self._stride)), waveform.antennas
         depth = min(_MOST_FRAMES, _MOST_VALUES // math.prod(shape))
         self._used = np.zeros((depth, *shape), np.complex64)
-        self._numbers, self._row_noise = np.full(depth, -1), form.row_noise
-        self._change, self._noise = np.zeros((2, form.users))  # over the row's power
-        self._reports = np.zeros(form.users, int)
+        self._numbers, self._row_noise = np.full(depth, -1), waveform.row_noise
+        self._change, self._noise = np.zeros((2, waveform.users))  # over the row's power
+        self._reports = np.zeros(waveform.users, int)
 
     def use(self, number: int, users: np.ndarray, rows: np.ndarray) -> None:
         """`rows` is (these users, subcarriers, antennas)."""
@@ -62,7 +62,7 @@ class Movement:
         return [float(x) if n else None for x, n in zip(levels, self._reports, strict=True)]
 
     def costly(self) -> np.ndarray:
-        """The users for whom it is large, and outweighs their noise."""
+        """Returns the users whose channel changes by much, and by more than their noise."""
         excess = self._change / np.maximum(10 ** (COSTLY_DB / 10), self._noise)
         needed = np.where(excess > _PLAIN_FACTOR, _PLAIN_REPORTS, _LEAST_REPORTS)
         return np.flatnonzero((excess > 1) & (self._reports >= needed))

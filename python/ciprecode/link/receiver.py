@@ -1,7 +1,7 @@
 """One user's receiver on arrays: samples in; frames, reports and figures out."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,26 +9,12 @@ from .. import checks
 from ..csi.status import MOST_GAINS, MOST_POINTS, Status, Totals
 from ..csi.update import Update
 from ..faults import Faults, log
+from ..mac.metrics import PacketMetrics
+from ..mac.sink import PacketSink
 from ..waveforms.interface import Frame, Waveform
-from .packets import PacketSink, loss
+from .metrics import ReceiverMetrics
 from .score import Score
 
-PACKET_COUNTS = (
-    "packets",
-    "lost_packets",
-    "retries",
-    "delivered_bytes",
-    "goodput",
-    "goodput_bits_per_sample",
-    "words",
-    "failed_words",
-)
-_SIMULATED_COUNTS = (
-    "offered_packets",
-    "refused_packets",
-    "queued_packets",
-    "goodput_bits_per_second",
-)
 _PATIENCE_SAMPLES = 2**20  # without a frame, before saying so
 _LARGEST_SAMPLE = 1e15  # squares of larger ones overflow
 
@@ -41,21 +27,21 @@ class Heard(NamedTuple):
 
 class Receiver:
     def __init__(
-        self, form: Waveform, user: int, cluster_frames: int = 1, simulation: int | None = None
+        self, waveform: Waveform, user: int, cluster_frames: int = 1, simulation: int | None = None
     ) -> None:
         """`cluster_frames` is how many frames' errors hang together, for the BER's interval."""
-        self.form, self.user = form, checks.whole("user", user, 0, form.users - 1)
+        self.waveform, self.user = waveform, checks.whole("user", user, 0, waveform.users - 1)
         self.faults = Faults("reports_dropped", "bad_samples", "overflows", "silences")
         self.reports = 0  # that reached the transmitter; counted by whoever carries them
-        self._demodulator = form.demodulator(self.user)
-        self._score = Score(form, self.user, cluster_frames)
+        self._demodulator = waveform.demodulator(self.user)
+        self._score = Score(waveform, self.user, cluster_frames)
         self._samples = self._quiet_since = 0
-        self._modulation = form.modulation
+        self._modulation = waveform.modulation
         self._sink: PacketSink | None = None
         self._simulation = simulation
 
     def advice(self) -> str:
-        """What to check when no frames come out."""
+        """Says what to check when no frames come out."""
         return self._demodulator.advice()
 
     def push(self, samples: np.ndarray) -> Iterator[Heard]:
@@ -66,53 +52,55 @@ class Receiver:
             packets: list[bytes] = []
             answer, errors = b"", None
             if frame.session:
-                self._sink = self._sink or PacketSink(self.form, self.user, self._simulation)
+                self._sink = self._sink or PacketSink(self.waveform, self.user, self._simulation)
                 packets, answer, errors = self._sink.take(frame)
             self._score.add(frame, errors)
             self._quiet_since = self._samples + len(samples)
             yield Heard(frame, self._report(frame, answer), packets)
         self._samples += len(samples)
-        if self._samples - self._quiet_since > max(_PATIENCE_SAMPLES, 8 * self.form.samples):
+        if self._samples - self._quiet_since > max(_PATIENCE_SAMPLES, 8 * self.waveform.samples):
             self._quiet_since = self._samples
             self.faults.note("silences", f"user {self.user}: {self.advice()}")
 
-    def statistics(self, frames_sent: int | None = None) -> dict[str, Any]:
-        """A simulation can give the number of frames that were sent."""
-        figures = self._score.figures(self._samples)
-        if frames_sent is not None:
-            figures["missed_frames"] = frames_sent - figures["frames"]
-        if self._sink:
-            figures |= self._sink.figures(self._samples)
-        own = {"user": self.user, "locked": self._demodulator.locked, "reports": self.reports}
-        return figures | own | self.faults.counts
+    def metrics(self, sample_rate: float | None = None) -> ReceiverMetrics:
+        score = self._score
+        return ReceiverMetrics(
+            self.user,
+            self._demodulator.locked,
+            self.reports,
+            score.restarts,
+            score.tally.total(),
+            score.frame_counts(self._samples),
+            score.last_frame(),
+            self._sink.metrics(self._samples, sample_rate) if self._sink else None,
+            dict(self.faults.counts),
+        )
 
     def status(self) -> Status:
-        figures = self.statistics() | {"samples": self._samples}
-        totals = Totals(*(int(figures.get(name, 0)) for name in Totals._fields))
-        if (last := self._score.last) is None:
+        """Returns what this receiver tells the transmitter's table of itself."""
+        own = self.metrics()
+        parts = own.errors, own.frames, own.packets or PacketMetrics()
+        counts = {name: count for part in parts for name, count in vars(part).items()}
+        totals = Totals(self._samples, *(counts[name] for name in Totals._fields[1:]))
+        if (last := self._score.last) is None or own.last is None:
             return Status(self.user, False, 0.0, 0.0, totals, np.zeros(0), np.zeros(0))
         points = np.zeros(0) if last.symbols is None else _thinned(last.symbols, MOST_POINTS)
         if len(points):
             points = points / (np.median(np.abs(points)) or 1)
         gains = np.mean(np.abs(np.atleast_2d(last.row)) ** 2, axis=1) / last.noise_power
         gains_db = 10 * np.log10(_thinned(gains, MOST_GAINS) + 1e-10)
-        settings = self.form.settings()
-        offset = last.carrier_offset / (
-            settings.get("subcarriers") or settings["samples_per_symbol"]
-        )
-        return Status(
-            self.user, self._demodulator.locked, figures["snr_db"], offset, totals, points, gains_db
-        )
+        offset = last.carrier_offset * self.waveform.spacing
+        return Status(self.user, own.locked, own.last.snr_db, offset, totals, points, gains_db)
 
     def _report(self, frame: Frame, answer: bytes) -> Update:
-        form = self.form
+        waveform = self.waveform
         return Update(
             frame.row.astype(np.complex64)[None, ..., None, :],
-            frame.number * form.symbols,
-            form.symbols,
+            frame.number * waveform.symbols,
+            waveform.symbols,
             self.user,
             min(frame.noise_power, 1e38),
-            form.carriers,
+            waveform.report_carriers,
             answer,
         )
 
@@ -129,24 +117,3 @@ class Receiver:
 
 def _thinned(values: np.ndarray, most: int) -> np.ndarray:
     return values[:: -(-len(values) // most)]
-
-
-def pool(per_user: list[dict[str, Any]]) -> dict[str, Any]:
-    """Totals. The interval is the users' mean, which holds however their errors are related."""
-    totals: dict[str, Any] = {
-        name: sum(user[name] for user in per_user)
-        for name in ("bit_errors", "bits", "frames", "missed_frames", "unserved_frames")
-    }
-    if any("packets" in user for user in per_user):
-        for name in (*PACKET_COUNTS, *(name for name in _SIMULATED_COUNTS if name in per_user[0])):
-            totals[name] = sum(user.get(name, 0) for user in per_user)
-        totals["packet_loss"] = loss(
-            totals["packets"], totals["lost_packets"], totals["failed_words"]
-        )
-    bits = totals["bits"]
-    interval = [
-        sum(u["bits"] * u["ber_interval"][end] for u in per_user) / bits if bits else float(end)
-        for end in (0, 1)
-    ]
-    ber = totals["bit_errors"] / bits if bits else None
-    return {"ber": ber, **totals, "ber_interval": interval, "per_user": per_user}

@@ -1,12 +1,11 @@
 """One user's frames against the seeded payload, or against their decoded words."""
 
-from typing import Any
-
 import numpy as np
 
 from ..coding import ldpc
 from ..coding.payload import Payload
 from ..waveforms.interface import FRAME_NUMBERS, Frame, Waveform
+from .metrics import FrameCounts, LastFrame
 from .tally import Tally
 
 _SLACK = 0.01  # frames, for a drifting clock
@@ -20,12 +19,12 @@ class Score:
     across a restart of the transmitter, it is as many as the samples had room for.
     """
 
-    def __init__(self, form: Waveform, user: int, cluster_frames: int = 1) -> None:
+    def __init__(self, waveform: Waveform, user: int, cluster_frames: int = 1) -> None:
         self.frames = self.missed = self.unserved = self.restarts = 0
         self.last: Frame | None = None
-        self._length, self._frame_samples = form.vectors, form.samples
-        self._payload = Payload([user], 256, form.seed)  # whole bytes, to be cut to any order
-        self._tally = Tally(1, 1, cluster_frames * self._length)
+        self._length, self._frame_samples = waveform.vectors, waveform.samples
+        self._payload = Payload([user], 256, waveform.seed)  # whole bytes, to be cut to any order
+        self.tally = Tally(1, 1, cluster_frames * self._length)
 
     def add(self, frame: Frame, word_errors: np.ndarray | None = None) -> None:
         """With packets, only the words that decoded tell which bits were sent."""
@@ -45,29 +44,23 @@ class Score:
         start, modulation = frame.number * self._length, frame.modulation
         if word_errors is not None:
             if len(word_errors):
-                self._tally.add(start, word_errors[:, None], ldpc.LENGTH)
+                self.tally.add(start, word_errors[:, None], ldpc.LENGTH)
             return
         sent = self._payload.values(start, self._length) & np.uint8(modulation.order - 1)
-        self._tally.add(start, modulation.bit_errors(frame.symbols[:, None], sent), modulation.bits)
+        self.tally.add(start, modulation.bit_errors(frame.symbols[:, None], sent), modulation.bits)
 
     def _room_before(self, sample: float) -> int:
         """Whole frames from the end of the last one heard."""
         start = self.last.position + self._frame_samples if self.last else 0
         return max(0, int((sample - start) / self._frame_samples + _SLACK))
 
-    def figures(self, samples: int) -> dict[str, Any]:
-        """After this many samples have been taken in."""
+    def frame_counts(self, samples: int) -> FrameCounts:
+        """Returns the counts after the receiver has taken this many samples."""
         overdue = self._room_before(samples - _PATIENCE * self._frame_samples)
-        figures = self._tally.total() | {
-            "frames": self.frames,
-            "missed_frames": self.missed + overdue,
-            "unserved_frames": self.unserved,
-            "transmitter_restarts": self.restarts,
-        }
-        if last := self.last:
-            figures["snr_db"] = float(
-                10 * np.log10(np.mean(np.abs(last.row) ** 2) / last.noise_power)
-            )
-            figures["carrier_offset"] = float(last.carrier_offset)
-            figures["clock_ppm"] = float(last.clock_ppm)
-        return figures
+        return FrameCounts(self.frames, self.missed + overdue, self.unserved)
+
+    def last_frame(self) -> LastFrame | None:
+        if (last := self.last) is None:
+            return None
+        snr_db = float(10 * np.log10(np.mean(np.abs(last.row) ** 2) / last.noise_power))
+        return LastFrame(snr_db, float(last.clock_ppm), float(last.carrier_offset))

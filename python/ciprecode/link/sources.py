@@ -1,6 +1,6 @@
 """What a transmitter puts in its frames' payload."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -10,23 +10,21 @@ from ..waveforms.interface import Contents, Waveform
 
 class Source(Protocol):
     def fill(self, number: int, reachable: np.ndarray) -> tuple[Contents, np.ndarray]:
-        """Whom of these users the frame serves, and the (vectors, served users) symbol values."""
+        """Chooses among the reachable users, and returns the (vectors, served) symbol values."""
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
         """Takes the acknowledgement in a report. Returns False if the report is not to be used."""
 
     def restart(self) -> None:
-        """Frames count from 0 again."""
-
-    def statistics(self) -> dict[str, Any]: ...
+        """Prepares for the frames' numbers to start from 0 again."""
 
 
 class SeededSource:
     """The test payload, for every user that can be reached."""
 
-    def __init__(self, form: Waveform) -> None:
-        self._vectors = form.vectors
-        self._payload = Payload(range(form.users), form.modulation.order, form.seed)
+    def __init__(self, waveform: Waveform) -> None:
+        self._vectors = waveform.vectors
+        self._payload = Payload(range(waveform.users), waveform.modulation.order, waveform.seed)
 
     def fill(self, number: int, reachable: np.ndarray) -> tuple[Contents, np.ndarray]:
         values = self._payload.values(number * self._vectors, self._vectors)
@@ -36,7 +34,4 @@ class SeededSource:
         return True
 
     def restart(self) -> None:
-        """It follows from the frame's number alone."""
-
-    def statistics(self) -> dict[str, Any]:
-        return {}
+        """Does nothing, since this payload follows from the frame's number alone."""

@@ -1,14 +1,12 @@
 """Bit error rates, with intervals that allow for errors coming in clusters."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from ..precoding.runs import span
+from .metrics import ErrorRate
 
 CONFIDENCE = 0.95
-_CHANCE, _LEAST_BITS = 0.4, 100
 
 
 class Tally:
@@ -51,24 +49,25 @@ class Tally:
         self.clusters += sign * len(rows)
         self.clusters_with_errors += sign * int(np.count_nonzero(rows[:, -2]))
 
-    def total(self) -> dict[str, Any]:
+    def total(self) -> ErrorRate:
         return self._figures(-2, len(self._totals) - 2)
 
-    def per_user(self) -> list[dict[str, Any]]:
+    def per_user(self) -> list[ErrorRate]:
         return [self._figures(user, 1) for user in range(len(self._totals) - 2)]
 
-    def _figures(self, column: int, users: int) -> dict[str, Any]:
+    def _figures(self, column: int, users: int) -> ErrorRate:
         errors, bits = int(self._totals[column]), self.symbols * users * self._bits_per_symbol
         if bits == 0:
-            return {"ber": None, "bit_errors": 0, "bits": 0, "ber_interval": [0.0, 1.0]}
+            return ErrorRate(0, 0, [0.0, 1.0])
         rate = errors / self.symbols
         scatter = (
             self._squares[column]
             - 2 * rate * self._times_size[column]
             + rate**2 * self._squares[-1]
         )
-        interval = clustered_interval(errors, bits, self.clusters, float(scatter))
-        return {"ber": errors / bits, "bit_errors": errors, "bits": bits, "ber_interval": interval}
+        return ErrorRate(
+            errors, bits, clustered_interval(errors, bits, self.clusters, float(scatter))
+        )
 
 
 def clustered_interval(errors: int, bits: int, clusters: int, scatter: float) -> list[float]:
@@ -88,36 +87,3 @@ def clustered_interval(errors: int, bits: int, clusters: int, scatter: float) ->
     low = special.betaincinv(hits, trials - hits + 1, tail) if errors else 0.0
     high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if errors < bits else 1.0
     return [float(low), float(high)]
-
-
-def is_at_chance(figures: dict[str, Any]) -> bool:
-    return figures["bits"] >= _LEAST_BITS and figures["ber"] > _CHANCE
-
-
-def describe(figures: dict[str, Any]) -> str:
-    """The BER, and with it the frames that it leaves out."""
-    text = "no bits received"
-    if figures["ber"] is not None:
-        low, high = figures["ber_interval"]
-        text = (
-            f"BER {figures['ber']:.2e}  [{low:.1e}, {high:.1e}]  "
-            f"{figures['bit_errors']:,} errors in {figures['bits']:,} bits"
-        )
-    if "missed_frames" in figures:
-        text += f"; {figures['frames']:,} frames, {figures['missed_frames']:,} missed"
-        text += f", {figures['unserved_frames']:,} unserved" * bool(figures["unserved_frames"])
-    if "packets" in figures:
-        text += f"; {figures['failed_words']:,} of {figures['words']:,} words failed"
-        text += f"; {figures['packets']:,} packets, {figures['lost_packets']:,} lost"
-        text += f", {figures['retries']:,} retries"
-    return text
-
-
-def brief(figures: dict[str, Any]) -> str:
-    """The same for a line of progress."""
-    text = "no bits yet" if figures["ber"] is None else f"BER {figures['ber']:.2e}"
-    if "missed_frames" in figures:
-        text += f", {figures['frames']:,} frames, {figures['missed_frames']:,} missed"
-    if "packets" in figures:
-        text += f", {figures['packets']:,} packets, {figures['lost_packets']:,} lost"
-    return text

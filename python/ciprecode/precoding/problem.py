@@ -19,7 +19,7 @@ class Problem(NamedTuple):
     prices: np.ndarray | None = None  # (N, K) float32, to triage
 
     def select(self, vectors: np.ndarray) -> "Problem":
-        """These vectors alone, which are given in rising order."""
+        """Returns the problem of these vectors alone, whose numbers must rise."""
         used, lengths = self.channel.used_by(vectors)
         return self._replace(
             channel=Runs(self.channel.matrices[used], lengths),
@@ -74,7 +74,7 @@ class Solution(NamedTuple):
 
 class Solver(Protocol):
     def solve(self, problem: Problem) -> Solution:
-        """The CI answer for each vector, or RZF where there is none."""
+        """Returns the CI answer for each vector, or RZF where there is none."""
 
     def rzf(self, problem: Problem) -> Solution:
-        """H^H (H H^H + loading^2 I)^-1 s for each vector."""
+        """Returns H^H (H H^H + loading^2 I)^-1 s for each vector, at full power."""

@@ -31,7 +31,7 @@ def is_outer(parts: np.ndarray, order: int) -> np.ndarray:
 
 
 def off_grid(symbols: np.ndarray, order: int) -> np.ndarray:
-    """For each real and imaginary part in turn. NaN is off it too."""
+    """Tells for each real and imaginary part in turn whether it is off the grid, as NaN is."""
     with np.errstate(all="ignore"):
         levels = np.abs(np.ascontiguousarray(symbols, np.complex64).view(np.float32))
         levels *= np.float32(0.5 / half_step(order))

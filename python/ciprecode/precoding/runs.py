@@ -21,7 +21,7 @@ class Runs(NamedTuple):
         return int(self.lengths.sum())
 
     def owners(self) -> np.ndarray:
-        """The index of each vector's matrix."""
+        """Returns the index of each vector's matrix."""
         return np.repeat(np.arange(len(self.lengths)), self.lengths)
 
     def used_by(self, vectors: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:

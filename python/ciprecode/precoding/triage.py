@@ -14,7 +14,7 @@ _GUIDING_LOADING = 1e-3  # of a row's mean energy: enough for multipliers in sin
 
 
 def prices(problem: Problem) -> np.ndarray:
-    """(N, K): what a bit of each user costs on each matrix."""
+    """Returns the (N, K) prices: what a bit of each user costs on each matrix."""
     return _kernel.prices(
         problem.channel.matrices, problem.loading, problem.order, instruction_set()
     )
@@ -35,7 +35,7 @@ def saves(errors: np.ndarray, before: np.ndarray, price: np.ndarray | float = 1.
 
 
 class Ledger:
-    """One vector's rounds, by the rules that lib/triage.h follows in the lanes."""
+    """One vector's rounds, by the rules that lib/solver/triage.h follows in the lanes."""
 
     def __init__(self, user_prices: np.ndarray, order: int) -> None:
         self.given_up = np.zeros(len(user_prices), np.uint8)

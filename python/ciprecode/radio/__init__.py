@@ -1,1 +1,1 @@
-"""USRP set-up, pacing and sample recordings."""
+"""Setting up a radio, keeping frames in time for it, and recordings of samples."""

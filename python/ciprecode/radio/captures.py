@@ -10,9 +10,11 @@ from ..channels.room import Room
 from ..channels.spec import ChannelSpec
 from ..csi.files import open_channel
 from ..csi.native_format import MAX_HOLD
-from ..link.scenario import Scenario
+from ..settings import pick
+from ..simulation.scenario import Scenario
 from ..waveforms.choice import make_waveform
 from ..waveforms.interface import Waveform
+from ..waveforms.settings import WaveformSettings
 from .recordings import sigmf_metadata
 
 VERSION = 2  # written only when version 1 could not say it
@@ -44,7 +46,7 @@ class Transmission:
     def of(
         cls,
         scenario: Scenario,
-        form: Waveform | None,
+        waveform: Waveform | None,
         room: Room | None,
         gain: float,
         channel_known: bool,
@@ -53,24 +55,19 @@ class Transmission:
         reading = {"path": str(file.path.resolve()), **file.settings()} if file else None
         if reading and file and (reading.get("pick_users") or reading.get("pick_antennas")):
             reading["size"] = file.asked_size
-        own: dict[str, Any] = form.settings() if form else {}
-        ofdm = None
-        if room and own.get("waveform") == "ofdm":
-            ofdm = {
-                "subcarriers": own["subcarriers"],
-                "prefix": own["prefix"],
-                "room": asdict(room),
-            }
+        own, ofdm = waveform.settings if waveform else None, None
+        if room and own and own.waveform == "ofdm":
+            ofdm = {"subcarriers": own.subcarriers, "prefix": own.prefix, "room": asdict(room)}
         return cls(
             users=spec.users,
             antennas=spec.antennas,
             order=scenario.order,
             seed=spec.seed,
             method=scenario.method,
-            frame_symbols=form.symbols if form else 0,
-            samples_per_symbol=own.get("samples_per_symbol", 1),
+            frame_symbols=waveform.symbols if waveform else 0,
+            samples_per_symbol=own.samples_per_symbol if own and not ofdm else 1,
             gain=gain,
-            coherence=MAX_HOLD if form else spec.coherence,  # frames keep to the first matrix
+            coherence=MAX_HOLD if waveform else spec.coherence,  # frames keep to the first matrix
             doppler=spec.doppler,
             channel="file" if file else "rayleigh" if channel_known else "socket",
             file=reading,
@@ -88,11 +85,8 @@ class Transmission:
     def waveform(self) -> Waveform | None:
         if not self.frame_symbols:
             return None
-        own: dict[str, Any] = {"samples_per_symbol": self.samples_per_symbol}
-        if self.ofdm:
-            own = {"waveform": "ofdm", **{key: self.ofdm[key] for key in ("subcarriers", "prefix")}}
-        own |= {"family": self.family, "seed": self.seed, "frame_symbols": self.frame_symbols}
-        return make_waveform(self.users, self.antennas, self.order, **own)
+        own = {"waveform": "ofdm", **self.ofdm} if self.ofdm else {}
+        return make_waveform(pick(WaveformSettings, vars(self) | own))
 
     def room(self) -> Room:
         return Room(**self.ofdm["room"]) if self.ofdm else Room()

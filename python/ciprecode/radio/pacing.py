@@ -97,7 +97,7 @@ class Pacer:
 
     @property
     def air_time(self) -> float:
-        """Of the next frame."""
+        """The time at which the next frame goes on the air, in seconds of the clock."""
         if self._start is None:
             return max(self._not_before, self._clock() + self._lead)
         return self._start + self._slot * self.frame_seconds

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels.formats import binary
+from ..channels.files import binary
 from ..checks import SettingError
 from ..faults import log
 from ..sampling import could_be_floats
@@ -205,3 +205,16 @@ def _guess_type(path: Path) -> str:
     if name != "cf32":
         log.warning("%s looks like %s samples; if not, give --sample-type", path.name, name)
     return name
+
+
+def one_for_each_user(
+    whole: Recording, channels: list[int] | None, users: int, rate: float | None
+) -> list[Recording]:
+    """Returns the chosen channels of a recording, or else all, at the link's rate if known."""
+    if len(channels := channels or list(range(whole.channels))) != users:
+        raise SettingError(
+            f"the recording has {whole.channels} channels, for {users} users; "
+            "give a --user for each, or choose with --input-channel"
+        )
+    chosen = [whole.channel(channel) for channel in channels]
+    return [each.resampled(rate) for each in chosen] if rate else chosen

@@ -4,10 +4,9 @@ import math
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from gnuradio import uhd
 
 from .. import checks
@@ -15,6 +14,7 @@ from ..faults import log
 from . import rates, tuning
 from .errors import await_lock, explained
 from .pps import require_common_pps
+from .settings import RadioSettings, gains_for
 
 _SOURCE_BUFFER_SAMPLES = 2**18  # a receiver works a frame at a time, and reads nothing meanwhile
 _RESYNC_SECONDS = 1.0
@@ -22,34 +22,11 @@ _OWN_SOURCES = {"", "internal", "none", "mboard"}
 _ANTENNA_ALIASES = {"TX/RX": "TX/RX0", "RX2": "RX1"}  # an X410 takes these, and does not list them
 
 
-@dataclass
-class Radio:
-    frequency: float
-    sample_rate: float = 1e6
-    device_args: str = ""
-    subdev: str = ""
-    gain: float | Sequence[float] = 0.0  # one for all channels, or one for each
-    antenna: str = ""
-    clock_source: str = ""  # empty takes that of the device arguments, or else the device's own
-    time_source: str = ""
-    lo_offset: float | None = None  # None chooses one
-
-    def __post_init__(self) -> None:
-        checks.number("frequency", self.frequency, least=0)
-        checks.number("sample_rate", self.sample_rate, least=1)
-        if self.lo_offset is not None:
-            checks.number("lo_offset", self.lo_offset)
-
-    def argument(self, name: str) -> str:
-        pairs = (pair.partition("=") for pair in self.device_args.split(","))
-        return next((value.strip() for key, _, value in pairs if key.strip() == name), "")
-
-
-def open_sink(radio: Radio, channels: int) -> "Usrp":
+def open_sink(radio: RadioSettings, channels: int) -> "Usrp":
     return Usrp(uhd.usrp_sink, radio, channels)
 
 
-def open_source(radio: Radio, channels: int = 1) -> "Usrp":
+def open_source(radio: RadioSettings, channels: int = 1) -> "Usrp":
     source = Usrp(uhd.usrp_source, radio, channels)
     source.block.set_min_output_buffer(_SOURCE_BUFFER_SAMPLES)
     return source
@@ -58,11 +35,11 @@ def open_source(radio: Radio, channels: int = 1) -> "Usrp":
 class Usrp:
     """A stock USRP sink or source, which is its `block`, set up in an order that works."""
 
-    def __init__(self, make: Callable[..., Any], radio: Radio, channels: int) -> None:
+    def __init__(self, make: Callable[..., Any], radio: RadioSettings, channels: int) -> None:
         self._radio, self._channels = radio, channels
         self._tuning = threading.Lock()
         self._synced_at, self._time_offset = -math.inf, 0.0
-        _gains(radio.gain, channels)  # a mistake shows before the slow opening
+        gains_for(radio.gain, channels)  # a mistake shows before the slow opening
         problem = (
             f"no USRP opens with {radio.device_args!r}; check the cable and the arguments. A fresh "
             "install also needs the package uhd-host with its udev rules, and the images that "
@@ -97,7 +74,7 @@ class Usrp:
         self._radio = radio
 
     def set_gain(self, gain: float | Sequence[float]) -> None:
-        for channel, wanted in enumerate(_gains(gain, self._channels)):
+        for channel, wanted in enumerate(gains_for(gain, self._channels)):
             self.block.set_gain(wanted, channel)
             if abs((actual := self.block.get_gain(channel)) - wanted) > 1:
                 log.warning("channel %d has a gain of %g dB, not %g", channel, actual, wanted)
@@ -117,21 +94,12 @@ class Usrp:
                 self._tuning.release()
         return time.monotonic() + self._time_offset
 
-    def _tune(self, radio: Radio) -> None:
+    def _tune(self, radio: RadioSettings) -> None:
         with self._tuning:
             tuning.tune(self.block, self._channels, radio.frequency, radio.lo_offset, self._room)
 
 
-def _gains(gain: float | Sequence[float], channels: int) -> list[float]:
-    gains = [checks.number("gain", value) for value in np.atleast_1d(gain).tolist()]
-    if len(gains) not in (1, channels):
-        raise checks.SettingError(
-            f"there are {len(gains)} gains for {channels} channels; give 1 or {channels}"
-        )
-    return gains * (channels // len(gains))
-
-
-def _choose_sources(usrp: Any, radio: Radio) -> tuple[str, str]:
+def _choose_sources(usrp: Any, radio: RadioSettings) -> tuple[str, str]:
     """The clock and time sources in force. A B210 does not read them from its arguments."""
     clock = radio.clock_source or radio.argument("clock_source")
     pps = radio.time_source or radio.argument("time_source")
@@ -165,7 +133,7 @@ def _await_references(usrp: Any) -> None:
             await_lock(usrp.get_mboard_sensor, "ref_locked", board, problem)
 
 
-def _set_rate(usrp: Any, radio: Radio, channels: int) -> None:
+def _set_rate(usrp: Any, radio: RadioSettings, channels: int) -> None:
     rate, first_clock = radio.sample_rate, usrp.get_clock_rate()
     with explained(
         f"the device has fewer than {channels} channels; check the subdev spec, or add devices"

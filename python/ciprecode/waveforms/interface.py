@@ -1,22 +1,23 @@
 """What the link needs of a waveform."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..coding.constellations import Modulation
-from ..coding.fragments import FRAME_NUMBERS as FRAME_NUMBERS
 from ..precoding.precoder import Precoder, Result
+from .settings import WaveformSettings
 
-NUMBER_BITS = FRAME_NUMBERS.bit_length() - 1
+NUMBER_BITS = 24
+FRAME_NUMBERS = 2**NUMBER_BITS
 
 
 class Contents(NamedTuple):
     """What a frame says of its payload."""
 
     number: int
-    streams: np.ndarray  # for each user: 0 if it is not served, else from 1 to 7
+    rate_indices: np.ndarray  # for each user: 0 if it is not served, else its code rate, from 1
     session: int = 0  # 0 for the seeded payload; for packets, it tells one run from the next
 
 
@@ -31,7 +32,7 @@ class Frame(NamedTuple):
     clock_ppm: float  # how much faster this receiver samples than the transmitter
     position: float  # its first sample, counted by this receiver
     modulation: Modulation
-    stream: int = 1
+    rate_index: int = 1
     session: int = 0
 
 
@@ -40,18 +41,18 @@ class Modulator(Protocol):
 
     @property
     def clipped(self) -> int:
-        """Samples so far."""
+        """The number of samples that have been clipped so far."""
 
     def modulate(
         self, contents: Contents, channel: np.ndarray, symbols: np.ndarray, precoder: Precoder
     ) -> tuple[np.ndarray, Result | None]:
-        """A frame's (samples, antennas), and how its payload was precoded if it has one.
+        """Returns a frame's (samples, antennas), and how its payload was precoded if it has one.
 
         The channel is (subcarriers, served users, Nt), and the symbols (vectors, served users).
         """
 
     def silence(self) -> np.ndarray:
-        """A frame's worth, which carries the last frame through the filter."""
+        """Returns one frame's length of silence, which flushes the last frame out of the filter."""
 
 
 class Demodulator(Protocol):
@@ -59,15 +60,16 @@ class Demodulator(Protocol):
     def locked(self) -> bool: ...
 
     def push(self, samples: np.ndarray) -> Iterator[Frame]:
-        """The frames that these samples complete."""
+        """Takes the next samples, and yields the frames that they complete."""
 
     def advice(self) -> str:
-        """What to check when no frames come out."""
+        """Says what to check when no frames come out."""
 
 
 class Waveform(Protocol):
-    """What a transmitter and its receivers must agree on."""
+    """A kind of frame with its sizes. Callers ask for these facts, and never which kind it is."""
 
+    settings: WaveformSettings  # with its defaults worked out
     users: int
     antennas: int
     modulation: Modulation
@@ -75,14 +77,20 @@ class Waveform(Protocol):
     symbols: int  # in a frame; reports count in them
     samples: int
     vectors: int  # in a frame's payload; those of one subcarrier are neighbours
-    carriers: np.ndarray | None  # the payload's subcarriers, counted from the centre
+    carriers: np.ndarray  # the payload's subcarriers, counted from the centre; [0] for just one
+    report_carriers: np.ndarray | None  # as a report lists them; None for a flat report
+    spacing: float  # of the subcarriers, or else the symbol rate, in cycles a sample
     row_noise: float  # the error power of a reported entry, over the noise power
+    noise_bandwidth: float  # the noise power of a sample over that of a symbol or a cell
+    usual_clipping: float  # the share of the samples that may clip without doing harm
+    rate_unit: tuple[str, float]  # in which its users count a rate, and its size over a sample's
+    carries_packets: bool
+    predicts: bool  # by default
+    reports_status: bool  # by default
+    served_frames: int  # of each placement in a simulation, by default
 
     @property
     def overhead(self) -> float: ...
-
-    def settings(self) -> dict[str, Any]:
-        """The arguments that give a framed block this waveform."""
 
     def modulator(self, backoff_db: float | None) -> Modulator: ...
 

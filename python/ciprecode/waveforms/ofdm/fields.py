@@ -14,7 +14,7 @@ VERSION = 1
 _SETTING_BITS = (4, 7, 7, 12, 8)
 _SETTINGS_CHECK_BITS = 6
 _FRAME_BITS = (4, 17, NUMBER_BITS)  # modulation, session, number
-_STREAM_BITS, _CHECK_BITS = 3, 16
+_RATE_BITS, _CHECK_BITS = 3, 16
 _LABEL_BITS = sum(_SETTING_BITS) + _SETTINGS_CHECK_BITS
 _MODULATIONS = list(MODULATIONS.values())  # their order is part of the format
 SESSIONS = 2 ** _FRAME_BITS[1]
@@ -49,7 +49,7 @@ def coded_header_bits(users: int) -> int:
 
 def write(settings: Settings, modulation: Modulation, contents: Contents) -> str:
     values = _MODULATIONS.index(modulation), contents.session, contents.number
-    own = _pack((*values, *contents.streams.tolist()), _frame_widths(settings.users))
+    own = _pack((*values, *contents.rate_indices.tolist()), _frame_widths(settings.users))
     return _with_check(settings.bits() + own, _CHECK_BITS)
 
 
@@ -60,20 +60,20 @@ def read_settings(bits: str) -> Settings | None:
 
 
 def read(settings: Settings, bits: str) -> tuple[Modulation, Contents] | None:
-    """None if they are damaged, or for other settings."""
+    """Reads a header's bits. It returns None if they are damaged, or for other settings."""
     if not bits.startswith(settings.bits()) or bits != _with_check(
         bits[:-_CHECK_BITS], _CHECK_BITS
     ):
         return None
     widths = _frame_widths(settings.users)
-    modulation, session, number, *streams = _unpack(bits[_LABEL_BITS:], widths)
+    modulation, session, number, *rate_indices = _unpack(bits[_LABEL_BITS:], widths)
     if modulation >= len(_MODULATIONS):
         return None
-    return _MODULATIONS[modulation], Contents(number, np.array(streams), session)
+    return _MODULATIONS[modulation], Contents(number, np.array(rate_indices), session)
 
 
 def _frame_widths(users: int) -> tuple[int, ...]:
-    return _FRAME_BITS + (_STREAM_BITS,) * users
+    return _FRAME_BITS + (_RATE_BITS,) * users
 
 
 def _pack(values: tuple[int, ...], widths: tuple[int, ...]) -> str:

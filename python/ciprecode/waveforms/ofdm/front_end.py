@@ -14,7 +14,7 @@ class _Steady:
         self.value, self.significant, self._count = 0j, 0j, 0
 
     def estimate(self, measured: complex, variance: float, learn: bool) -> complex:
-        """What is within the error of its measurement counts as zero."""
+        """Returns the average with this measurement in it, or zero if that is within its error."""
         count = self._count if abs(measured - self.value) ** 2 < _SIGMAS**2 * variance else 0
         count = min(count + 1, _MEMORY)
         value = self.value + (measured - self.value) / count

@@ -13,7 +13,7 @@ _LEVELS = np.array([1, -1], np.float32) * np.float32(0.5**0.5)
 
 
 class Header:
-    """The coded bits repeat until its symbols are full."""
+    """Writes and reads the header, whose coded bits repeat until its symbols are full."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._data = layout, layout.columns(layout.data)
@@ -27,7 +27,7 @@ class Header:
         self._known = layout.opening[1, self._data] * layout.header_scrambler.conj().astype(complex)
 
     def modulate(self, contents: Contents) -> np.ndarray:
-        """(symbols, data subcarriers) of QPSK."""
+        """Returns the header's (symbols, data subcarriers) QPSK cells."""
         bits = fields.write(self._settings, self._layout.modulation, contents)
         coded = convolutional.encode(np.frombuffer(bits.encode(), np.uint8) & 1)
         cells = _LEVELS[coded[self._repeats]].view(np.complex64).reshape(-1, len(self._order))

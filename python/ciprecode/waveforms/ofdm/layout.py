@@ -7,6 +7,7 @@ import numpy as np
 from ... import checks
 from ...coding.constellations import Modulation
 from ...seeded import Purpose, Sequence
+from ..settings import WaveformSettings
 from .fields import coded_header_bits
 
 SIZES = (64, 128, 256, 512, 1024)
@@ -25,24 +26,16 @@ def random_phases(branch: int, *shape: int) -> np.ndarray:
 
 
 class Layout:
-    """Times count OFDM symbols, and subcarriers count from the centre."""
+    """Places a frame's parts. Times count OFDM symbols, and subcarriers count from the centre."""
 
-    def __init__(
-        self,
-        users: int,
-        antennas: int,
-        modulation: Modulation,
-        seed: int = 0,
-        frame_symbols: int = 0,
-        subcarriers: int = 64,
-        prefix: int = 0,
-    ) -> None:
-        self.users, self.antennas = checks.size(users, antennas)
-        self.modulation, self.seed = modulation, checks.seed(seed)
-        if subcarriers not in SIZES:
+    def __init__(self, settings: WaveformSettings) -> None:
+        self.modulation = Modulation.checked(settings.order, settings.family)
+        self.users, self.antennas = checks.size(settings.users, settings.antennas)
+        self.seed = checks.seed(settings.seed)
+        if (subcarriers := settings.subcarriers) not in SIZES:
             raise checks.SettingError(f"subcarriers is {subcarriers!r}; choose one of {SIZES}")
         self.size = size = int(subcarriers)
-        self.prefix = checks.whole("prefix", prefix or size // 4, 4, size)
+        self.prefix = checks.whole("prefix", settings.prefix or size // 4, 4, size)
         self.period = size + self.prefix
 
         edge = 13 * size // 32
@@ -55,7 +48,7 @@ class Layout:
         self.header = slice(2, 2 + header_symbols)
         self.training = slice(self.header.stop, self.header.stop + self.antennas)
         known = self.training.stop + math.ceil(self.users / USERS_A_REFERENCE_SYMBOL)
-        frame_symbols = frame_symbols or self._default_length(known)
+        frame_symbols = settings.frame_symbols or self._default_length(known)
         self.symbols = checks.whole("frame_symbols", frame_symbols, known + 8, MOST_SYMBOLS)
         self.payload = slice(known, self.symbols)
         self.samples = self.symbols * self.period
@@ -80,7 +73,7 @@ class Layout:
         return 1 - self.vectors / (self.symbols * len(self.used))
 
     def columns(self, subcarriers: np.ndarray) -> np.ndarray:
-        """Their places among the used ones."""
+        """Returns the places of these subcarriers among the used ones."""
         return np.searchsorted(self.used, subcarriers)
 
     def references(self, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -52,7 +52,7 @@ class OfdmModulator:
         self, contents: Contents, channel: np.ndarray, symbols: np.ndarray, precoder: Precoder
     ) -> tuple[np.ndarray, Result | None]:
         layout, cells = self._layout, self._cells
-        data, users = layout.data, np.flatnonzero(contents.streams)
+        data, users = layout.data, np.flatnonzero(contents.rate_indices)
         cells[data, layout.header] = self._beamed(self._header.modulate(contents), data)
         cells[data, layout.training.stop : layout.payload.start] = 0
         if not len(users):

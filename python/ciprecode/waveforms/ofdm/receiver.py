@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import checks
 from ...coding.constellations import Modulation
-from ..follower import Follower
+from ..acquisition import Acquisition
 from ..interface import Contents, Frame
 from ..noise import NoiseLevel
 from .estimation import Estimator
@@ -22,8 +22,8 @@ _WELL_TUNED = 0.004  # subcarrier spacings
 _EVIDENCE_SAMPLES = 2**15
 
 
-class _Look(NamedTuple):
-    lock: Lock  # as this look has corrected it
+class _Demodulation(NamedTuple):
+    lock: Lock  # as the pilots and the training have corrected it
     track: Track
     modulation: Modulation
     contents: Contents
@@ -31,7 +31,7 @@ class _Look(NamedTuple):
     delay: float  # samples by which the FFT window was misplaced
 
 
-class OfdmReceiver(Follower[Lock]):
+class OfdmReceiver(Acquisition[Lock]):
     def __init__(self, layout: Layout, user: int) -> None:
         self._user = checks.whole("user", user, 0, layout.users - 1)
         super().__init__(layout.samples // 4, max(layout.samples // 2, _EVIDENCE_SAMPLES))
@@ -78,18 +78,18 @@ class OfdmReceiver(Follower[Lock]):
     def _try(self, guess: Lock) -> Frame | None:
         layout, drift = self._layout, self._drift if self.locked else None
         self.locked = False
-        look = self._look(guess, drift, first=True)
-        if look and self._was_off(look):
-            look = self._look(look.lock, drift, first=False)
-        if look is None:
+        result = self._demodulate(guess, drift, first=True)
+        if result and self._was_off(result):
+            result = self._demodulate(result.lock, drift, first=False)
+        if result is None:
             return None
-        lock, track = look.lock, look.track
+        lock, track = result.lock, result.track
         due = lock._replace(position=lock.position + layout.samples * (1 + track.drift))
         self._expect(due, int(lock.position) + 2 * layout.period)
         self.locked, self._mismatch, self._drift = True, None, track.drift if track.intact else None
-        return self._frame(look) if track.intact else None
+        return self._frame(result) if track.intact else None
 
-    def _look(self, lock: Lock, drift: float | None, first: bool) -> _Look | None:
+    def _demodulate(self, lock: Lock, drift: float | None, first: bool) -> _Demodulation | None:
         layout = self._layout
         spectra = self._sync.spectra(self._samples, lock, layout.symbols, first, drift is None)
         if not self._sync.is_opening(self._sync.opening_match(spectra)):
@@ -103,23 +103,23 @@ class OfdmReceiver(Follower[Lock]):
         # A misplaced window spoils the pilots too, so it is moved whatever they are like.
         step = min(max(delay, -layout.period), layout.period)
         lock = Lock(lock.position + step, lock.carrier + track.carrier * track.intact)
-        return _Look(lock, track, *found, rows, delay)
+        return _Demodulation(lock, track, *found, rows, delay)
 
-    def _was_off(self, look: _Look) -> bool:
-        mistuned = look.track.intact and abs(self._spacings(look.track.carrier)) >= _WELL_TUNED
-        return mistuned or abs(look.delay) >= _WELL_PLACED * self._layout.size / 64
+    def _was_off(self, result: _Demodulation) -> bool:
+        mistuned = result.track.intact and abs(self._spacings(result.track.carrier)) >= _WELL_TUNED
+        return mistuned or abs(result.delay) >= _WELL_PLACED * self._layout.size / 64
 
-    def _frame(self, look: _Look) -> Frame | None:
-        lock, track, modulation, contents, rows, delay = look
+    def _frame(self, result: _Demodulation) -> Frame | None:
+        lock, track, modulation, contents, rows, delay = result
         if not (gain := float(np.vdot(rows, rows).real) / rows.size):
             return None
         noise_power, symbols = self._noise.add(track.noise_power, gain), None
-        if stream := int(contents.streams[self._user]):
+        if rate_index := int(contents.rate_indices[self._user]):
             symbols = self._estimator.payload(track.cells, self._user, delay, modulation, gain)
             if symbols is None:
                 return None
         offsets = self._spacings(lock.carrier), 1e6 * track.drift, lock.position
-        facts = modulation, stream, contents.session
+        facts = modulation, rate_index, contents.session
         return Frame(contents.number, rows, noise_power, symbols, *offsets, *facts)
 
     def _suspect(self, mismatch: str | None) -> None:

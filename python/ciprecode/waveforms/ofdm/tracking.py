@@ -1,6 +1,6 @@
 """The common phase and the clock's drift from symbol to symbol, from the pilot cells.
 
-The fit itself is in lib/tracking.h.
+The fit itself is in lib/modem/tracking.h.
 """
 
 from typing import NamedTuple

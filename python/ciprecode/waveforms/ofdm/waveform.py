@@ -1,10 +1,11 @@
 """OFDM as a waveform."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ..interface import Demodulator, Modulator
+from ..settings import WaveformSettings
 from .layout import Layout
 from .modulator import OfdmModulator
 from .receiver import OfdmReceiver
@@ -12,23 +13,15 @@ from .receiver import OfdmReceiver
 
 class Ofdm(Layout):
     row_noise = 0.2  # what smoothing across subcarriers typically leaves
+    usual_clipping, served_frames, rate_unit = 1e-3, 6, ("ksample/s", 1.0)
+    carries_packets = predicts = reports_status = True
 
-    def __init__(self, *settings: Any, **named: Any) -> None:
-        super().__init__(*settings, **named)
-        self.carriers: np.ndarray | None = self.data
-
-    def settings(self) -> dict[str, Any]:
-        return {
-            "users": self.users,
-            "antennas": self.antennas,
-            "order": self.modulation.order,
-            "family": self.modulation.family,
-            "waveform": "ofdm",
-            "seed": self.seed,
-            "frame_symbols": self.symbols,
-            "subcarriers": self.size,
-            "prefix": self.prefix,
-        }
+    def __init__(self, settings: WaveformSettings) -> None:
+        super().__init__(settings)
+        self.settings = replace(settings, frame_symbols=self.symbols, prefix=self.prefix)
+        self.carriers, self.spacing = self.data, 1 / self.size
+        self.report_carriers: np.ndarray | None = self.data
+        self.noise_bandwidth = self.size / len(self.used)
 
     def modulator(self, backoff_db: float | None) -> Modulator:
         return OfdmModulator(self, backoff_db)

@@ -8,6 +8,7 @@ from ... import checks
 from ...coding.constellations import Modulation
 from ...seeded import Purpose, Sequence
 from ..interface import NUMBER_BITS
+from ..settings import WaveformSettings
 
 VERSION = 1
 PERIOD = 16  # of the preamble
@@ -19,28 +20,19 @@ _DEFAULT_LENGTHS = (2048, 4096, 8192, 16384)
 _LEAST_GROUPS = 5
 
 
-class FrameFormat:
-    """What a transmitter and its receivers must agree on. Positions count symbols."""
+class Layout:
+    """The places of a frame's parts, counted in symbols, and its known symbols."""
 
-    def __init__(
-        self,
-        users: int,
-        antennas: int,
-        order: int = 4,
-        seed: int = 0,
-        frame_symbols: int = 0,
-        samples_per_symbol: int = 2,
-        family: str = "psk",
-    ) -> None:
-        self.modulation = Modulation.checked(order, family)
+    def __init__(self, settings: WaveformSettings) -> None:
+        self.modulation = Modulation.checked(settings.order, settings.family)
         if self.modulation.is_qam:
             raise checks.SettingError(
                 "single-carrier frames (format 1) cannot carry QAM, since they give a receiver no "
                 "gain; use PSK, or the OFDM waveform"
             )
-        self.users, self.antennas = checks.size(users, antennas)
-        self.order, self.seed = self.modulation.order, checks.seed(seed)
-        self.sps = checks.whole("samples_per_symbol", samples_per_symbol, 2, 64)
+        self.users, self.antennas = checks.size(settings.users, settings.antennas)
+        self.order, self.seed = self.modulation.order, checks.seed(settings.seed)
+        self.sps = checks.whole("samples_per_symbol", settings.samples_per_symbol, 2, 64)
         self.pilot_count = self.antennas * max(16, math.ceil(128 / self.antennas))
         self.header_bits = NUMBER_BITS + self.users + self.users % 2 + CHECK_BITS
         self.training_end = PREAMBLE + self.pilot_count
@@ -48,7 +40,7 @@ class FrameFormat:
             self.training_end, self.training_end + HEADER_COPIES * self.header_bits // 2
         )
 
-        if frame_symbols == 0:
+        if (frame_symbols := settings.frame_symbols) == 0:
             fitting = [n for n in _DEFAULT_LENGTHS if self._known(n) <= MOST_OVERHEAD * n]
             frame_symbols = min(fitting, default=_DEFAULT_LENGTHS[-1])
         self.symbols = checks.whole("frame_symbols", frame_symbols, 2 * self._known(0), 2**16)
@@ -60,7 +52,6 @@ class FrameFormat:
         self.references = starts[:, None] + np.arange(self.users)
         self.payload = np.setdiff1d(np.arange(self.header.stop, self.symbols), self.references)
         self.vectors, self.row_noise = len(self.payload), self.antennas / self.pilot_count
-        self.carriers: np.ndarray | None = None
         self.training, self.header_beams = self._known_symbols()
 
     @property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..interface import FRAME_NUMBERS, NUMBER_BITS
-from .frame import CHECK_BITS, HEADER_COPIES, VERSION, FrameFormat
+from .frame import CHECK_BITS, HEADER_COPIES, VERSION, Layout
 
 _MOST_WRONG_BITS = 3  # for a header that fails its check to pass as the expected one
 
@@ -21,36 +21,38 @@ def _to_bits(value: int, width: int) -> np.ndarray:
     return (value >> np.arange(width - 1, -1, -1)) & 1 == 1
 
 
-def _bits(form: FrameFormat, header: Header) -> np.ndarray:
-    padding = np.zeros(form.users % 2, bool)
+def _bits(layout: Layout, header: Header) -> np.ndarray:
+    padding = np.zeros(layout.users % 2, bool)
     body = np.concatenate([_to_bits(header.number, NUMBER_BITS), header.served, padding])
     # Checking the settings too keeps a receiver with other ones from counting nonsense.
     settings = struct.pack(
-        "<HHHHIQ", VERSION, form.users, form.antennas, form.order, form.symbols, form.seed
+        "<HHHHIQ", VERSION, layout.users, layout.antennas, layout.order, layout.symbols, layout.seed
     )
     check = binascii.crc_hqx(settings + np.packbits(body).tobytes(), 0xFFFF)
     return np.concatenate([body, _to_bits(check, CHECK_BITS)])
 
 
-def modulate(form: FrameFormat, header: Header) -> np.ndarray:
+def modulate(layout: Layout, header: Header) -> np.ndarray:
     """(symbols, antennas). Each copy goes out on other beams, so that no user is in a null."""
-    levels = (1 - 2.0 * _bits(form, header)) * 0.5**0.5
-    return np.tile(levels[0::2] + 1j * levels[1::2], HEADER_COPIES)[:, None] * form.header_beams
+    levels = (1 - 2.0 * _bits(layout, header)) * 0.5**0.5
+    return np.tile(levels[0::2] + 1j * levels[1::2], HEADER_COPIES)[:, None] * layout.header_beams
 
 
 def demodulate(
-    form: FrameFormat, received: np.ndarray, row: np.ndarray, previous: Header | None
+    layout: Layout, received: np.ndarray, row: np.ndarray, previous: Header | None
 ) -> Header | None:
     """`previous` is the header of the frame just before, if that was heard."""
-    combined = (received * (form.header_beams @ row).conj()).reshape(HEADER_COPIES, -1).sum(axis=0)
+    combined = (
+        (received * (layout.header_beams @ row).conj()).reshape(HEADER_COPIES, -1).sum(axis=0)
+    )
     bits = np.column_stack([combined.real, combined.imag]).ravel() < 0
     number = int(bits[:NUMBER_BITS] @ (1 << np.arange(NUMBER_BITS - 1, -1, -1)))
-    header = Header(number, bits[NUMBER_BITS : NUMBER_BITS + form.users])
-    if np.array_equal(_bits(form, header), bits):
+    header = Header(number, bits[NUMBER_BITS : NUMBER_BITS + layout.users])
+    if np.array_equal(_bits(layout, header), bits):
         return header
     if previous is None:
         return None
-    masks = previous.served, np.ones(form.users, bool), np.zeros(form.users, bool)
+    masks = previous.served, np.ones(layout.users, bool), np.zeros(layout.users, bool)
     guesses = [Header((previous.number + 1) % FRAME_NUMBERS, mask) for mask in masks]
-    wrong = [np.count_nonzero(_bits(form, guess) != bits) for guess in guesses]
+    wrong = [np.count_nonzero(_bits(layout, guess) != bits) for guess in guesses]
     return guesses[int(np.argmin(wrong))] if min(wrong) <= _MOST_WRONG_BITS else None

@@ -12,7 +12,7 @@ _SEGMENT = 128  # symbols. The delay is fixed within one: 0.001 symbols off at 2
 
 
 def root_raised_cosine(frequency: np.ndarray, roll_off: float = ROLL_OFF) -> np.ndarray:
-    """The spectrum, with the frequency in cycles a symbol."""
+    """Returns the pulse's spectrum at these frequencies, which are in cycles a symbol."""
     into_edge = np.clip((np.abs(frequency) - (1 - roll_off) / 2) / roll_off, 0, 1)
     return np.cos(np.pi / 2 * into_edge)
 

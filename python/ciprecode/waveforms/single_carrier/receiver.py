@@ -7,12 +7,12 @@ import numpy as np
 
 from ... import checks
 from ...sampling import phasors
-from ..follower import Follower
+from ..acquisition import Acquisition
 from ..interface import Frame
 from ..noise import Average, NoiseLevel
 from ..tones import without_tone
 from . import header
-from .frame import FrameFormat
+from .frame import Layout
 from .phase import intact, track_phase
 from .sync import Lock, Synchroniser
 
@@ -20,13 +20,13 @@ _MOST_DRIFT = 300e-6
 _DRIFT_MEMORY = 16  # frames
 
 
-class FrameReceiver(Follower[Lock]):
-    def __init__(self, form: FrameFormat, user: int) -> None:
-        self.user = checks.whole("user", user, 0, form.users - 1)
+class FrameReceiver(Acquisition[Lock]):
+    def __init__(self, layout: Layout, user: int) -> None:
+        self.user = checks.whole("user", user, 0, layout.users - 1)
         self._unreadable_headers = 0
-        self._form, self._sync, hop = form, Synchroniser(form), form.samples // 4
+        self._layout, self._sync, hop = layout, Synchroniser(layout), layout.samples // 4
         super().__init__(hop, hop + 2 * self._sync.reach)
-        self._training = form.training_end * form.sps + self._sync.reach
+        self._training = layout.training_end * layout.sps + self._sync.reach
         self._last: Lock | None = None  # the frame just before the first guess
         self._last_header: header.Header | None = None
         self._drift, self._noise = Average(_DRIFT_MEMORY), NoiseLevel()
@@ -36,7 +36,7 @@ class FrameReceiver(Follower[Lock]):
         return self._last_header is not None
 
     def advice(self) -> str:
-        """What to check when no frames come out."""
+        """Says what to check when no frames come out."""
         if self._unreadable_headers:
             settings = "users, modulation, seed and frame length"
             return (
@@ -51,7 +51,7 @@ class FrameReceiver(Follower[Lock]):
         if not self._guesses:
             return self._search_from + self._hop + self._training
         ahead = self._sync.reach if self._drift.count else self._training
-        return self._guesses[0].position + self._form.samples * (1 + _MOST_DRIFT) + ahead
+        return self._guesses[0].position + self._layout.samples * (1 + _MOST_DRIFT) + ahead
 
     def _try(self, guess: Lock) -> Frame | None:
         lock = self._sync.fit(self._samples, guess, self._drift.value)
@@ -68,20 +68,22 @@ class FrameReceiver(Follower[Lock]):
         return self._demodulate(lock, previous)
 
     def _next(self, lock: Lock) -> Lock:
-        return lock._replace(position=lock.position + self._form.samples * (1 + self._drift.value))
+        return lock._replace(
+            position=lock.position + self._layout.samples * (1 + self._drift.value)
+        )
 
     def _measure_drift(self, earlier: Lock, later: Lock | None) -> None:
         if later is not None:
-            drift = (later.position - earlier.position) / self._form.samples - 1
+            drift = (later.position - earlier.position) / self._layout.samples - 1
             if abs(drift) < _MOST_DRIFT:
                 self._drift.add(drift)
 
     def _demodulate(self, lock: Lock, previous: header.Header | None) -> Frame | None:
-        form = self._form
-        symbols = self._sync.symbols(self._samples, lock, self._drift.value, form.symbols)
-        symbols = without_tone(symbols, -lock.carrier * form.sps)
+        layout = self._layout
+        symbols = self._sync.symbols(self._samples, lock, self._drift.value, layout.symbols)
+        symbols = without_tone(symbols, -lock.carrier * layout.sps)
         row, noise_now = self._sync.estimate(symbols)
-        found = self._last_header = header.demodulate(form, symbols[form.header], row, previous)
+        found = self._last_header = header.demodulate(layout, symbols[layout.header], row, previous)
         if found is None:
             self._unreadable_headers += 1
             return None
@@ -91,14 +93,14 @@ class FrameReceiver(Follower[Lock]):
 
         payload = None
         if found.served[self.user]:
-            at = form.references[:, self.user]
+            at = layout.references[:, self.user]
             references = symbols[at].astype(np.complex128)
             if not intact(references, noise_power) or not references.any():
                 return None
-            phase = track_phase(references, at, form.payload, noise_power)
-            payload = symbols[form.payload] * phasors(-phase) * np.float32(gain**-0.5)
-        offset = lock.carrier * form.sps / (2 * math.pi)
+            phase = track_phase(references, at, layout.payload, noise_power)
+            payload = symbols[layout.payload] * phasors(-phase) * np.float32(gain**-0.5)
+        offset = lock.carrier * layout.sps / (2 * math.pi)
         ppm = 1e6 * self._drift.value
         return Frame(
-            found.number, row, noise_power, payload, offset, ppm, lock.position, form.modulation
+            found.number, row, noise_power, payload, offset, ppm, lock.position, layout.modulation
         )

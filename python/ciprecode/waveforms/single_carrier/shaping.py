@@ -21,7 +21,7 @@ class Shaper:
         )
 
     def shape(self, values: np.ndarray) -> np.ndarray:
-        """(T, antennas) complex64 to (T factor, antennas)."""
+        """Filters (T, antennas) complex64 symbols into (T factor, antennas) samples."""
         count, antennas = values.shape
         padding = np.zeros((-count % _BLOCK, antennas), np.complex64)
         line = np.concatenate([self._history, values, padding])

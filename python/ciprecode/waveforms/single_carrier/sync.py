@@ -10,7 +10,7 @@ from scipy import fft
 from ...sampling import Samples, phasors
 from ..preamble import find_repetitions
 from . import pulse
-from .frame import PERIOD, PREAMBLE, FrameFormat
+from .frame import PERIOD, PREAMBLE, Layout
 
 MOST_CARRIER = 0.2  # of the symbol rate
 _BINS_A_PILOT = 4
@@ -27,18 +27,18 @@ class Lock(NamedTuple):
 
 
 class Synchroniser:
-    def __init__(self, form: FrameFormat) -> None:
-        self._form, self._resampler = form, pulse.matched(form.sps)
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._resampler = layout, pulse.matched(layout.sps)
         matched = self._resampler.response
         self._with_slope = np.array([matched, 1j * self._resampler.radians * matched], np.complex64)
         # The first period is left out: it bears the end of whatever came before.
-        self._fitted = slice(PERIOD, form.training_end)
-        known = form.training[self._fitted].astype(np.complex128)
+        self._fitted = slice(PERIOD, layout.training_end)
+        known = layout.training[self._fitted].astype(np.complex128)
         self._to_row = np.linalg.pinv(known)
         self._known = known
         self._offsets = np.arange(len(known)) - (len(known) - 1) / 2
-        self._middle = (PERIOD + form.training_end - 1) / 2 * form.sps
-        self.reach = self._resampler.margin + 2 * PERIOD * form.sps
+        self._middle = (PERIOD + layout.training_end - 1) / 2 * layout.sps
+        self.reach = self._resampler.margin + 2 * PERIOD * layout.sps
         """How far outside its nominal samples a search or a fit may look."""
 
     def symbols(
@@ -50,7 +50,7 @@ class Synchroniser:
         response: np.ndarray | None = None,
     ) -> np.ndarray:
         """The frame's first symbols from the matched filter, with DC and carrier removed."""
-        sps, margin = self._form.sps, self._resampler.margin
+        sps, margin = self._layout.sps, self._resampler.margin
         start = int(lock.position) - margin
         window = samples.window(start, int(lock.position + count * sps * (1 + drift)) + margin)
         first = lock.position - start
@@ -60,7 +60,7 @@ class Synchroniser:
         )
 
     def estimate(self, symbols: np.ndarray) -> tuple[np.ndarray, float]:
-        """The user's row of H, and its noise power."""
+        """Returns the user's row of H and its noise power, from a frame's first symbols."""
         received = symbols[self._fitted]
         row = self._to_row @ received
         residual = received - self._known @ row
@@ -68,14 +68,14 @@ class Synchroniser:
 
     def fit(self, samples: Samples, guess: Lock, drift: float) -> Lock | None:
         """Gauss-Newton on what the channel cannot explain. None if no frame is there."""
-        form, lock = self._form, guess
+        layout, lock = self._layout, guess
         for _ in range(_MOST_STEPS):
-            output = self.symbols(samples, lock, drift, form.training_end, self._with_slope)
+            output = self.symbols(samples, lock, drift, layout.training_end, self._with_slope)
             received, slope = output[:, self._fitted].astype(np.complex128)
             explained = self._known @ (self._to_row @ received)
-            dc = np.exp(-1j * lock.carrier * form.sps * self._offsets)
+            dc = np.exp(-1j * lock.carrier * layout.sps * self._offsets)
             effects = np.column_stack(
-                [-slope, 1j * form.sps * self._offsets * explained, dc, 1j * dc]
+                [-slope, 1j * layout.sps * self._offsets * explained, dc, 1j * dc]
             )
             effects -= self._known @ (self._to_row @ effects)
             norms = np.linalg.norm(effects, axis=0)
@@ -87,18 +87,18 @@ class Synchroniser:
             lock = Lock(
                 lock.position + step[0], lock.carrier + step[1], lock.dc + complex(*step[2:])
             )
-            if abs(lock.position - guess.position) > form.sps:
+            if abs(lock.position - guess.position) > layout.sps:
                 return None
-            if max(abs(step[0]) / form.sps, abs(step[1]) * form.sps * len(received)) < _SETTLED:
+            if max(abs(step[0]) / layout.sps, abs(step[1]) * layout.sps * len(received)) < _SETTLED:
                 break
         share = np.vdot(explained, explained).real / np.vdot(received, received).real
         return lock if share > _LEAST_EXPLAINED else None
 
     def search(self, samples: Samples, start: int, length: int) -> Iterator[Lock]:
         """Guesses, earliest first, at frames that begin in about this stretch."""
-        sps, margin = self._form.sps, self._resampler.margin
+        sps, margin = self._layout.sps, self._resampler.margin
         slack = PERIOD * sps
-        count = length + 2 * slack + self._form.training_end * sps
+        count = length + 2 * slack + self._layout.training_end * sps
         window = samples.window(start - slack - margin, start - slack + count + margin)
         dc = window.mean(dtype=np.complex128)
         filtered = self._resampler.filter(window - np.complex64(dc), margin, 1, count)
@@ -113,16 +113,16 @@ class Synchroniser:
 
         Without their scrambler the pilots are Nt tones, so one FFT tries every carrier offset.
         """
-        form, span = self._form, self._form.training_end * self._form.sps
-        stretch = filtered[: span + 2 * PERIOD * form.sps]
+        layout, span = self._layout, self._layout.training_end * self._layout.sps
+        stretch = filtered[: span + 2 * PERIOD * layout.sps]
         stretch = stretch / max(np.abs(stretch).max(), _TINY)  # keeps squares in range
-        shifted = sliding_window_view(stretch, span)[:, :: form.sps]
-        bins = _BINS_A_PILOT * form.pilot_count
-        spectra = fft.fft(shifted[:, PREAMBLE:] * form.training[PREAMBLE:, 0].conj(), bins)
-        power = (spectra.real**2 + spectra.imag**2).reshape(len(shifted), form.antennas, -1)
+        shifted = sliding_window_view(stretch, span)[:, :: layout.sps]
+        bins = _BINS_A_PILOT * layout.pilot_count
+        spectra = fft.fft(shifted[:, PREAMBLE:] * layout.training[PREAMBLE:, 0].conj(), bins)
+        power = (spectra.real**2 + spectra.imag**2).reshape(len(shifted), layout.antennas, -1)
         matches = power.sum(axis=1)
         shift, place = map(int, np.unravel_index(matches.argmax(), matches.shape))
-        explained = matches[shift, place] * form.antennas / form.pilot_count
+        explained = matches[shift, place] * layout.antennas / layout.pilot_count
         if not explained > _LEAST_EXPLAINED * np.linalg.norm(shifted[shift, PREAMBLE:]) ** 2:
             return None
         cycles = self._choose_carrier(shifted[shift, self._fitted], place / bins)
@@ -130,7 +130,7 @@ class Synchroniser:
 
     def _choose_carrier(self, received: np.ndarray, cycles: float) -> float | None:
         """To the pilots, 1 / Nt cycles more only renumber the antennas. The preamble decides."""
-        antennas = self._form.antennas
+        antennas = self._layout.antennas
         choices = cycles + np.arange(-antennas, antennas) / antennas
         choices = choices[np.abs(choices) <= MOST_CARRIER]
         if not len(choices):

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The functions that each instruction set provides.
+#pragma once
+
+#include "modem/inner_loops.h"
+#include "solver/job.h"
+
+namespace ciprecode {
+
+struct Kernel {
+    Solve* solve;
+    Price* price;
+    FinishSymbols* finish_symbols;
+    LdpcEncode* ldpc_encode;
+    LdpcDecode* ldpc_decode;
+};
+
+namespace portable {
+extern const Kernel kernel;
+}
+namespace avx2 {
+extern const Kernel kernel;
+}
+namespace avx512 {
+extern const Kernel kernel;
+}
+
+} // namespace ciprecode

@@ -1,0 +1,126 @@
+"""Building settings from the options that several commands share."""
+
+from dataclasses import fields
+from typing import Any
+
+from ..channels.channel_file import ChannelFile, Reading
+from ..channels.room import Room
+from ..channels.spec import ChannelSpec
+from ..checks import SettingError
+from ..coding.constellations import MODULATIONS
+from ..csi.files import open_channel
+from ..faults import log
+from ..link.settings import TransmitterSettings
+from ..radio.settings import RadioSettings
+from ..settings import pick
+from ..simulation.scenario import Scenario
+from ..simulation.settings import LoopSettings
+from ..waveforms.choice import make_waveform
+from ..waveforms.interface import Waveform
+from ..waveforms.settings import WaveformSettings
+from .options import ANTENNAS, ROOM_NAMES, USERS, Arguments
+
+READING = [field.name for field in fields(Reading)]
+
+
+def radio(arguments: Arguments) -> RadioSettings:
+    if arguments.frequency is None:
+        raise SettingError("a USRP needs --frequency; choose one that you may use")
+    own = {"sample_rate": arguments.rate or 1e6, "antenna": arguments.antenna_port}
+    return pick(RadioSettings, vars(arguments) | own)
+
+
+def transmitter(arguments: Arguments, **others: Any) -> TransmitterSettings:
+    """Builds the transmitter's settings. Options that are None keep the settings' defaults."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    payload = "packets" if given.get("packets") else "seeded"
+    return pick(TransmitterSettings, given, payload=payload, **others)
+
+
+def refuse_log(arguments: Arguments) -> None:
+    if arguments.log and not is_framed(arguments):
+        raise SettingError("--log needs frames; add --waveform ofdm or --framed")
+
+
+def channel_file(
+    arguments: Arguments, users: int | None, antennas: int | None
+) -> ChannelFile | None:
+    if not arguments.channel:
+        if given := [name for name in READING if getattr(arguments, name)]:
+            raise SettingError(f"--{given[0].replace('_', '-')} needs --channel FILE")
+        return None
+    reading = {name: getattr(arguments, name) for name in READING}
+    # What goes to a socket or a capture must keep its place in time.
+    simulated = arguments.command in ("loopback", "sweep")
+    file = open_channel(arguments.channel, users, antennas, skip_zeros=simulated, **reading)
+    log.info(
+        "%s: %s as %s; %d matrices of %d users x %d antennas",
+        *(file.path.name, file.variable, ",".join(file.axes), file.count, *file.shape),
+    )
+    return file
+
+
+def size(
+    users: int | None, antennas: int | None, file: ChannelFile | None = None
+) -> tuple[int, int]:
+    if file:
+        return file.shape
+    return USERS if users is None else users, ANTENNAS if antennas is None else antennas
+
+
+def channel_spec(arguments: Arguments, file: ChannelFile | None = None) -> ChannelSpec:
+    file = file or channel_file(arguments, arguments.users, arguments.antennas)
+    users, antennas = size(arguments.users, arguments.antennas, file)
+    coherence = 1 if arguments.coherence is None else arguments.coherence
+    return pick(
+        ChannelSpec, vars(arguments), users=users, antennas=antennas, coherence=coherence, file=file
+    )
+
+
+def scenario(arguments: Arguments, spec: ChannelSpec, method: str) -> Scenario:
+    order, family = MODULATIONS[arguments.modulation]
+    return Scenario(spec, order, method, arguments.snr_db, arguments.solver, family)
+
+
+def is_framed(arguments: Arguments) -> bool:
+    return arguments.framed or arguments.waveform is not None
+
+
+def waveform(arguments: Arguments, users: int, antennas: int) -> Waveform:
+    own = MODULATIONS[arguments.modulation]._asdict() | {"users": users, "antennas": antennas}
+    name = arguments.waveform or "single-carrier"
+    return make_waveform(pick(WaveformSettings, vars(arguments), waveform=name, **own))
+
+
+def room(arguments: Arguments, file: ChannelFile | None) -> Room:
+    """Builds the simulated room. A channel file's spacing sets the default rate."""
+    given = vars(arguments) | {"sample_rate": arguments.rate}
+    chosen = {f.name: given[f.name] for f in fields(Room) if given.get(f.name) is not None}
+    ofdm = arguments.waveform == "ofdm"
+    if not ofdm and (wrong := chosen.keys() - {"sample_rate", "feedback_delay"}):
+        raise SettingError(f"--{min(wrong).replace('_', '-')} needs --waveform ofdm")
+    if file and chosen.get("delay_spread"):
+        raise SettingError("a channel file brings its own multipath; leave out --delay-spread")
+    if file:
+        chosen["delay_spread"] = 0.0
+    if file and (spacing := file.given_spacing) and "sample_rate" not in chosen:
+        width = arguments.subcarriers if ofdm else 1
+        chosen["sample_rate"] = 1 / spacing if "tap" in file.axes else spacing * width
+    return Room(**chosen)
+
+
+def loop(arguments: Arguments, spec: ChannelSpec, method: str) -> LoopSettings:
+    return pick(
+        LoopSettings,
+        vars(arguments),
+        waveform=waveform(arguments, spec.users, spec.antennas),
+        transmitter=transmitter(arguments, method=method),
+        channel=spec,
+        room=room(arguments, spec.file),
+        impaired=not arguments.no_impairments,
+    )
+
+
+def refuse_room(arguments: Arguments) -> None:
+    if given := [name for name in ROOM_NAMES if getattr(arguments, name) is not None]:
+        raise SettingError(f"--{given[0].replace('_', '-')} needs --waveform ofdm")

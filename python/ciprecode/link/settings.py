@@ -1,0 +1,44 @@
+"""The settings of the two ends. Each is the block parameter of the same name in docs/blocks.md."""
+
+from dataclasses import dataclass
+
+from .. import checks
+from ..csi.endpoint import DEFAULT_ADDRESS
+from ..mac.source import CODE_RATES, RETRIES
+from ..settings import store
+
+PAYLOADS = ("seeded", "packets")
+
+
+@dataclass(frozen=True)
+class TransmitterSettings:
+    method: str = "ci"
+    solver: str = "native"
+    threads: int = 1
+    noise_power: float = 1e-3  # for CSI that does not state its own
+    backoff_db: float | None = None
+    predict: bool | None = None
+    frames: int = 0  # 0 for no end
+    payload: str = "seeded"
+    code_rate: str = "auto"
+    retries: int = RETRIES
+    csi_address: str = DEFAULT_ADDRESS  # empty for no socket
+    csi_socket: str = "pull"
+    csi_bind: bool = True
+    csi_format: str = "native"
+    csi_keys: str = ""
+    csi_max_age: float = 1.0  # seconds
+
+    def __post_init__(self) -> None:
+        store(self, frames=checks.whole("frames", self.frames, least=0))
+        if checks.one_of("payload", self.payload, PAYLOADS) == "packets":
+            checks.one_of("code_rate", self.code_rate, CODE_RATES)
+            store(self, retries=checks.whole("retries", self.retries, 0, 1000))
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    csi_address: str = DEFAULT_ADDRESS  # empty for no reports
+    csi_bind: bool = False
+    csi_keys: str = ""
+    report_status: bool | None = None

@@ -1,0 +1,1 @@
+"""Medium access control: packet queues, fragments, acknowledgements, retries and code rates."""

@@ -1,0 +1,214 @@
+"""One user's packets at the transmitter, from `put` until they arrive or are given up."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..waveforms.interface import FRAME_NUMBERS
+from . import fragments
+from .acknowledgements import Acknowledgement
+from .fragments import Fragment
+from .peer import Peer, Standing
+
+QUEUE_BYTES = 2**20
+_BOOKKEEPING_BYTES = QUEUE_BYTES // (fragments.WINDOW - 1) + 1  # keeps the numbers in their window
+_UNANSWERED_FRAMES = 64  # before a frame counts as lost, while no receiver has ever answered
+_MOST_IN_FLIGHT = 4096  # frames
+
+
+@dataclass
+class _Packet:
+    data: bytes  # with its CRC
+    missing: int  # bytes that may still have to be sent
+    sent: int = 0  # bytes that have gone out once
+
+
+class _Piece(NamedTuple):
+    number: int
+    start: int
+    stop: int
+    tries: int  # before this one
+
+
+class SendQueue:
+    """Cuts packets into words, and sends again what the receiver has not acknowledged."""
+
+    def __init__(self, retries: int) -> None:
+        self.accepted = self.resent = self.queued_bytes = 0
+        self.lost = 0  # packets given up; the receiver's own count corrects it
+        self._retries, self._peer = retries, Peer()
+        self._packets: dict[int, _Packet] = {}  # in order
+        self._fresh: deque[_Piece] = deque()
+        self._again: deque[_Piece] = deque()
+        self._in_flight: dict[int, list[list[_Piece]]] = {}  # for each frame and word
+        self._frame: int | None = None  # the newest, by a count that does not wrap
+        self._sent_before = self._given_up_before = 0  # packet numbers
+        self._receiver_has = 0  # its `released`, as it last said, be that believable or not
+
+    @property
+    def oldest(self) -> int:
+        return next(iter(self._packets), self.accepted)
+
+    @property
+    def delivered(self) -> int:
+        """The number of packets that receivers have acknowledged whole."""
+        counted = self._peer.delivered
+        return max(self._peer.released - self.lost, 0) if counted is None else counted
+
+    @property
+    def settled(self) -> bool:
+        """Tells whether nothing is left to send, to wait for or to tell the receiver."""
+        return not self._packets and not self._receiver_lags()
+
+    def put(self, packet: bytes) -> bool:
+        """Queues a packet, or returns False if it does not fit."""
+        size = len(packet) + fragments.CHECK_BYTES
+        number = self.accepted
+        if (
+            self.queued_bytes + size + _BOOKKEEPING_BYTES > QUEUE_BYTES
+            or number - self.oldest >= fragments.WINDOW - 1
+        ):
+            return False
+        self._packets[number] = _Packet(packet + fragments.checksum(number, packet), size)
+        self._fresh.append(_Piece(number, 0, size, 0))
+        self.accepted += 1
+        self.queued_bytes += size + _BOOKKEEPING_BYTES
+        return True
+
+    def begin_frame(self, frame: int) -> bool:
+        """Moves on to this frame, and returns whether there is anything to send in it.
+
+        That may be no more than to tell the receiver what it need not wait for.
+        """
+        self._frame = now = self._unwrapped(frame)
+        patience = _MOST_IN_FLIGHT if self._peer.name else _UNANSWERED_FRAMES
+        while self._in_flight and not 0 <= now - (sent := next(iter(self._in_flight))) <= patience:
+            self._settle(sent, 0)
+        return bool(self._fresh or self._again) or (self._receiver_lags() and not self._in_flight)
+
+    def fill(self, words: int, size: int) -> list[bytes]:
+        """Returns this many words of `size` bytes for the frame that was begun last."""
+        assert self._frame is not None
+        filled = [self._fill_word(size - fragments.WORD_HEADER_BYTES) for _ in range(words)]
+        self._in_flight[self._frame] = [pieces for pieces, _ in filled]
+        if not self._retries:
+            for pieces, _ in filled:
+                for piece in pieces:
+                    self._done_with(piece)
+        oldest = self.oldest
+        return [fragments.pack_word(oldest, contents, size) for _, contents in filled]
+
+    def acknowledge(self, frame: int, answer: Acknowledgement) -> Standing:
+        """Settles this frame and all before it. What the answer does not vouch for was lost."""
+        frame = self._unwrapped(frame)
+        if self._frame is None or frame > self._frame:
+            return Standing.STALE
+        standing = self._peer.hear(frame, answer.receiver)
+        if standing not in (Standing.CURRENT, Standing.SUCCESSOR):
+            return standing
+        self._take_released(answer)
+        if standing is Standing.SUCCESSOR:
+            self._start_over()
+        while self._in_flight and (sent := next(iter(self._in_flight))) <= frame:
+            bits = answer.decoded if sent == frame else dict(answer.earlier).get(frame - sent, 0)
+            self._settle(sent, bits)
+        if (delivered := self._peer.delivered) is not None:
+            released = self._peer.released
+            in_doubt = released < self._given_up_before
+            self.lost = min(
+                max(released - delivered, self.lost * in_doubt), self.accepted - delivered
+            )
+        return standing
+
+    def forget_frames(self) -> None:
+        """Prepares for the frames' numbers to start again."""
+        for sent in list(self._in_flight):
+            self._settle(sent, 0)
+        self._frame = None
+        self._peer.forget_frames()
+
+    def _unwrapped(self, frame: int) -> int:
+        near = frame if self._frame is None else self._frame
+        return fragments.nearest(frame, FRAME_NUMBERS, near)
+
+    def _take_released(self, answer: Acknowledgement) -> None:
+        released = fragments.nearest(answer.released, fragments.NUMBERS, self.oldest)
+        self._receiver_has = released
+        # A receiver that has only just come says 0, and none can have what was never sent.
+        joined = answer.released or answer.delivered or answer.lost
+        if joined and 0 <= released <= max(self._sent_before, self.oldest):
+            self._peer.take_totals(released, answer)
+            while self._packets and self.oldest < released:
+                self._remove(self.oldest)
+
+    def _receiver_lags(self) -> bool:
+        return bool(self._peer.name) and self._receiver_has != self.oldest
+
+    def _fill_word(self, room: int) -> tuple[list[_Piece], list[Fragment]]:
+        pieces, contents = [], []
+        while room and (waiting := self._again or self._fresh):
+            number, start, stop, tries = waiting[0]
+            if (packet := self._packets.get(number)) is None:
+                waiting.popleft()
+                continue
+            room -= fragments.fragment_overhead(resent=tries > 0)
+            end = min(stop, start + room)
+            end = end if end == stop else min(end, fragments.LAST_OFFSET)
+            if end <= start:
+                break
+            if end < stop:
+                waiting[0] = _Piece(number, end, stop, tries)
+            else:
+                waiting.popleft()
+            room, packet.sent = room - (end - start), max(packet.sent, end)
+            size, receiver = len(packet.data) - fragments.CHECK_BYTES, None
+            if tries:
+                receiver = self._peer.name
+                self.resent += 1
+            elif end == stop:
+                self._sent_before = max(self._sent_before, number + 1)
+            pieces.append(_Piece(number, start, end, tries))
+            contents.append(Fragment(number, size, start, packet.data[start:end], receiver))
+        return pieces, contents
+
+    def _settle(self, frame: int, decoded: int) -> None:
+        for word, pieces in enumerate(self._in_flight.pop(frame)):
+            for piece in pieces:
+                if decoded >> word & 1:
+                    if self._retries:  # or else it was done with when it went out
+                        self._done_with(piece)
+                elif piece.number in self._packets and piece.tries < self._retries:
+                    self._again.append(piece._replace(tries=piece.tries + 1))
+                elif self._retries:
+                    if piece.number in self._packets:
+                        self._abandon(piece.number)
+                elif self._peer.name and piece.number >= self._given_up_before:
+                    self._count_lost(piece.number)
+
+    def _done_with(self, piece: _Piece) -> None:
+        if packet := self._packets.get(piece.number):
+            packet.missing -= piece.stop - piece.start
+            if not packet.missing:
+                self._remove(piece.number)
+
+    def _abandon(self, number: int) -> None:
+        self._remove(number)
+        self._count_lost(number)
+
+    def _count_lost(self, number: int) -> None:
+        if number >= self._peer.released:  # or else the receiver has counted it
+            self.lost += 1
+            self._given_up_before = max(self._given_up_before, number + 1)
+
+    def _remove(self, number: int) -> None:
+        self.queued_bytes -= len(self._packets.pop(number).data) + _BOOKKEEPING_BYTES
+
+    def _start_over(self) -> None:
+        """The receiver before may have delivered whatever went out whole, so that is given up."""
+        for number, packet in list(self._packets.items()):
+            if packet.sent == len(packet.data):
+                self._abandon(number)
+            packet.missing, packet.sent = len(packet.data), 0
+        self._fresh = deque(_Piece(n, 0, packet.missing, 0) for n, packet in self._packets.items())
+        self._again.clear()
+        self._in_flight.clear()

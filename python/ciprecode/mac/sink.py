@@ -1,0 +1,60 @@
+"""One user's packets at its receiver: from a frame's symbols to packets and an acknowledgement."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..coding import ldpc
+from ..coding.constellations import Modulation
+from ..coding.words import WordCoder
+from ..waveforms.interface import Frame, Waveform
+from .metrics import PacketMetrics, goodput
+from .names import draw_name
+from .reassembly import Reassembly
+
+
+class Unpacked(NamedTuple):
+    packets: list[bytes]
+    acknowledgement: bytes
+    bit_errors: np.ndarray  # before decoding, in each word that decoded
+
+
+class PacketSink:
+    def __init__(self, waveform: Waveform, user: int, simulation: int | None = None) -> None:
+        """A simulated receiver is named by the seed and the number of its simulation."""
+        self._waveform, self._user = waveform, user
+        self._coders: dict[Modulation, WordCoder] = {}
+        self._reassembly = Reassembly(
+            draw_name(2**16, None if simulation is None else waveform.seed, 1 + (simulation or 0))
+        )
+        self._words = self._failed_words = 0
+        self._first_frame_at: float | None = None
+
+    def take(self, frame: Frame) -> Unpacked:
+        words: list[bytes | None] = []
+        errors, information = np.zeros(0, int), None
+        if frame.symbols is not None and frame.rate_index <= len(ldpc.RATES):
+            if self._first_frame_at is None:
+                self._first_frame_at = frame.position
+            if frame.modulation not in self._coders:
+                self._coders[frame.modulation] = WordCoder(
+                    self._user,
+                    frame.modulation,
+                    self._waveform.vectors,
+                    len(self._waveform.carriers),
+                )
+            coder, rate = self._coders[frame.modulation], ldpc.RATES[frame.rate_index - 1]
+            words, errors, information = coder.decode(frame.number, rate, frame.symbols)
+            self._words += len(words)
+            self._failed_words += words.count(None)
+        from_start = (frame.number - 1) * self._waveform.samples < frame.position
+        packets, answer = self._reassembly.take(frame.session, frame.number, words, from_start)
+        answer = answer._replace(information=information or 0)
+        return Unpacked(packets, answer.pack(len(words)), errors)
+
+    def metrics(self, samples: int, sample_rate: float | None) -> PacketMetrics:
+        """Returns the counts after the receiver has taken this many samples."""
+        counts = self._reassembly.counts
+        since = 0 if self._first_frame_at is None else samples - self._first_frame_at
+        rates = goodput(counts["delivered_bytes"], since, sample_rate)
+        return PacketMetrics(**counts, words=self._words, failed_words=self._failed_words, **rates)

@@ -1,0 +1,43 @@
+"""A link's recent figures as text, for the terminal's table and the Qt monitor alike."""
+
+from ..figures import Figures
+
+# A heading, the figure, its factor and its format.
+_COLUMNS = [
+    ("SNR\ndB", "snr_db", 1, ".0f"),
+    ("BER", "ber", 1, ".1e"),
+    ("loss\n%", "packet_loss", 100, ".1f"),
+    ("goodput\nMbit/s", "goodput", 1e-6, ".2f"),
+    ("offset\nkHz", "carrier_offset", 1e-3, ".1f"),
+    ("CSI age\nms", "csi_age", 1e3, ".0f"),
+    ("CSI error\ndB", "csi_error_db", 1, ".0f"),
+]
+HEADINGS = ["user", "lock", *(heading for heading, *_ in _COLUMNS), "verdict"]
+
+
+def cells(own: Figures) -> list[str]:
+    figures = [
+        "-" if own[name] is None else format(own[name] * factor, style)
+        for _, name, factor, style in _COLUMNS
+    ]
+    lock = {"locked": "yes", "no lock": "no"}.get(own["state"], "-")
+    return [str(own["user"]), lock, *figures, own["verdict"]]
+
+
+def advice(recent: Figures) -> list[str]:
+    """A line for each thing that is wrong, with the users that it concerns."""
+    users: dict[str, list[str]] = {}
+    for own in recent["users"]:
+        if own["advice"]:
+            users.setdefault(own["advice"], []).append(str(own["user"]))
+    return [f"user{'s' * (len(who) > 1)} {', '.join(who)}: {text}" for text, who in users.items()]
+
+
+def summary(recent: Figures) -> str:
+    if "condition" not in recent:
+        return ""
+    condition = "-" if recent["condition"] is None else f"{recent['condition']:.1f}"
+    return (
+        f"channel's condition number {condition}, clipped samples {recent['clipped_samples']:,}, "
+        f"underflows {recent['underflows']:,}"
+    )

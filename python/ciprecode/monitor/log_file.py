@@ -1,0 +1,40 @@
+"""The log of a link's recent figures, as lines of JSON. See docs/rig.md."""
+
+import json
+import time
+from pathlib import Path
+
+from ..faults import log
+from ..figures import Figures
+from ..outputs import BackgroundWriter
+from .metrics import PICTURES
+
+_LOG_START = b'{"time": '
+
+
+class LogFile:
+    def __init__(self, path: Path) -> None:
+        self._path, self._writer = path, _open(path)
+
+    def add(self, figures: Figures) -> None:
+        users = [{k: v for k, v in own.items() if k not in PICTURES} for own in figures["users"]]
+        line = json.dumps({"time": time.time(), **figures, "users": users})
+        self._writer.write(f"{line}\n".encode())
+
+    def close(self) -> None:
+        self._writer.finish()
+        self._writer.wait()
+        if self._writer.trouble:
+            log.error("the log %s is incomplete: %s", self._path, self._writer.trouble)
+
+
+def _open(path: Path) -> BackgroundWriter:
+    """Opens a new file, an earlier log or a pipe. Lines would spoil any other file."""
+    if path.is_file():
+        with path.open("rb") as file:
+            if (start := file.read(len(_LOG_START))) and start != _LOG_START:
+                raise FileExistsError(f"{path} is not a log of ciprecode; name another file")
+    if path.is_fifo():  # opening waits for its reader
+        return BackgroundWriter(lambda: path.open("ab"))
+    opened = path.open("ab")
+    return BackgroundWriter(lambda: opened)

@@ -1,0 +1,102 @@
+"""Each user's recent figures, from the states that the receivers report. See docs/rig.md."""
+
+import time
+from collections import deque
+
+import numpy as np
+
+from ..csi.status import Status, Totals
+from ..figures import share
+from ..link.transmitter import Transmitter
+from ..mac.metrics import PacketMetrics, goodput
+from ..settings import pick
+from .metrics import LinkFigures, RadioFigures, UserFigures
+from .verdicts import TransmitterView, verdict
+
+STATUS_SECONDS = 0.5
+_SILENT_SECONDS = 2.0
+_RECENT = 5  # states
+_MOST_CARRIERS = 8  # that are looked at for a verdict
+
+
+class Monitor:
+    """Keeps each receiver's last few states, and works out what happened between them."""
+
+    def __init__(self) -> None:
+        self._states: dict[int, deque[Status]] = {}
+        self._heard_at: dict[int, float] = {}
+
+    def hear(self, status: Status) -> None:
+        states = self._states.get(status.user) or deque(maxlen=_RECENT)
+        if states and status.totals.samples < states[-1].totals.samples:  # it has restarted
+            states = deque(maxlen=_RECENT)
+        if states and status.totals.samples == states[-1].totals.samples:
+            states.pop()
+        states.append(status)
+        self._heard_at[status.user], self._states[status.user] = time.monotonic(), states
+
+    def at_receivers(self, bits: int, sample_rate: float | None) -> LinkFigures:
+        """Returns what the receivers alone can tell, for symbols of this many bits."""
+        users = [self._user(user, sample_rate) for user in sorted(self._states)]
+        return LinkFigures(_judged(users, bits, None))
+
+    def at_transmitter(self, link: Transmitter, sample_rate: float | None) -> LinkFigures:
+        """Returns the figures of all users, with what the transmitter knows of their channels."""
+        waveform, csi, sent = link.waveform, link.csi, link.metrics()
+        users = [self._user(user, sample_rate) for user in range(waveform.users)]
+        for user, own in enumerate(users):
+            reporting = (
+                csi.reported[user] and time.monotonic() - csi.arrived[user] < _SILENT_SECONDS
+            )
+            if reporting and own.state == "silent":  # it sends reports, and no status
+                power, noise = np.mean(np.abs(csi.matrix[user]) ** 2), csi.noise_power[user]
+                own.state = "locked"
+                own.snr_db = float(10 * np.log10(power / noise)) if power and noise else None
+            if own.state == "locked":
+                frames = sent.csi_age_frames[user]
+                own.csi_age_seconds = (
+                    sample_rate and frames and frames * waveform.samples / sample_rate
+                )
+                own.csi_error_db = sent.channel_change_db[user]
+        served = [own.user for own in users if own.state == "locked" and csi.known[own.user]]
+        channel = csi.matrix[served, :: -(-csi.matrix.shape[1] // _MOST_CARRIERS)].transpose(
+            1, 0, 2
+        )
+        settings = (
+            link.precoder.method,
+            sent.queues.code_rates if sent.queues else None,
+            link.predicts,
+        )
+        view = TransmitterView(served, channel, link.moving_users(), *settings)
+        radio = pick(RadioFigures, sent.faults, condition=view.condition(), frames=sent.frames)
+        return LinkFigures(_judged(users, waveform.modulation.bits, view), radio)
+
+    def _user(self, user: int, sample_rate: float | None) -> UserFigures:
+        states = list(self._states.get(user, ()))
+        if not states or time.monotonic() - self._heard_at[user] > _SILENT_SECONDS:
+            return UserFigures(user)
+        if not (newest := states[-1]).locked:
+            return UserFigures(user, "no lock")
+        before = states[0].totals if len(states) > 1 else Totals()
+        recent = Totals(*(max(a - b, 0) for a, b in zip(newest.totals, before, strict=True)))
+        rates = goodput(recent.delivered_bytes, recent.samples, sample_rate)
+        packets = pick(PacketMetrics, recent._asdict(), **rates)
+        return UserFigures(
+            user,
+            "locked",
+            newest.snr_db,
+            ber=share(recent.bit_errors, recent.bits),
+            frame_loss=share(recent.missed_frames, recent.frames + recent.missed_frames),
+            word_loss=share(recent.failed_words, recent.words),
+            packet_loss=packets.packet_loss,
+            goodput_bits_per_second=packets.goodput_bits_per_second if recent.words else None,
+            carrier_offset_hz=sample_rate and newest.carrier_offset * sample_rate,
+            points=np.round(newest.points.astype(complex).view(float), 2).tolist(),
+            gains_db=np.round(newest.gains_db.astype(float), 1).tolist(),
+        )
+
+
+def _judged(users: list[UserFigures], bits: int, view: TransmitterView | None) -> list[UserFigures]:
+    for own in users:
+        own.verdict, own.advice = verdict(own, bits, view)
+    return users

@@ -1,0 +1,1 @@
+"""The link without a radio: the simulated air, the closed loop, sweeps and their plots."""

@@ -1,0 +1,71 @@
+"""The simulated air that suits a waveform."""
+
+import numpy as np
+
+from ..channels.air import Air, FlatMixer, Impairments, Mixer
+from ..channels.room import FilePaths, Multipath, Paths, RayleighPaths, Room, steps_a_frame
+from ..channels.spec import ChannelSpec
+from ..checks import SettingError
+from ..sampling import Resampler, taper
+from ..waveforms.interface import Waveform
+from ..waveforms.ofdm.modulator import FILTER_DELAY
+from ..waveforms.ofdm.waveform import Ofdm
+from ..waveforms.single_carrier import pulse
+
+# A channel changes just past the last frame's tails, and before anything that is measured.
+_CHANGE_AT_SYMBOL = pulse.DELAY + 6
+_CHANGE_AT_SAMPLE = FILTER_DELAY + 2
+
+
+def simulated_air(
+    waveform: Waveform,
+    spec: ChannelSpec,
+    room: Room,
+    noise_power: float,
+    amplitude: float,
+    impaired: bool = True,
+    even_chains: bool = False,
+) -> Air:
+    """Makes the air, whose channel is drawn anew every `spec.coherence` symbols, unless it moves.
+
+    `noise_power` is that of a symbol or a cell, beside a transmit power of 1. `even_chains` is for
+    samples that were precoded without feedback, which cannot allow for the chains' gains.
+    """
+    size = waveform.users, waveform.antennas, spec.seed, float(impaired)
+    mixer: Mixer
+    if isinstance(waveform, Ofdm):
+        flaws = Impairments.draw_wideband(*size, room.sample_rate, room.carrier_offset)
+        chains = np.ones_like(flaws.chains) if even_chains else flaws.chains
+        mixer, resampler = multipath(waveform, spec, room, chains), Resampler(256, 48, taper)
+    else:
+        flaws = Impairments.draw(*size, sps := waveform.samples // waveform.symbols)
+        chains = np.ones_like(flaws.chains) if even_chains else flaws.chains
+        mixer = FlatMixer(spec.truth(), chains, spec.coherence * sps, _CHANGE_AT_SYMBOL * sps)
+        resampler = pulse.transparent(sps)
+    return Air(
+        mixer, flaws, resampler, spec.seed, noise_power * waveform.noise_bandwidth, amplitude
+    )
+
+
+def multipath(layout: Ofdm, spec: ChannelSpec, room: Room, chains: np.ndarray) -> Multipath:
+    rate, hold = room.sample_rate, spec.coherence * layout.period
+    if room.doppler_hz:
+        hold = layout.samples // steps_a_frame(room.doppler_hz * layout.samples / rate)
+    paths: Paths
+    if spec.file and room.doppler_hz:
+        raise SettingError("a channel file brings its own changes; leave out the Doppler")
+    if spec.file:
+        spec.file.require_usable()
+        paths = FilePaths(spec.file, rate, layout.size, layout.used[-1] / layout.size)
+    else:
+        motion = room.delay_spread * rate, room.doppler_hz * hold / rate
+        paths = RayleighPaths(layout.users, layout.antennas, spec.seed, *motion)
+    return Multipath(
+        paths, chains, room.skew * rate, hold, bool(room.doppler_hz), _CHANGE_AT_SAMPLE
+    )
+
+
+def first_channel(waveform: Waveform, spec: ChannelSpec, room: Room) -> np.ndarray:
+    """Returns the (subcarriers, K, Nt) channel that a transmitter without feedback precodes for."""
+    air = simulated_air(waveform, spec, room, 0, 1, even_chains=True)
+    return air.mixer.response(0, waveform.carriers * waveform.spacing)

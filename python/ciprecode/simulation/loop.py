@@ -1,0 +1,202 @@
+"""The closed loop without a radio, which the command, the block and the sweeps all drive."""
+
+import math
+import time
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import checks
+from ..csi import native_format
+from ..figures import merged
+from ..link.metrics import AllReceivers, PacketAccount, ReceiverMetrics, TransmitterMetrics
+from ..link.receiver import Heard, Receiver
+from ..link.transmitter import Transmitter
+from ..mac.metrics import PacketMetrics, goodput
+from ..monitor.metrics import LinkFigures
+from ..monitor.recent import Monitor
+from ..precoding.runs import Runs
+from ..traffic.routes import Traffic
+from .air import simulated_air
+from .scenario import simulate
+from .settings import LoopSettings
+
+_STUCK_FRAMES = 100
+_LEARNING_FRAMES = 32  # of pilots in a moving room, so that a short run shows the steady state
+
+
+@dataclass(frozen=True)
+class LoopMetrics:
+    transmitter: TransmitterMetrics
+    symbols: int
+    feasible_fraction: float | None
+    overhead: float
+    simulated_seconds: float
+    elapsed_seconds: float
+    receivers: AllReceivers = merged()
+
+    @property
+    def symbols_per_second(self) -> float:
+        return self.symbols / (self.elapsed_seconds or math.inf)
+
+
+class ClosedLoop:
+    """Runs a transmitter, the air and all receivers. Only the air knows the true channel.
+
+    It has no clock: each report takes a fixed number of frames, so a run repeats exactly.
+    """
+
+    def __init__(self, settings: LoopSettings, traffic: Traffic | None = None) -> None:
+        """Any thread may give `settings` another method, SNR or room, for the next frame on."""
+        self.settings = self._in_use = settings
+        waveform = self._waveform = settings.waveform
+        self.transmitter = Transmitter(waveform, replace(settings.transmitter, csi_address=""))
+        self._packets, self._traffic, self._rooms = self.transmitter.packets, traffic, 0
+        if self._packets:
+            self._packets.name_run_by_seed()
+        endless = not settings.symbols and bool(self._packets)
+        symbols = checks.whole("symbols", settings.symbols or endless * 2**61)
+        self._payload_frames = math.ceil(symbols / waveform.vectors)
+        self.symbols = self._payload_frames * waveform.vectors
+        self._enter_room()
+        if traffic and self._packets:
+            traffic.open_inlets(self._packets, waveform.users, waveform.seed)
+            traffic.open_outlets(list(range(waveform.users)))
+
+    def step(self) -> list[tuple[int, Heard]]:
+        """Sends a frame, or the silence after the last. Returns each user with what it heard."""
+        started = time.monotonic()
+        self._follow_settings()
+        if self.slot < self._frames:
+            self._deliver_reports()
+        if self.slot < self._frames and not self._is_drained():
+            if self.slot % self._placement == 0:
+                self.transmitter.distrust_reports_before(self.slot + self._learning)
+            samples = self.transmitter.frame(self.slot)
+            self._served_samples += self._is_served(self.slot) * len(samples)
+            self.slot += 1
+        else:
+            samples, self.finished = self.transmitter.silence(), True
+        arriving = zip(self._receivers, self._air.carry(samples), strict=True)
+        heard = [(rx.user, each) for rx, own in arriving for each in rx.push(own)]
+        for user, each in heard:
+            for packet in each.packets:
+                if self._traffic:
+                    self._traffic.deliver(user, packet)
+            due = each.frame.number + self._delay
+            self._reports.append((due, user, native_format.encode(each.report)))
+        self._seconds += time.monotonic() - started
+        return heard
+
+    def metrics(self) -> LoopMetrics:
+        sent = self.transmitter.metrics()
+        users = AllReceivers.of([self._completed(rx.metrics(), sent) for rx in self._receivers])
+        solved, seconds = sent.precoding, (self.slot * self._in_use.frame_seconds, self._seconds)
+        overhead = self._waveform.overhead
+        return LoopMetrics(
+            sent, solved.symbols, solved.feasible_fraction, overhead, *seconds, users
+        )
+
+    def recent(self, whole_run: bool = False) -> LinkFigures:
+        """Returns the table's figures. Those of a finished loop cover the whole run."""
+        monitor = Monitor() if whole_run or self.finished else self._monitor
+        for status in (receiver.status() for receiver in self._receivers):
+            # The silence that ends a run takes every receiver's lock.
+            locked = status.totals.frames > 0 if self.finished else status.locked
+            totals = status.totals._replace(samples=self._served_samples)
+            monitor.hear(status._replace(locked=locked, totals=totals))
+        return monitor.at_transmitter(self.transmitter, self._in_use.room.sample_rate)
+
+    def ideal_ber(self) -> float | None:
+        """Returns the BER of bare symbols with true CSI, on the same channels and payload."""
+        waveform, errors = self._waveform, []
+        frequencies, vectors = waveform.carriers * waveform.spacing, waveform.vectors
+        lengths = np.full(len(frequencies), vectors // len(frequencies))
+        for slot in filter(self._is_served, range(self.slot)):
+            truth = Runs(
+                self._air.mixer.response((slot + 0.5) * waveform.samples, frequencies), lengths
+            )
+            errors.append(
+                int(simulate(self._in_use.scenario, slot * vectors, vectors, truth)[0].sum())
+            )
+        bits = len(errors) * vectors * waveform.users * waveform.modulation.bits
+        return sum(errors) / bits if bits else None
+
+    def _enter_room(self) -> None:
+        """Starts with new paths and new receivers, since the paths are drawn for one Doppler."""
+        settings, waveform = self._in_use, self._waveform
+        spec, room = settings.scenario.channel, settings.room
+        self._delay, self._placement = settings.feedback_frames, settings.placement_frames
+        self._learning = _LEARNING_FRAMES if room.doppler_hz else 0
+        placements = math.ceil(self._payload_frames / (self._placement - self._delay))
+        self._frames = self._learning + self._payload_frames + self._delay * placements
+        levels = settings.scenario.noise_power, self.transmitter.modulator.gain
+        self._air = simulated_air(waveform, spec, room, *levels, settings.impaired)
+        cluster = math.ceil(
+            spec.cluster_symbols(self._frames * waveform.symbols) / waveform.symbols
+        )
+        if room.doppler_hz:
+            cluster = math.ceil(1 / room.doppler_hz / settings.frame_seconds)
+        self._receivers = [
+            Receiver(waveform, k, cluster, self._rooms) for k in range(waveform.users)
+        ]
+        self._reports: deque[tuple[int, int, bytes]] = deque()  # due frame, user and message
+        self._monitor, self._rooms = Monitor(), self._rooms + 1
+        self.slot = self._served_samples = self._progress = self._progress_at = 0
+        self.finished, self._seconds = False, 0.0
+
+    def _follow_settings(self) -> None:
+        before, self._in_use = self._in_use, self.settings
+        if self._in_use.room != before.room:
+            self.transmitter.source.restart()
+            self.transmitter.feed.restart()
+            self._enter_room()
+        self.transmitter.set_method(self._in_use.transmitter.method)
+        self._air.noise_power = self._in_use.scenario.noise_power * self._waveform.noise_bandwidth
+
+    def _completed(self, own: ReceiverMetrics, sent: TransmitterMetrics) -> ReceiverMetrics:
+        """Adds what only a simulation knows, such as the losses of a receiver that hears nothing.
+
+        The goodput leaves out the frames of pilots with which each placement starts.
+        """
+        if self.finished:
+            own = replace(
+                own, frames=replace(own.frames, missed_frames=sent.frames - own.frames.frames)
+            )
+        if not (self._packets and sent.queues):
+            return own
+        got = own.packets or PacketMetrics()
+        lost = max(
+            got.lost_packets, (self._packets.finished_with(own.user) - got.packets) * self.finished
+        )
+        rates = goodput(got.delivered_bytes, self._served_samples, self._in_use.room.sample_rate)
+        accepted, refused = (
+            sent.queues.accepted_packets[own.user],
+            sent.queues.refused_packets[own.user],
+        )
+        account = PacketAccount(accepted + refused, refused, accepted - got.packets - lost)
+        return replace(own, packets=replace(got, lost_packets=lost, **rates), account=account)
+
+    def _is_served(self, slot: int) -> bool:
+        return slot % self._placement >= self._delay + self._learning
+
+    def _is_drained(self) -> bool:
+        """Tells whether all files have been sent, or a user that never reports holds one up."""
+        source, traffic = self._packets, self._traffic
+        if self._in_use.symbols or not (source and traffic and traffic.has_an_end()):
+            return False
+        progress = sum(map(source.finished_with, traffic.inlets))
+        idle = all(map(source.settled, traffic.inlets))  # as with a quiet pipe
+        if progress != self._progress or idle:
+            self._progress, self._progress_at = progress, self.slot
+        stuck = self.slot - self._progress_at > _STUCK_FRAMES + self._learning + 32 * self._delay
+        return stuck or (self.slot > 0 and traffic.all_sent())
+
+    def _deliver_reports(self) -> None:
+        waiting = deque(report for report in self._reports if report[0] > self.slot)
+        for due, user, message in self._reports:
+            if due <= self.slot:
+                self.transmitter.feed.add([native_format.decode(message)])
+                self._receivers[user].reports += 1
+        self._reports = waiting

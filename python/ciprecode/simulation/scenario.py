@@ -1,0 +1,96 @@
+"""A symbol-rate link: what the loopback flowgraph and the sweeps both simulate."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import checks
+from ..channels.spec import ChannelSpec
+from ..coding.constellations import Modulation, without_gain
+from ..coding.payload import Payload
+from ..faults import log
+from ..precoding.methods import check_method
+from ..precoding.precoder import SOLVERS, Precoder
+from ..precoding.runs import Runs, at_most
+from ..seeded import Purpose, Sequence
+from ..settings import store
+
+GAIN_SYMBOLS = 64  # the most QAM vectors that share a gain, unless a block is told otherwise
+
+
+def noise_power_at(snr_db: float) -> float:
+    """Returns the noise power beside a transmit power of 1. An infinite SNR means no noise."""
+    return 0.0 if snr_db == math.inf else 10 ** (-checks.number("snr_db", snr_db, -300, 600) / 10)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The settings of a link of bare symbols through a flat channel."""
+
+    channel: ChannelSpec
+    order: int = 4
+    method: str = "ci"
+    snr_db: float = 30.0
+    solver: str = "native"
+    family: str = "psk"
+    modulation: Modulation = field(init=False)
+    noise_power: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        store(self, modulation=Modulation.checked(self.order, self.family))
+        check_method(self.method, self.channel.users, self.channel.antennas, self.modulation.is_qam)
+        checks.one_of("solver", self.solver, SOLVERS)
+        store(self, order=self.modulation.order, noise_power=noise_power_at(self.snr_db))
+
+    def precoder(self) -> Precoder:
+        return Precoder(
+            self.order, self.method, self.solver, noise_power=self.noise_power, family=self.family
+        )
+
+    def warn_if_only_noise(self) -> None:
+        file = self.channel.file
+        if file and file.mean_gain * file.shape[1] / file.shape[0] < self.noise_power:
+            gain_db = 10 * math.log10(file.mean_gain) if file.mean_gain else -math.inf
+            log.warning(
+                "the mean gain of %s is %.0f dB, so a transmit SNR of %g dB leaves little but "
+                "noise; add --normalize, or raise --snr-db by %.0f",
+                *(file.path, gain_db, self.snr_db, -gain_db),
+            )
+
+
+class FlatChannel:
+    """H x plus noise. The noise of a symbol depends only on the seed and its index."""
+
+    def __init__(self, seed: int) -> None:
+        self._noise = Sequence(checks.seed(seed), Purpose.NOISE)
+
+    def receive(self, channel: Runs, x: np.ndarray, start: int, noise_power: float) -> np.ndarray:
+        received = channel.times(x).astype(np.complex64)
+        if noise_power:
+            noise = self._noise.gaussian(start, len(x), received.shape[1:])
+            received += noise * np.float32(math.sqrt(noise_power))
+        return received
+
+
+def simulate(
+    scenario: Scenario, start: int, count: int, truth: Runs | None = None
+) -> tuple[np.ndarray, int]:
+    """The (count, users) bit errors of the symbols from `start`, and how many were feasible.
+
+    `truth` takes the place of the scenario's channel.
+    """
+    spec, modulation, wanted = scenario.channel, scenario.modulation, slice(None)
+    if modulation.is_qam and truth is None:  # whole groups, so that no gain depends on the cut
+        skip = start % spec.coherence % GAIN_SYMBOLS
+        wanted, start, count = slice(skip, skip + count), start - skip, skip + count + GAIN_SYMBOLS
+    truth = truth or spec.runs(spec.truth(), start, count)
+    known = truth if spec.perfect_csi else spec.runs(spec.estimate(), start, count)
+    known = at_most(known, GAIN_SYMBOLS) if modulation.is_qam else known
+    values = Payload(range(spec.users), modulation.order, spec.seed).values(start, count)
+    symbols = modulation.points()[values]
+    result = scenario.precoder().precode(known.matrices, symbols, lengths=known.lengths)
+    received = FlatChannel(spec.seed).receive(truth, result.x, start, scenario.noise_power)
+    if result.gain is not None:
+        received = without_gain(received, result.gain)
+    return modulation.bit_errors(received, values)[wanted], int(result.feasible[wanted].sum())

@@ -1,0 +1,72 @@
+"""The settings of one simulated closed loop."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from ..channels.room import Room
+from ..channels.spec import MOST_COHERENCE, ChannelSpec
+from ..checks import SettingError
+from ..link.settings import TransmitterSettings
+from ..settings import keywords, pick, store
+from ..waveforms.interface import Waveform
+from .scenario import Scenario
+
+# A receiver looks past a frame's end, so a report shapes the next but one.
+_LEAST_FEEDBACK_FRAMES = 2
+
+
+@dataclass(frozen=True)
+class LoopSettings:
+    waveform: Waveform
+    transmitter: TransmitterSettings
+    channel: ChannelSpec  # its own coherence is not used
+    room: Room
+    snr_db: float = 30.0
+    impaired: bool = True
+    symbols: int = 0  # vectors; 0 runs in one placement, until any traffic has all been sent
+    coherence: int | None = None  # symbols for which a placement lasts; None for a few frames
+    scenario: Scenario = field(init=False)  # the same link with bare symbols and true CSI
+
+    def __post_init__(self) -> None:
+        spec, length = self.channel, self.waveform.symbols
+        frames = 1 if spec.doppler else self.feedback_frames + self.waveform.served_frames
+        if not (self.symbols or spec.doppler):
+            frames = MOST_COHERENCE // length
+        spec = replace(
+            spec, coherence=frames * length if self.coherence is None else self.coherence
+        )
+        shared = keywords(self.transmitter) | self.waveform.modulation._asdict()
+        store(self, scenario=pick(Scenario, shared, channel=spec, snr_db=self.snr_db))
+        if not spec.perfect_csi:
+            raise SettingError(
+                "with frames the receivers measure the CSI; leave out its error and delay"
+            )
+        if spec.doppler and len(self.waveform.carriers) > 1:
+            raise SettingError("with OFDM, give the Doppler in hertz, as --doppler-hz")
+        frames, rest = divmod(spec.coherence, length)
+        least = 1 if self.moves else self.feedback_frames + 1
+        if rest or frames < least:
+            raise SettingError(
+                f"with frames, --coherence must be {least} or more whole frames of {length} "
+                f"symbols, such as {max(least, frames) * length}"
+            )
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.channel.doppler or self.room.doppler_hz)
+
+    @property
+    def frame_seconds(self) -> float:
+        return self.waveform.samples / self.room.sample_rate
+
+    @property
+    def feedback_frames(self) -> int:
+        """The number of frames from one that is measured to the one that its report shapes."""
+        delay = self.room.feedback_delay / self.frame_seconds
+        return max(_LEAST_FEEDBACK_FRAMES, math.ceil(delay - 1e-9))
+
+    @property
+    def placement_frames(self) -> int:
+        """Each draw of the channel is a new placement of the rig, and starts with pilots alone."""
+        lasts = self.moves or not self.symbols
+        return 2**62 if lasts else self.scenario.channel.coherence // self.waveform.symbols

@@ -1,0 +1,59 @@
+"""What symbol rate this machine holds."""
+
+import time
+
+import numpy as np
+
+from ..channels.models import Rayleigh
+from ..coding.constellations import Modulation
+from ..coding.payload import Payload
+from ..link.sources import SeededSource
+from ..precoding.precoder import Precoder
+from ..waveforms.interface import Waveform
+
+SAFE_SHARE = 0.5
+"""Of the framed rate, on the air: reports, the sink and the scheduler need the rest."""
+_BATCH = 8192
+_BATCH_VALUES = 2**22
+
+
+def precode_rate(
+    precoder: Precoder, users: int, antennas: int, per_symbol: bool, seconds: float
+) -> float:
+    """Vectors a second through `precode`, on fresh symbols and Rayleigh channels."""
+    channels, payload = Rayleigh(users, antennas, 0), Payload(range(users), precoder.order, 0)
+    most = min(_BATCH, _BATCH_VALUES // (users * antennas)) if per_symbol else _BATCH
+    done, spent, batch = 0, 0.0, 16
+    deadline = time.perf_counter() + seconds
+    while done == 0 or time.perf_counter() < deadline:
+        symbols = (
+            Modulation(precoder.order, precoder.family).points().take(payload.values(done, batch))
+        )
+        channel = channels.read(done, batch) if per_symbol else channels.read(done, 1)[0]
+        start = time.perf_counter()
+        precoder.precode(channel, symbols)
+        elapsed = time.perf_counter() - start
+        done, spent = done + batch, spent + elapsed
+        batch = min(most, 4 * batch) if elapsed < seconds / 20 else batch
+    return done / spent
+
+
+def framed_rate(waveform: Waveform, precoder: Precoder, seconds: float) -> float:
+    """Samples a second framed, precoded and shaped, with a new Rayleigh channel each frame."""
+    modulator, source, points = (
+        waveform.modulator(None),
+        SeededSource(waveform),
+        waveform.modulation.points(),
+    )
+    channels, everyone = (
+        Rayleigh(waveform.users, waveform.antennas, 0),
+        np.ones(waveform.users, bool),
+    )
+    carriers = len(waveform.carriers)
+    frames, start = 0, time.perf_counter()
+    while frames == 0 or time.perf_counter() < start + seconds:
+        contents, values = source.fill(frames, everyone)
+        channel = channels.read(frames * carriers, carriers)
+        modulator.modulate(contents, channel, points.take(values), precoder)
+        frames += 1
+    return frames * waveform.samples / (time.perf_counter() - start)

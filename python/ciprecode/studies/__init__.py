@@ -1,1 +1,0 @@
-"""Monte Carlo sweeps and their plots. No GNU Radio."""

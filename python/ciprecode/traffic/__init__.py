@@ -1,0 +1,1 @@
+"""Where users' packets come from and go to: files, UDP and test packets."""

@@ -1,0 +1,39 @@
+import pytest
+from gnuradio.ciprecode.radio.pacing import Pacer
+
+
+def test_pacer_keeps_its_lead_and_skips_whole_frames_after_a_stall():
+    now = 100.0
+    pacer = Pacer(frame_seconds=0.25, max_delay=1.0)
+    pacer.follow(lambda: now)
+    assert pacer.claim() == (0, 100.75)
+    assert pacer.wait_seconds() == 0.25
+    now += 0.9  # absorbed by the lead
+    assert pacer.claim() == (0, None)
+    now = 103.1
+    assert pacer.claim() == (10, 103.75)
+    with pytest.raises(ValueError, match="less than two frames"):
+        Pacer(0.25, 0.4)
+
+
+def test_an_automatic_lead_shrinks_to_what_the_host_holds_and_backs_off():
+    now, pacer = 0.0, Pacer(0.004, "auto")
+    pacer.follow(lambda: now)
+
+    def run(seconds, lateness):
+        nonlocal now
+        end, skipped = now + seconds, 0
+        while now < end:
+            now += max(pacer.wait_seconds(), 0) + lateness * (round(now / 0.004) % 50 == 0)
+            skipped += pacer.claim()[0]
+        return skipped
+
+    assert run(30, 0.01) == 0
+    assert 0.014 < (settled := pacer.max_delay) < 0.03
+    assert run(0.21, 0.05) > 0
+    assert pacer.max_delay > 1.5 * settled
+    run(10, 0.05)
+    assert run(20, 0.05) == 0
+    fixed = Pacer(0.004, 0.1)
+    fixed.back_off()
+    assert fixed.max_delay == pytest.approx(0.1)
