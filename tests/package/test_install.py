@@ -175,12 +175,13 @@ def test_a_second_set_up_does_nothing():
 
 def test_unregistering_leaves_pips_own_file(tmp_path):
     as_user(tmp_path, *CIPRECODE, "grc", "--register")
-    earlier = next(tmp_path.glob(".local/**/*.pth")).rename(tmp_path / "earlier")
-    pips = next(tmp_path.glob(".local/**/site-packages")) / "gr_ciprecode.pth"
+    ours = next(tmp_path.glob(".local/**/*.pth"))
+    pips = ours.with_name("gr_ciprecode.pth")
     pips.write_text("/a/checkout\n")
     for option in ("--register", "--unregister"):
         as_user(tmp_path, *CIPRECODE, "grc", option)
         assert pips.read_text() == "/a/checkout\n"
-    earlier.replace(pips)  # the name under which earlier releases registered
+    as_user(tmp_path, *CIPRECODE, "grc", "--register")
+    ours.replace(pips)  # the name under which earlier releases registered
     as_user(tmp_path, *CIPRECODE, "grc", "--unregister")
     assert not pips.exists()
