@@ -1,13 +1,13 @@
-"""The link in real time on the virtual USRP, with QPSK.
+"""The transmitter in real time on the virtual USRP, with QPSK.
 
-Another process plays the receivers' reports, one from each user for every frame. The script
-restarts itself in a network namespace with only loopback. It needs `scripts/setup dev`.
+This process plays the receivers: each user reports on every frame, and acknowledges every word.
+The script restarts itself in a network namespace with only loopback. It needs `scripts/setup dev`.
 """
 
 import argparse
+import itertools
+import json
 import os
-import resource
-import socket
 import subprocess
 import sys
 import tempfile
@@ -19,172 +19,112 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
 import zmq
-from gnuradio import ciprecode, gr
 from gnuradio.ciprecode.channels.room import Room
 from gnuradio.ciprecode.channels.spec import ChannelSpec
+from gnuradio.ciprecode.coding import ldpc
 from gnuradio.ciprecode.csi import native_format
 from gnuradio.ciprecode.csi.update import Update
-from gnuradio.ciprecode.radio.usrp import RadioSettings, open_source
-from gnuradio.ciprecode.settings import keywords
+from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement
 from gnuradio.ciprecode.simulation.air import first_channel
-from gnuradio.ciprecode.traffic.routes import Traffic
-from gnuradio.ciprecode.traffic.settings import TrafficSettings
 from machine import stolen_seconds
 
-from support.signals import make_waveform, transmitter_for
-from support.virtual_radio import Bench, device
-
-ANY_PORT = "tcp://127.0.0.1:*"
-FAULTS = "underflows", "late_packets", "skipped_frames"
+from support.signals import make_waveform
+from support.virtual_radio import Bench, device, has_only_loopback
 
 
-def link(arguments):
-    own = {"waveform": arguments.waveform, "frame_symbols": arguments.frame_symbols}
-    waveform = make_waveform(arguments.users, arguments.antennas, **own)
-    return waveform, first_channel(waveform, ChannelSpec(waveform.users, waveform.antennas), Room())
+def answer_of(sender):
+    """Returns the sender's next JSON line. UHD and GNU Radio print lines of their own."""
+    return next(json.loads(line.partition("JSON")[2]) for line in sender.stdout if "JSON" in line)
 
 
-def packet_options(arguments):
-    """Nothing answers here, so nothing is sent again."""
-    return {"payload": "packets", "code_rate": "5/6", "retries": 0} if arguments.packets else {}
-
-
-def keep_full(link):
-    traffic = Traffic(TrafficSettings(), patient=False)
-    traffic.open_inlets(link.packets, link.waveform.users, 0)
-    traffic.feed()
-
-
-def report_forever(arguments):
+def report(waveform, rate, sender):
     """Each report has its own noise, as the predictor would see it."""
-    (waveform, channel), rng = link(arguments), np.random.default_rng(0)
-    noise = 0.01 * rng.standard_normal((61, *channel.shape, 2), np.float32).view(np.complex64)
-    sender = zmq.Context().socket(zmq.PUSH)
-    sender.connect(arguments.report)
-    start = float(input())  # when frame 0 goes on the air
-    for frame in range(2**62):
-        time.sleep(
-            max(0, start + (frame + 1) * waveform.samples / arguments.rates[0] - time.monotonic())
-        )
-        rows = channel + noise[frame % len(noise), ..., 0]
-        for user in range(waveform.users):
-            facts = frame * waveform.symbols, waveform.symbols, user, 1e-3, waveform.report_carriers
-            sender.send(native_format.encode(Update(rows[None, ..., user, None, :], *facts)))
-
-
-def precode_rate(arguments):
-    """Of one thread, on the link's own payload and channel."""
-    waveform, channel = link(arguments)
-    channel = channel.reshape(-1, waveform.users, waveform.antennas)
-    lengths = np.full(len(channel), waveform.vectors // len(channel))
-    values = np.random.default_rng(0).integers(4, size=(waveform.vectors, waveform.users))
-    precoder, symbols = ciprecode.Precoder(method=arguments.method), ciprecode.psk_points(4)[values]
-    calls, start = 0, time.perf_counter()
-    while time.perf_counter() < start + 1:
-        precoder.precode(channel, symbols, lengths=lengths)
-        calls += 1
-    return calls * waveform.vectors / (time.perf_counter() - start)
-
-
-def on_air(arguments, rate):
-    (waveform, _), graph, alone = link(arguments), gr.top_block(), precode_rate(arguments)
-    radio = ciprecode.usrp_transmitter(
-        frequency=1e9,
-        sample_rate=rate,
-        device_args=device(),
-        max_delay=arguments.max_delay,
-        method=arguments.method,
-        threads=arguments.threads,
-        csi_address=ANY_PORT,
-        **keywords(waveform.settings),
-        **packet_options(arguments),
+    address, session, start = answer_of(sender)
+    channel, rng = (
+        first_channel(waveform, ChannelSpec(waveform.users, waveform.antennas), Room()),
+        np.random.default_rng(0),
     )
-    graph.connect(radio)
-    block = radio.transmitter
-    if arguments.packets:
-        keep_full(block.link)
-    command = [sys.executable, *sys.argv, "--rates", str(rate), "--report", block.csi_address()]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as reporter:
-        time.sleep(2)
-        graph.start()
-        print(time.monotonic() + block.statistics()["max_delay"], file=reporter.stdin, flush=True)
-        cpu, stolen = time.process_time(), stolen_seconds()
-        time.sleep(arguments.seconds)
-        load, stolen = time.process_time() - cpu, stolen_seconds() - stolen
-        counts = block.statistics()
-        graph.stop()
-        graph.wait()
-        reporter.kill()
-    faults, vectors = {key: counts[key] for key in FAULTS}, counts["symbols"] / arguments.seconds
+    noise = 0.01 * rng.standard_normal((61, *channel.shape, 2), np.float32).view(np.complex64)
+    words = 2 * waveform.vectors // ldpc.LENGTH
+    earlier = tuple((age, 2**words - 1) for age in range(1, 9))
+    answer = Acknowledgement(1, session, 0, 2**words - 1, 0.65, 0, 0, earlier).pack(words)
+    with zmq.Context() as context, context.socket(zmq.PUSH) as port:
+        port.linger = port.sndtimeo = 0
+        port.connect(address)
+        for frame in itertools.takewhile(lambda _: sender.poll() is None, itertools.count()):
+            time.sleep(max(0, start + (frame + 1) * waveform.samples / rate - time.monotonic()))
+            rows = channel + noise[frame % len(noise), ..., 0]
+            for user in range(waveform.users * bool(port.poll(0, zmq.POLLOUT))):
+                facts = (
+                    frame * waveform.symbols,
+                    waveform.symbols,
+                    user,
+                    1e-3,
+                    waveform.report_carriers,
+                )
+                own = rows[None, :, user, None] if waveform.carries_packets else rows[:, user, None]
+                if port.poll(0, zmq.POLLOUT):
+                    port.send(native_format.encode(Update(own, *facts, answer * bool(session))))
+
+
+def on_air(arguments, python, method, rate, seconds, **more):
+    """Returns the processor's seconds for each sample."""
+    link = {
+        name: getattr(arguments, name)
+        for name in ("users", "antennas", "waveform", "frame_symbols")
+    }
+    waveform, stolen = make_waveform(**link), stolen_seconds()
+    options = (
+        link
+        | more
+        | {"method": method, "threads": arguments.threads, "max_delay": arguments.max_delay}
+    )
+    options |= {"frequency": 1e9, "sample_rate": rate, "device_args": device()}
+    options |= {"csi_address": "tcp://127.0.0.1:*", "payload": arguments.payload}
+    command = [python, Path(__file__).with_name("sender.py"), json.dumps([options, seconds])]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as sender:
+        report(waveform, rate, sender)
+        own = answer_of(sender)
+    cost = own["cpu"] / (own["frames"] * waveform.samples)
     print(
-        f"{rate / 1e6:g} Msample/s: {faults}; {vectors / 1e3:.0f} k vectors/s, "
-        f"{vectors / alone:.0%} of one thread of precode; delay limit {counts['max_delay']:.3f} s; "
-        f"{load / arguments.seconds:.2f} cores used, {stolen / arguments.seconds:.2f} stolen; "
-        f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
+        f"{method} at {rate / 1e6:g} Msample/s for {seconds} s: {own['underflows']} underflows, "
+        f"{own['skipped_frames']} frames skipped; {own['cpu'] / seconds:.2f} cores, "
+        f"{1e9 * cost:.0f} ns a sample; peak {own['peak']:.0f} MB; "
+        f"{(stolen_seconds() - stolen) / seconds:.2f} cores stolen",
         flush=True,
     )
-    return not any(faults.values())
-
-
-def receiver_load(arguments, rate):
-    (waveform, channel), seconds = link(arguments), 5
-    flat = channel.reshape(-1, waveform.users, waveform.antennas)[0]
-    options = packet_options(arguments) | {"code_rate": "1/2"}
-    sender = transmitter_for(waveform, arguments.method, flat, **options)
-    if arguments.packets:
-        keep_full(sender)
-    frames = range(int(seconds * rate / waveform.samples) + 9)
-    with tempfile.NamedTemporaryFile() as file:
-        row, rng = flat[0] / np.float32(sender.modulator.gain), np.random.default_rng(0)
-        for slot in frames:
-            noise = 0.02 * rng.standard_normal(2 * waveform.samples, np.float32).view(np.complex64)
-            (sender.frame(slot) @ row + noise).tofile(file)
-        listener = ciprecode.transmitter_c(csi_address=ANY_PORT)  # takes reports, and is never run
-        receiver = ciprecode.receiver_c(
-            csi_address=listener.csi_address(), **keywords(waveform.settings)
-        )
-        graph = gr.top_block()
-        graph.connect(open_source(RadioSettings(1e9, rate, device(rx=file.name))).block, receiver)
-        cpu, start = time.process_time(), time.monotonic()
-        graph.start()
-        time.sleep(seconds)
-        load, seconds = time.process_time() - cpu, time.monotonic() - start
-        heard = receiver.statistics()["frames"]
-        graph.stop()
-        graph.wait()
-    due = seconds * rate / waveform.samples
-    print(f"at {rate:g} samples/s: {load / seconds:.2f} cores, {heard} of {due:.0f} frames")
+    return cost
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--waveform", default="ofdm")
+    parser.add_argument("--payload", default="packets", help="which keeps every queue full")
     parser.add_argument("--frame-symbols", type=int, default=0)
-    parser.add_argument("--users", type=int, default=10)
+    parser.add_argument("--users", type=int, default=16)
     parser.add_argument("--antennas", type=int, default=8)
-    parser.add_argument("--method", default="ci-mmse")
-    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--method", default="ci-fast")
+    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--max-delay", type=lambda s: s if s == "auto" else float(s), default=0.1)
-    parser.add_argument("--rates", type=float, nargs="+", default=[1e6, 1.25e6, 1.5625e6, 2e6])
+    parser.add_argument("--rates", type=float, nargs="+", default=[2e6])
     parser.add_argument("--seconds", type=int, default=60, help="for each rate")
-    parser.add_argument("--packets", action="store_true", help="with every queue full")
-    parser.add_argument("--receiver", action="store_true", help="measure a receiver's load")
+    parser.add_argument("--against", metavar="PYTHON", help="of an earlier release, for ci-triage")
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
-    parser.add_argument("--report", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.report:
-        report_forever(arguments)
     if not arguments.inside:
         with tempfile.TemporaryDirectory() as folder:
             command = Bench(Path(folder)).command(sys.executable, *sys.argv, "--inside")
             return subprocess.call(command)
-    if [name for _, name in socket.if_nameindex() if name not in ("lo", "sit0", "tunl0")]:
+    if not has_only_loopback():
         return "UHD is opened only in a namespace that has nothing but loopback"
     for rate in arguments.rates:
-        if arguments.receiver:
-            receiver_load(arguments, rate)
-        elif not on_air(arguments, rate):
-            break
+        cost = on_air(arguments, sys.executable, arguments.method, rate, arguments.seconds)
+    if arguments.against:
+        arguments.max_delay = 0.3  # its frames last longer, at a rate that it holds
+        earlier = on_air(arguments, arguments.against, "ci-triage", 4e5, 10)
+        print(
+            f"that is {cost / earlier:.3f} of the earlier release's processor time for each sample"
+        )
     return 0
 
 

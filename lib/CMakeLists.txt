@@ -9,7 +9,9 @@ target_link_libraries(_kernel PRIVATE Threads::Threads)
 
 function(add_kernel instruction_set)
     set(target kernel_${instruction_set})
-    add_library(${target} OBJECT kernel.cc solver/solve.cc modem/ldpc.cc modem/samples.cc)
+    add_library(${target} OBJECT kernel.cc solver/solve.cc solver/fast.cc
+        modem/cells.cc modem/impairments.cc modem/ldpc.cc modem/resampling.cc modem/samples.cc
+        modem/words.cc)
     set_target_properties(${target} PROPERTIES
         POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden INTERPROCEDURAL_OPTIMIZATION OFF)
     target_compile_definitions(${target} PRIVATE ISA=${instruction_set})

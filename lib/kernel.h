@@ -10,9 +10,18 @@ namespace ciprecode {
 struct Kernel {
     Solve* solve;
     Price* price;
+    SolveFast* solve_fast;
     FinishSymbols* finish_symbols;
     LdpcEncode* ldpc_encode;
     LdpcDecode* ldpc_decode;
+    EncodeWords* encode_words;
+    DecodeWords* decode_words;
+    MomentsOf* moments_of;
+    TransformSymbols* transform_symbols;
+    TurnCells* turn_cells;
+    Impair* impair;
+    CombineRows* combine_rows;
+    FilterSegments* filter_segments;
 };
 
 namespace portable {

@@ -122,6 +122,7 @@ inline Complex wide(std::complex<double> a)
 }
 inline Complex conj(Complex a) { return {a.re, -a.im}; }
 inline Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
+inline Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
 inline Complex operator*(Complex a, Real b) { return {a.re * b, a.im * b}; }
 inline Complex operator*(Complex a, Complex b)
 {
@@ -153,17 +154,39 @@ struct ProductSum {
 };
 
 // Lane i of the result is lane source[i] of a and b laid end to end.
-template <class Vector>
-Vector shuffle(Vector a, Vector b, Mask source)
+template <class Vector, class Places>
+Vector shuffle(Vector a, Vector b, Places source)
 {
 #if defined(__clang__)
+    constexpr int count = sizeof a / sizeof a[0];
     Vector result{};
-    for (int i = 0; i < lane_count; ++i)
-        result[i] = source[i] < lane_count ? a[source[i]] : b[source[i] - lane_count];
+    for (int i = 0; i < count; ++i)
+        result[i] = source[i] < count ? a[source[i]] : b[source[i] - count];
     return result;
 #else
     return __builtin_shuffle(a, b, source);
 #endif
+}
+
+// Reads lane_count complex values from memory.
+inline Complex load(const std::complex<float>* from)
+{
+    Real halves[2];
+    Mask even{};
+    __builtin_memcpy(halves, from, sizeof halves);
+    for (int lane = 0; lane < lane_count; ++lane)
+        even[lane] = 2 * lane;
+    return {shuffle(halves[0], halves[1], even), shuffle(halves[0], halves[1], even + 1)};
+}
+
+inline void store(std::complex<float>* to, Complex value)
+{
+    Mask low{};
+    for (int lane = 0; lane < lane_count; ++lane)
+        low[lane] = lane / 2 + lane % 2 * lane_count;
+    const Real halves[2] = {shuffle(value.re, value.im, low),
+                            shuffle(value.re, value.im, low + lane_count / 2)};
+    __builtin_memcpy(static_cast<void*>(to), halves, sizeof halves);
 }
 
 // Interleaving the two halves log2(lane_count) times transposes a square.

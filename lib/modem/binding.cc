@@ -2,7 +2,6 @@
 // The binding of the modem's inner loops.
 #include "alignment.h"
 #include "../binding.h"
-#include "moments.h"
 #include "tracking.h"
 #include "viterbi.h"
 
@@ -27,23 +26,121 @@ py::tuple align_rows(const Array<std::complex<float>>& before,
     return py::make_tuple(turns, overlap);
 }
 
-py::tuple moments(const Array<std::complex<float>>& samples)
+py::tuple moments(const Array<std::complex<float>>& samples, const std::string& instruction_set)
 {
     require(samples.size() > 0, "no samples");
-    const Moments found = moments_of(samples.data(), samples.size());
+    const Moments found = kernel_named(instruction_set).moments_of(samples.data(), samples.size());
     return py::make_tuple(found.mean, found.variance, found.square);
 }
 
-py::tuple track_pilots(const Array<std::complex<double>>& heard, const Array<double>& subcarriers,
-                       double turn, double drift, double most_drift)
+constexpr int padded_symbols(int count) { return (count + 15) / 16 * 16; }
+
+Array<std::complex<float>> transform(const Array<std::complex<float>>& samples, int size, int prefix,
+                                     std::complex<float> dc, std::complex<float> image,
+                                     double carrier, double late,
+                                     const std::string& instruction_set)
 {
-    require(heard.ndim() == 2 && heard.shape(0) > 1 && heard.shape(1) > 0 &&
-                heard.shape(1) == subcarriers.size(),
+    require(size >= 16 && !(size & (size - 1)) && prefix >= 0 && samples.size() >= size + prefix,
+            "malformed symbols");
+    const int count = int(samples.size() / (size + prefix)), stride = padded_symbols(count);
+    const Received received{samples.data(), size, count, prefix, dc, image, carrier, late};
+    Array<std::complex<float>> cells({size, stride});
+    const Kernel& kernel = kernel_named(instruction_set);
+    std::complex<float>* out = cells.mutable_data();
+    py::gil_scoped_release released;
+    kernel.transform_symbols(received, stride, out);
+    return cells;
+}
+
+// `known` is (symbols after the first, pilots). The cells are corrected where they lie.
+py::tuple track_pilots(Array<std::complex<float>>& cells, const Array<std::complex<double>>& known,
+                       const Array<double>& subcarriers, int edge, double turn, double drift,
+                       double most_drift, const std::string& instruction_set)
+{
+    require(cells.ndim() == 2 && known.ndim() == 2 && known.shape(0) > 1 && known.shape(1) > 0 &&
+                known.shape(1) == subcarriers.size() && 2 * edge < cells.shape(0) &&
+                cells.shape(1) == padded_symbols(int(known.shape(0)) + 1),
             "the arrays do not fit each other");
-    PilotFit fit(heard.data(), int(heard.shape(0)), subcarriers.data(), int(heard.shape(1)), turn);
-    const Track track = fit.run(drift, most_drift);
-    return py::make_tuple(Array<double>(track.phases.size(), track.phases.data()), track.slope,
-                          track.drift, track.noise_power, track.intact);
+    const int size = int(cells.shape(0)), stride = int(cells.shape(1));
+    const int count = int(known.shape(0)) + 1, pilots = int(known.shape(1));
+    const Kernel& kernel = kernel_named(instruction_set);
+    std::complex<float>* values = cells.mutable_data();
+    Track track;
+    {
+        py::gil_scoped_release released;
+        std::vector<std::complex<double>> heard(known.data(), known.data() + known.size());
+        for (int p = 0; p < pilots; ++p) {
+            const std::int64_t bin = int(subcarriers.data()[p]) & (size - 1);
+            for (int t = 1; t < count; ++t)
+                heard[(t - 1) * pilots + p] *= values[bin * stride + t];
+        }
+        track = PilotFit(heard.data(), count - 1, subcarriers.data(), pilots, turn)
+                    .run(drift, most_drift);
+        std::vector<std::complex<double>> centre(count);
+        std::vector<double> radians(count);
+        for (int t = 0; t < count; ++t) {
+            const double phase = t ? track.phases[t - 1] : track.phases[0] - track.slope;
+            centre[t] = std::polar(1.0, -phase), radians[t] = -track.drift * turn * t;
+        }
+        kernel.turn_cells(values, size, stride, count, edge, centre.data(), radians.data());
+    }
+    return py::make_tuple(track.slope, track.drift, track.noise_power, track.intact);
+}
+
+double impair(Array<std::complex<float>>& samples, double phase, double carrier, double walk_step,
+              const Array<std::uint8_t>& walk, float noise_level, const Array<std::uint64_t>& noise,
+              std::complex<float> image, std::complex<float> dc, std::complex<float> gain,
+              const std::string& instruction_set)
+{
+    const py::ssize_t count = samples.size();
+    require((!walk_step || walk.size() == count) && (!noise_level || noise.size() == count),
+            "the arrays do not fit each other");
+    const auto draws = reinterpret_cast<const std::uint32_t*>(noise_level ? noise.data() : nullptr);
+    const Flaws flaws{phase,       carrier, walk_step, walk_step ? walk.data() : nullptr, draws,
+                      noise_level, image,   dc,        gain};
+    const Kernel& kernel = kernel_named(instruction_set);
+    std::complex<float>* values = samples.mutable_data();
+    py::gil_scoped_release released;
+    return kernel.impair(flaws, values, count);
+}
+
+Array<std::complex<float>> filter_segments(const Array<std::complex<float>>& samples,
+                                           const Array<std::complex<float>>& responses, int margin,
+                                           double first, int step, std::int64_t count, double drift,
+                                           const std::string& instruction_set)
+{
+    require(samples.ndim() == 2 && responses.ndim() == 3 && responses.shape(1) == samples.shape(0),
+            "the arrays do not fit each other");
+    const int outputs = int(responses.shape(0)), length = int(responses.shape(2));
+    require(length >= 16 && !(length & (length - 1)) && margin >= 0 && step > 0 && count >= 0 &&
+                length - 2 * margin >= step && std::isfinite(first + drift),
+            "malformed segments");
+    const Segments in{samples.data(), samples.shape(1), responses.data(), outputs,
+                      int(samples.shape(0)), length, margin, step, first, drift};
+    Array<std::complex<float>> filtered({py::ssize_t(outputs), py::ssize_t(count)});
+    const Kernel& kernel = kernel_named(instruction_set);
+    std::complex<float>* out = filtered.mutable_data();
+    py::gil_scoped_release released;
+    kernel.filter_segments(in, count, out);
+    return filtered;
+}
+
+// The weighted sum of the rows that lie these lags before the newest, in a ring.
+Array<std::complex<float>> combine_past(const Array<std::complex<float>>& ring, std::int64_t newest,
+                                        const Array<std::int64_t>& lags,
+                                        const Array<std::complex<float>>& weights,
+                                        const std::string& instruction_set)
+{
+    require(ring.ndim() == 3 && ring.size() > 0 && lags.size() == weights.size(),
+            "the arrays do not fit each other");
+    const std::int64_t depth = ring.shape(0), size = ring.size() / depth;
+    std::vector<const std::complex<float>*> rows;
+    for (py::ssize_t i = 0; i < lags.size(); ++i)
+        rows.push_back(ring.data() + ((newest - lags.data()[i]) % depth + depth) % depth * size);
+    Array<std::complex<float>> sum({ring.shape(1), ring.shape(2)});
+    kernel_named(instruction_set)
+        .combine_rows(rows.data(), weights.data(), int(rows.size()), int(size), sum.mutable_data());
+    return sum;
 }
 
 // Several times faster than NumPy, which first widens the values. It wraps those out of range.
@@ -97,15 +194,75 @@ py::tuple finish(const Array<std::complex<float>>& cells, const Array<std::compl
     return py::make_tuple(samples, clipped);
 }
 
-Code code_of(const Array<std::int8_t>& shifts, const py::array& words)
+Code code_of(const Array<std::int8_t>& shifts)
 {
     const std::int8_t* values = shifts.data();
     require(shifts.ndim() == 2 && shifts.shape(0) < ldpc_columns &&
                 shifts.shape(1) == ldpc_columns &&
                 std::all_of(values, values + shifts.size(), [](int s) { return s < ldpc_block; }),
             "malformed code");
-    require(words.ndim() == 2 && words.shape(1) == ldpc_length, "malformed words");
     return {values, int(shifts.shape(0))};
+}
+
+Code code_of(const Array<std::int8_t>& shifts, const py::array& words)
+{
+    require(words.ndim() == 2 && words.shape(1) == ldpc_length, "malformed words");
+    return code_of(shifts);
+}
+
+using Grid = std::array<int, 3>; // subcarriers, symbols in time, and the bits of a symbol
+
+Words words_of(const Array<std::int8_t>& shifts, const Array<std::uint8_t>& scrambler,
+               std::uint16_t crc_start, const Grid& grid)
+{
+    const Code code = code_of(shifts);
+    const int count = grid[0] * grid[1] * grid[2] / ldpc_length;
+    const int bytes = (ldpc_columns - code.rows) * ldpc_block / 8;
+    require(std::min({grid[0], grid[1], grid[2]}) > 0 && scrambler.size() == count * bytes,
+            "malformed words");
+    return {code, count, bytes, scrambler.data(), crc_start, grid[0], grid[1], grid[2]};
+}
+
+void encode_words(const Array<std::int8_t>& shifts, const Array<std::uint8_t>& scrambler,
+                  std::uint16_t crc_start, const Grid& grid, const std::string& octets,
+                  Array<std::uint8_t>& values, const std::string& instruction_set)
+{
+    const Words words = words_of(shifts, scrambler, crc_start, grid);
+    require(words.count > 0 && int(octets.size()) == words.count * (words.bytes - crc_bytes) &&
+                values.size() == grid[0] * grid[1],
+            "the arrays do not fit each other");
+    // It keeps the GIL, since handing that over would take longer than the work.
+    kernel_named(instruction_set)
+        .encode_words(words, reinterpret_cast<const std::uint8_t*>(octets.data()),
+                      values.mutable_data());
+}
+
+py::tuple decode_words(const Array<std::int8_t>& shifts, const Array<std::uint8_t>& scrambler,
+                       std::uint16_t crc_start, const Grid& grid, const Array<float>& distances,
+                       bool lowest_bit_first, bool own_scales, const Array<float>& trust,
+                       const Array<std::int16_t>& soft, int most_iterations,
+                       const std::string& instruction_set)
+{
+    const Words words = words_of(shifts, scrambler, crc_start, grid);
+    require(distances.size() == grid[0] * grid[1] * grid[2] && trust.size() == grid[1] &&
+                soft.size() == 2 * soft_levels && (!lowest_bit_first || grid[2] == 2),
+            "the arrays do not fit each other");
+    const Distances heard{distances.data(), lowest_bit_first, own_scales, trust.data(), soft.data()};
+    std::vector<std::uint8_t> octets(words.count * words.bytes);
+    std::vector<std::int32_t> iterations(words.count);
+    Array<std::int64_t> counts({soft_levels, 2});
+    const DecodedWords out{octets.data(), iterations.data(), counts.mutable_data()};
+    const Kernel& kernel = kernel_named(instruction_set);
+    {
+        py::gil_scoped_release released;
+        kernel.decode_words(words, heard, most_iterations, out);
+    }
+    py::list found;
+    for (int w = 0; w < words.count; ++w) {
+        const char* own = reinterpret_cast<const char*>(&octets[w * words.bytes]);
+        found.append(iterations[w] < 0 ? py::object(py::none()) : py::bytes(own, words.bytes - crc_bytes));
+    }
+    return py::make_tuple(found, counts);
 }
 
 void encode(const Array<std::int8_t>& shifts, Array<std::uint8_t>& bits,
@@ -140,7 +297,14 @@ void bind_modem(py::module_& module)
     module.def("viterbi", &decode_convolutional);
     module.def("align", &align_rows);
     module.def("moments", &moments);
+    module.def("transform_symbols", &transform);
     module.def("track_pilots", &track_pilots);
+    module.def("impair", &impair);
+    module.def("filter_segments", &filter_segments);
+    module.def("combine_past", &combine_past);
+    module.def("encode_words", &encode_words);
+    module.def("decode_words", &decode_words);
+    module.attr("SOFT_LEVELS") = soft_levels;
     module.def("look_up", &look_up);
     module.def("finish_symbols", &finish, "cells"_a, "payload"_a, "bins"_a, "scales"_a, "prefix"_a,
                "taps"_a, "history"_a.noconvert(), "instruction_set"_a);

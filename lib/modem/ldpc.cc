@@ -154,14 +154,23 @@ private:
     Column columns_[ldpc_columns];
 };
 
-// to ^= from, read from `shift` on and round the block.
-void add_shifted(std::uint8_t* __restrict to, const std::uint8_t* __restrict from, int shift)
-{
-    for (int i = 0; i < ldpc_block - shift; ++i)
-        to[i] ^= from[i + shift];
-    for (int i = 0; i < shift; ++i)
-        to[ldpc_block - shift + i] ^= from[i];
-}
+// A block with a byte for each bit, stored twice over like the decoder's, and padded.
+struct Bits {
+    static constexpr int length = 96;
+    std::uint8_t twice[ldpc_block + length];
+
+    void set(const std::uint8_t* from)
+    {
+        std::memcpy(twice, from, ldpc_block);
+        std::memcpy(twice + ldpc_block, from, ldpc_block);
+    }
+
+    void add_to(std::uint8_t* __restrict to, int shift) const
+    {
+        for (int i = 0; i < length; ++i)
+            to[i] ^= twice[i + shift];
+    }
+};
 
 } // namespace
 
@@ -179,23 +188,28 @@ void ldpc_encode(const Code& code, std::int64_t words, std::uint8_t* bits)
 {
     const auto layers = layers_of(code);
     const int first_parity = ldpc_columns - code.rows;
+    Bits blocks[ldpc_columns] = {};
     for (std::uint8_t* word = bits; word < bits + words * ldpc_length; word += ldpc_length) {
-        std::uint8_t sums[ldpc_columns][ldpc_block] = {};
-        std::uint8_t* parity = word + first_parity * ldpc_block;
-        std::fill(parity, word + ldpc_length, 0);
+        for (int column = 0; column < first_parity; ++column)
+            blocks[column].set(word + column * ldpc_block);
+        std::uint8_t sums[ldpc_columns][Bits::length], next[Bits::length] = {};
         for (int row = 0; row < code.rows; ++row) {
+            std::uint8_t sum[Bits::length] = {};
             for (const Edge& edge : layers[row])
                 if (edge.column < first_parity)
-                    add_shifted(sums[row], word + edge.column * ldpc_block, edge.shift);
-            add_shifted(parity, sums[row], 0);
+                    blocks[edge.column].add_to(sum, edge.shift);
+            for (int i = 0; i < Bits::length; ++i)
+                next[i] ^= sums[row][i] = sum[i];
         }
+        blocks[first_parity].set(next);
+        std::memcpy(word + first_parity * ldpc_block, next, ldpc_block);
+        std::fill_n(next, Bits::length, 0);
         for (int row = 0; row + 1 < code.rows; ++row) {
-            std::uint8_t* next = parity + (row + 1) * ldpc_block;
-            add_shifted(next, sums[row], 0);
+            for (int i = 0; i < Bits::length; ++i)
+                next[i] ^= sums[row][i];
             if (const int shift = code.shifts[row * ldpc_columns + first_parity]; shift >= 0)
-                add_shifted(next, parity, shift);
-            if (row > 0)
-                add_shifted(next, next - ldpc_block, 0);
+                blocks[first_parity].add_to(next, shift);
+            std::memcpy(word + (first_parity + row + 1) * ldpc_block, next, ldpc_block);
         }
     }
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The binding of the solver, which shares the vectors out among threads.
+#include <cstring>
 #include <future>
 #include <limits>
 #include <optional>
@@ -10,17 +11,21 @@ using namespace ciprecode;
 
 namespace {
 
-constexpr std::int64_t vectors_worth_a_thread = 512;
+constexpr std::int64_t vectors_worth_a_thread = 512, longest_stretch = 1024;
 constexpr py::ssize_t most_items = std::numeric_limits<std::int32_t>::max() - 64;
 
-void solve_on_threads(const Kernel& kernel, const Job& job, std::int64_t vectors, int threads)
+int useful_threads(std::int64_t vectors, int threads)
 {
-    threads = int(std::clamp<std::int64_t>(vectors / vectors_worth_a_thread, 1, threads));
-    Shares shares(vectors, threads);
+    return int(std::clamp<std::int64_t>(vectors / vectors_worth_a_thread, 1, threads));
+}
+
+template <class Work>
+void on_threads(std::int64_t vectors, int threads, const Work& work)
+{
     std::vector<std::future<void>> helpers;
-    for (int i = 1; i < threads; ++i)
-        helpers.push_back(std::async(std::launch::async, [&] { kernel.solve(job, shares); }));
-    kernel.solve(job, shares);
+    for (int i = 1; i < useful_threads(vectors, threads); ++i)
+        helpers.push_back(std::async(std::launch::async, work));
+    work();
     for (auto& helper : helpers)
         helper.get();
 }
@@ -28,11 +33,14 @@ void solve_on_threads(const Kernel& kernel, const Job& job, std::int64_t vectors
 // Several times faster than NumPy, and it runs before the threads start.
 bool has_zero(const Array<std::complex<float>>& symbols)
 {
-    const float* parts = reinterpret_cast<const float*>(symbols.data());
-    int found = 0;
-    for (py::ssize_t i = 0, count = symbols.size(); i < count; ++i)
-        found |= (parts[2 * i] == 0) & (parts[2 * i + 1] == 0);
-    return found;
+    const std::complex<float>* values = symbols.data();
+    std::uint64_t borrows = 0; // only a zero, less its signs, borrows from the top bit
+    for (py::ssize_t i = 0, count = symbols.size(); i < count; ++i) {
+        std::uint64_t bits;
+        std::memcpy(&bits, values + i, sizeof bits);
+        borrows |= (bits & 0x7fffffff7fffffff) - 1;
+    }
+    return borrows >> 63;
 }
 
 Job job_for(const Array<std::complex<float>>& channels, const Array<double>& loading)
@@ -49,6 +57,16 @@ Job job_for(const Array<std::complex<float>>& channels, const Array<double>& loa
     job.channels = channels.data();
     job.loading = loading.data();
     return job;
+}
+
+void require_symbols_fit(const Job& job, const py::array& symbols, const Array<std::int64_t>& ends)
+{
+    require(symbols.ndim() == 2 && symbols.shape(0) <= most_items, "too many vectors for one call");
+    const py::ssize_t count = job.channel_count;
+    require(symbols.shape(1) == job.users && ends.size() == count && ends.data()[0] >= 0 &&
+                ends.data()[count - 1] == symbols.shape(0) &&
+                std::is_sorted(ends.data(), ends.data() + count),
+            "the arrays do not fit each other");
 }
 
 Array<float> prices(const Array<std::complex<float>>& channels, const Array<double>& loading,
@@ -74,14 +92,11 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
                 int threads, const std::string& instruction_set)
 {
     Job job = job_for(channels, loading);
-    require(symbols.ndim() == 2 && order >= 2 && threads >= 1, "malformed problem");
-    const py::ssize_t count = job.channel_count, users = job.users, vectors = symbols.shape(0);
-    require(vectors <= most_items, "too many vectors for one call");
-    require(symbols.shape(1) == users && ends.size() == count && ends.data()[0] >= 0 &&
-                ends.data()[count - 1] == vectors &&
-                std::is_sorted(ends.data(), ends.data() + count) &&
-                (!user_prices || user_prices->size() == count * users),
-            "the arrays do not fit each other");
+    require_symbols_fit(job, symbols, ends);
+    const py::ssize_t users = job.users, vectors = symbols.shape(0);
+    require(order >= 2 && threads >= 1 &&
+                (!user_prices || user_prices->size() == job.channel_count * users),
+            "malformed problem");
 
     Array<std::complex<float>> x({vectors, py::ssize_t(job.antennas)});
     Array<double> margin(vectors), gain(qam ? vectors : 0);
@@ -104,9 +119,67 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
     const Kernel& kernel = kernel_named(instruction_set);
     {
         py::gil_scoped_release released;
-        solve_on_threads(kernel, job, vectors, threads);
+        Shares shares(vectors, useful_threads(vectors, threads));
+        on_threads(vectors, threads, [&] { kernel.solve(job, shares); });
     }
     return py::make_tuple(x, margin, iterations, outcome, gain, given_up);
+}
+
+// Gives each channel's vectors one gain, at which their mean power is `power`.
+bool share_gain(const FastJob& job, const std::vector<Stretch>& stretches, double power)
+{
+    std::vector<double> energies(job.channel_count);
+    for (const Stretch& stretch : stretches)
+        energies[stretch.channel] += stretch.energy;
+    for (const auto& [channel, begin, end, _] : stretches) {
+        const double energy = energies[channel];
+        if (!std::isfinite(energy))
+            return false;
+        const std::int64_t count = job.ends[channel] - (channel ? job.ends[channel - 1] : 0);
+        const double gain = energy > 1e-30 ? std::sqrt(power * count / energy) : 0;
+        for (std::int64_t i = begin * job.antennas; i < end * job.antennas; ++i)
+            job.x[i] *= float(gain);
+        for (std::int64_t i = begin; i < end; ++i)
+            job.margin[i] *= gain;
+    }
+    return true;
+}
+
+py::tuple solve_fast(const Array<std::complex<float>>& channels, const Array<std::int64_t>& ends,
+                     const Array<double>& loading, const Array<double>& norms,
+                     const Array<double>& typical, const Array<float>& tunings,
+                     const Array<std::complex<float>>& symbols, double power, int threads,
+                     const std::string& instruction_set)
+{
+    FastJob job{job_for(channels, loading), reinterpret_cast<const Tuning*>(tunings.data()),
+                norms.data(), typical.data()};
+    require_symbols_fit(job, symbols, ends);
+    const py::ssize_t count = job.channel_count, vectors = symbols.shape(0);
+    require(norms.size() == count * job.users && typical.size() == count && threads >= 1 &&
+                size_t(tunings.nbytes()) == count * sizeof(Tuning),
+            "the arrays do not fit each other");
+    Array<std::complex<float>> x({vectors, py::ssize_t(job.antennas)});
+    Array<double> margin(vectors);
+    job.ends = ends.data(), job.symbols = symbols.data();
+    job.x = x.mutable_data(), job.margin = margin.mutable_data();
+
+    const Kernel& kernel = kernel_named(instruction_set);
+    bool finite;
+    {
+        py::gil_scoped_release released;
+        std::vector<Stretch> stretches;
+        for (std::int64_t channel = 0, begin = 0; channel < count; ++channel)
+            for (; begin < job.ends[channel]; begin = stretches.back().end)
+                stretches.push_back(
+                    {channel, begin, std::min(begin + longest_stretch, job.ends[channel]), 0});
+        std::atomic<size_t> next{0};
+        on_threads(vectors, threads, [&] {
+            for (size_t own; (own = next++) < stretches.size();)
+                kernel.solve_fast(job, stretches[own]);
+        });
+        finite = share_gain(job, stretches, power);
+    }
+    return py::make_tuple(x, margin, finite);
 }
 
 } // namespace
@@ -117,6 +190,7 @@ void ciprecode::bind_solver(py::module_& module)
     module.def("solve", &solve, "channels"_a, "ends"_a, "loading"_a, "prices"_a, "symbols"_a,
                "order"_a, "power"_a, "qam"_a, "strict"_a, "linear"_a, "loaded"_a, "warm_start"_a,
                "exact_only"_a, "threads"_a, "instruction_set"_a);
+    module.def("solve_fast", &solve_fast);
     module.def("prices", &prices, "channels"_a, "loading"_a, "order"_a, "instruction_set"_a);
     module.def("has_zero", &has_zero);
     module.def("most_opened", &most_opened);

@@ -72,6 +72,27 @@ private:
     std::atomic<std::int64_t> next_{0};
 };
 
+// The constants of `ci-fast`, in the order of precoding/fast_table.py. Each triple holds the values
+// in the first, the middle and the last round.
+struct Tuning {
+    float rounds, start, load, leverage_power, target_power, weight_power;
+    float pull[3], fade[3], edge[3], step[3], level[3];
+};
+
+// Some of one channel's QPSK vectors, for `ci-fast`.
+struct Stretch {
+    std::int64_t channel, begin, end;
+    double energy; // of their x, which is at no particular scale
+};
+
+struct FastJob : Job {
+    const Tuning* tunings; // for each channel
+    const double* norms;   // (channel_count, users), of the rows
+    const double* typical; // a typical norm for each channel
+};
+
+// Writes the stretch's energy, and the x and the margin of its vectors.
+using SolveFast = void(const FastJob& job, Stretch& stretch);
 // Solves shares until none is left. A vector's answer never depends on the others.
 using Solve = void(const Job& job, Shares& shares);
 // Writes (channel_count, users) prices for triage.
@@ -81,6 +102,7 @@ using Price = void(const Job& job, float* prices);
 namespace ISA {
 Solve solve_shares;
 Price price;
+SolveFast solve_fast;
 }
 #endif
 

@@ -5,6 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
+from . import _kernel
+from .precoding.native import instruction_set
+
 _FLAT_TO = 0.44  # cycles a sample
 
 
@@ -63,8 +66,9 @@ class Resampler:
     def __init__(
         self, length: int, margin: int, response: Callable[[np.ndarray], np.ndarray]
     ) -> None:
-        """The response is a function of cycles a sample."""
-        self._length, self.margin = length, margin
+        """The response is a function of cycles a sample. The length rises to a power of two."""
+        length = 2 ** (length - 1).bit_length()
+        self.margin, self._instruction_set = margin, instruction_set()
         self.radians = 2 * np.pi * fft.fftfreq(length)
         self.response = response(fft.fftfreq(length)).astype(np.complex64)
 
@@ -82,18 +86,10 @@ class Resampler:
         A stack of responses in place of its own gives a stack of outputs.
         """
         response = self.response if response is None else response
-        each = (self._length - 2 * self.margin) // step
-        middles = np.arange(0, count, each) + (each - 1) / 2
-        starts = first + step * (middles * (1 + drift) - (each - 1) / 2)
-        whole = np.floor(starts).astype(np.intp)
-        lead = max(0, self.margin - whole[0])
-        line = np.zeros(lead + max(len(samples), whole[-1] + self._length), np.complex64)
-        line[lead : lead + len(samples)] = samples
-        segments = np.array([line[at : at + self._length] for at in whole - self.margin + lead])
-        spectra = fft.fft(segments) * phasors(np.outer(starts - whole, self.radians))
-        output = fft.ifft(spectra * response[..., None, :])
-        kept = output[..., self.margin : self.margin + each * step : step]
-        return kept.reshape(*response.shape[:-1], -1)[..., :count]
+        stack = response.astype(np.complex64, copy=False).reshape(-1, 1, response.shape[-1])
+        line, places = np.asarray(samples, np.complex64)[None], (first, step, count, drift)
+        output = _kernel.filter_segments(line, stack, self.margin, *places, self._instruction_set)
+        return output.reshape(*response.shape[:-1], count)
 
 
 def could_be_floats(values: np.ndarray) -> bool:

@@ -30,7 +30,7 @@ class Sequence:
         self._generator = np.random.PCG64(entropy)
         self._position = 0
 
-    def _words(self, start: int, count: int) -> np.ndarray:
+    def words(self, start: int, count: int) -> np.ndarray:
         start, count = int(start), int(count)
         if start != self._position:
             self._generator.advance((start - self._position) % 2**128)
@@ -39,16 +39,16 @@ class Sequence:
 
     def octets(self, start: int, count: int) -> np.ndarray:
         skip = start % 8
-        return self._words(start // 8, (skip + count + 7) // 8).view(np.uint8)[skip : skip + count]
+        return self.words(start // 8, (skip + count + 7) // 8).view(np.uint8)[skip : skip + count]
 
     def uniform(self, start: int, count: int) -> np.ndarray:
         """Returns `count` numbers in [0, 1), from position `start` on."""
-        return (self._words(start, count) >> np.uint64(11)) * 2.0**-53
+        return (self.words(start, count) >> np.uint64(11)) * 2.0**-53
 
     def gaussian(self, start: int, count: int, shape: tuple[int, ...] = ()) -> np.ndarray:
         """Items of the given shape, complex64 with unit variance, by Box and Muller's method."""
         size = int(np.prod(shape))
-        halves = self._words(start * size, count * size).view("<u4")
+        halves = self.words(start * size, count * size).view("<u4")
         level = (halves[0::2].astype(np.float32) + np.float32(0.5)) * np.float32(2.0**-32)
         radius = np.sqrt(-np.log(level))
         angle = halves[1::2].astype(np.float32) * np.float32(2 * np.pi * 2.0**-32)

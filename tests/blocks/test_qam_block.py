@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, ciprecode, digital
 
-from support.arrays import rayleigh
+from support.arrays import psk, rayleigh
 from support.graphs import ANTENNAS, Rig, native, sender
 
 
@@ -36,6 +36,15 @@ def test_gain_groups_do_not_depend_on_cuts_and_the_last_is_not_lost(rng, max_bat
     )
     assert np.array_equal(x, expected.x)
     np.testing.assert_allclose(gain, expected.gain, rtol=1e-6)
+
+
+@pytest.mark.parametrize("max_batch", [1, 37, 16384])
+def test_ci_fast_does_not_depend_on_cuts(rng, max_batch):
+    users, lengths = 2 * ANTENNAS, np.tile([64, 36], 10)
+    channels, symbols = rayleigh(rng, 10, users, ANTENNAS), psk(rng, 4, 1000, users)
+    x, _ = run_with_gain(symbols, [native(channels, 0, 100)], method="ci-fast", max_batch=max_batch)
+    precoder = ciprecode.Precoder(4, "ci-fast")
+    assert np.array_equal(x, precoder.precode(channels.repeat(2, 0), symbols, lengths=lengths).x)
 
 
 @pytest.mark.parametrize("mode", ["lockstep", "latest"])

@@ -227,10 +227,25 @@ def test_bench():
     assert min(rates["block_csi"], rates["per_symbol_csi"]) > 0
 
 
+def test_bench_measures_the_link_of_a_rig_file(tmp_path):
+    rig = tmp_path / "rig.toml"
+    rig.write_text(
+        '[link]\nusers = 3\nantennas = 2\npackets = true\nmethod = "ci-fast"\nrate = "5G"\n'
+        'frequency = "1G"\n[transmit]\nsink = "usrp"\nseconds = 9999'
+    )
+    text = cli("bench --rig", rig).stdout
+    assert text.startswith("3 users on 2 antennas, QPSK, ci-fast")
+    assert "With OFDM, packets and reports" in text
+    assert text.count("too slow for 5,000,000") == 4
+    link = cli_json("bench --seconds 0.05 --rig", rig)["link"]
+    slower_end = min(link["transmitter_sample_rate"], link["all_receivers_sample_rate"])
+    assert 0 < link["both_ends_sample_rate"] <= slower_end
+
+
 def test_the_lower_layers_import_without_gnu_radio():
     code = """
 import importlib, pkgutil, sys
-for layer in ("precoding", "coding", "channels", "csi", "waveforms", "link", "studies"):
+for layer in ("precoding", "coding", "channels", "csi", "waveforms", "link", "simulation"):
     package = importlib.import_module(f"gnuradio.ciprecode.{layer}")
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         importlib.import_module(module.name)
@@ -244,5 +259,5 @@ for layer in ("precoding", "coding", "channels", "csi", "waveforms", "link", "st
         "csi False True",
         "waveforms False True",
         "link False True",
-        "studies False True",
+        "simulation False True",
     ]

@@ -22,6 +22,14 @@ def test_more_users_than_antennas_get_their_packets(users, rate):
     assert result["ber"] > 5e-4
 
 
+def test_ci_fast_carries_sixteen_users_without_retries():
+    result = cli_json(
+        PACKETS, "--method ci-fast --users 16 --code-rate 1/2 --retries 0 --symbols 5e5"
+    )
+    assert result["packets"] > 500
+    assert result["packet_loss"] <= 0.01
+
+
 def test_a_link_that_decodes_nothing_shows_it():
     result = cli_json(PACKETS, "--users 16 --antennas 2 --retries 0 --symbols 3e4")
     assert (result["packet_loss"], result["goodput"]) == (1, 0)

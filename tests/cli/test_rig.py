@@ -23,7 +23,7 @@ def test_a_rig_file_from_windows_with_a_flag_over_it(tmp_path, encoding):
     (tmp_path / "rig.toml").write_text(text, encoding, newline="\r\n")
     result = cli_json("loopback --snr-db 25 --rig", tmp_path / "rig.toml", SHORT)
     chosen = result["users"], result["method"], result["snr_db"], result["room"]["sample_rate"]
-    assert chosen == (3, "ci-triage", 25, 1e6)
+    assert chosen == (3, "ci-fast", 25, 1e6)
     assert result["words"] > 0
 
 

@@ -67,7 +67,9 @@ def test_the_radio_sends_what_the_files_hold(on_air, tmp_path, channel_file, ant
 @pytest.mark.parametrize("stall", [0.08, 0.19, 0.6])
 def test_it_survives_a_stall(on_air, tmp_path, channel_file, model, rate, stall):
     """A little under, a little over and far over the delay limit."""
-    radio = device(model=model, tx=tmp_path / "air", stall=0.3, stall_for=stall)
+    radio = device(
+        model=model, tx=tmp_path / "air", stall=0.3, stall_for=stall, flood=int(stall > 0.5)
+    )
     frames = int((1.0 + 3 * stall + (stall > 0.1)) * rate / 4096)
     link, symbols = "--users 1 --antennas 1", frames * make_waveform(1, 1).vectors
     arguments = f"--frequency 1e9 --rate {rate} --max-delay 0.16 --symbols {symbols} --json"

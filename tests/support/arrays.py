@@ -2,6 +2,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.ciprecode import Precoder
+from scipy.special import ndtr
 
 ROOT = Path(__file__).resolve().parents[2]
 PUBLIC_DATA = ROOT.parent / "shared" / "channels"
@@ -27,6 +29,17 @@ def achieved_margin(channel, symbols, x, order):
     symbols = symbols.astype(complex)
     lam = (channel.astype(complex) @ x.astype(complex)[..., None])[..., 0] / symbols * abs(symbols)
     return (lam.real - abs(lam.imag) / np.tan(np.pi / order)).min(axis=-1)
+
+
+def expected_qpsk_ber(channels, symbols, method, snr_db):
+    """Returns (matrices, users) BERs in Gaussian noise, for symbols on the diagonals."""
+    noise_power, count = 10 ** (-snr_db / 10), len(channels)
+    lengths = np.full(count, len(symbols) // count)
+    x = Precoder(4, method, noise_power=noise_power).precode(channels, symbols, lengths=lengths).x
+    received = x.reshape(count, lengths[0], -1) @ channels.astype(np.complex64).transpose(0, 2, 1)
+    signs = np.sign(symbols.view(np.float32)).reshape(count, lengths[0], -1)
+    wrong = ndtr(-received.view(np.float32) * signs / (noise_power / 2) ** 0.5).mean(axis=1)
+    return wrong.reshape(count, -1, 2).mean(axis=2)
 
 
 def degenerate_channels():

@@ -1,6 +1,7 @@
 """Builds the virtual USRP, and runs commands where UHD's discovery can reach nothing."""
 
 import os
+import socket
 import subprocess
 from pathlib import Path
 
@@ -10,6 +11,10 @@ _ONLY_LOOPBACK = 'PATH=$PATH:/usr/sbin:/sbin; ip link set lo up && exec "$@"'
 def device(**arguments):
     pairs = {"type": "soapy", "driver": "virtual_usrp", **arguments}
     return ",".join(f"{name}={value}" for name, value in pairs.items())
+
+
+def has_only_loopback():
+    return {name for _, name in socket.if_nameindex()} <= {"lo", "sit0", "tunl0"}
 
 
 def read_log(path):

@@ -12,6 +12,7 @@
 //   rx=PATH      samples to receive, channels interleaved, then zeros; may be a FIFO
 //   log=PATH     a line for each setting and event
 //   stall=S      blocks the stream once, after S seconds of samples, for stall_for seconds (0.6)
+//   flood=1      reports each interpolated packet that is late, and not each of the host's
 //   lose=S       loses one packet, after S seconds of samples
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -312,10 +313,11 @@ public:
             radiate(buffers, count, start);
         } else {
             // Behind an up-converter, a late packet is dumped at one word a radio clock, and so
-            // takes its own length. Each packet that the up-converter makes of it is reported
+            // takes its own length. Each packet that the up-converter makes of it may be reported
             // (radio_tx_core.v).
             busy_until_ = turn + model_.rfnoc * (count / rate_);
-            const int reports = model_.rfnoc ? int(clock_ / rate_ * count / packet_samples) : 1;
+            const bool floods = model_.rfnoc && argument("flood", "0") == "1";
+            const int reports = floods ? int(clock_ / rate_ * count / packet_samples) : 1;
             errors_.plan(turn + epoch_, [=] { report(SOAPY_SDR_TIME_ERROR, "late", reports); });
         }
         sleep_for(busy_until_ - (buffer_samples + count) / rate_ - now());

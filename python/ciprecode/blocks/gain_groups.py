@@ -1,4 +1,4 @@
-"""Holds QAM vectors back until all that share their gain are there."""
+"""Holds vectors back until all that share their gain are there."""
 
 import time
 

@@ -14,7 +14,7 @@ from ..faults import log
 from ..figures import as_dict
 from ..link.counts import PrecodingCounts
 from ..precoding.geometry import unit
-from ..precoding.methods import check_method
+from ..precoding.methods import check_method, shares_gain
 from ..precoding.precoder import Precoder
 from ..precoding.runs import Runs, at_most
 from ..simulation.scenario import GAIN_SYMBOLS
@@ -75,10 +75,10 @@ class precoder_cc(PrecodingBlock):
         self.set_method(method)
         self._margin_output, self._weights_output = margin_output, weights_output
         self._gain_output = gain_output
-        gain_symbols = checks.whole("gain_symbols", gain_symbols, most=2**14)
-        self._groups = GainGroups(gain_symbols) if family == "qam" else None
-        self._least_batch = gain_symbols if self._groups else 1
-        self._max_batch = max(checks.whole("max_batch", max_batch, most=2**20), self._least_batch)
+        self._gain_symbols = checks.whole("gain_symbols", gain_symbols, most=2**14)
+        self._max_batch = checks.whole("max_batch", max_batch, most=2**20)
+        self._groups: GainGroups | None = None
+        self._least_batch = 1
         self._batch = min(self._max_batch, 16)
         self._idle_symbols, self._order_checked = 0, False
 
@@ -91,9 +91,8 @@ class precoder_cc(PrecodingBlock):
             feed = LatestFeed(endpoint, wire_format, csi_topic, csi_max_age)
         super().__init__([np.complex64] * users, outputs, feed, PrecodingCounts(users))
         self.watch_inputs(users)
+        self._group_if_needed()
         self.reserve(2 * self._max_batch + 2 * (self._least_batch - 1), exactly=True)
-        if self._groups:
-            self.set_min_noutput_items(gain_symbols)
         # Posing as a decimator is a block's only way to get input buffers that hold whole batches.
         self.set_relative_rate(1, self._max_batch)
 
@@ -121,6 +120,7 @@ class precoder_cc(PrecodingBlock):
         return isinstance(self._feed, LockstepFeed) or bool(self._feed.schedule.known.any())
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
+        self._group_if_needed()
         count = min(max(self._batch, self._least_batch), len(outputs[0]), *map(len, inputs))
         started = time.monotonic()
         if isinstance(self._feed, LockstepFeed):
@@ -143,6 +143,17 @@ class precoder_cc(PrecodingBlock):
             self.consume_each(count)
         self.report()
         return count
+
+    def _group_if_needed(self) -> None:
+        """Starts to hold vectors back in groups, once a method is chosen that shares a gain."""
+        own = self._precoder
+        if not self._groups and shares_gain(own.method, own.order, own.family, *self._size):
+            size = self._gain_symbols
+            if self.detail():  # the buffers have been made
+                size = min(size, self._max_batch)
+            self._groups, self._least_batch = GainGroups(size), size
+            self._max_batch = max(self._max_batch, size)
+            self.set_min_noutput_items(size)
 
     def _lockstep(self, feed: LockstepFeed, inputs: Ports, count: int, outputs: Ports) -> int:
         symbols, done = stack(inputs, count), 0
@@ -193,7 +204,7 @@ class precoder_cc(PrecodingBlock):
 
     def _check_order(self, inputs: Ports, count: int) -> None:
         """Once: with a wrong order all would run, and only the BER would show it."""
-        if self._order_checked or self._groups:
+        if self._order_checked or self._precoder.family == "qam":
             return
         symbols = stack(inputs, min(count, 256))
         if count >= 16 and symbols.any():

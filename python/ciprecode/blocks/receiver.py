@@ -10,11 +10,11 @@ import pmt
 
 from ..csi import status
 from ..csi.publisher import CsiPublisher
-from ..csi.update import Update
 from ..figures import as_dict
 from ..link.metrics import ReceiverMetrics
 from ..link.receiver import Receiver
 from ..link.settings import ReceiverSettings
+from ..link.workers import RemoteReceiver
 from ..monitor.recent import STATUS_SECONDS, Monitor
 from ..monitor.wording import describe
 from ..radio.overflows import Stamp, lost_samples
@@ -47,7 +47,8 @@ class receiver_c(Block):
             pick(WaveformSettings, options, users=users, antennas=antennas, order=order)
         )
         self._settings = settings = pick(ReceiverSettings, options)
-        self._link, self._lock = Receiver(waveform, user), threading.Lock()
+        self._link: Receiver | RemoteReceiver = Receiver(waveform, user)
+        self._lock = threading.Lock()
         super().__init__([np.complex64], [np.complex64] * bool(symbol_output), "stats")
         for port in ("packets", "monitor"):
             self.message_port_register_out(pmt.intern(port))
@@ -60,6 +61,10 @@ class receiver_c(Block):
         self._stamp: Stamp | None = None
         self._publisher: CsiPublisher | None = None
         self.on_start()  # now, so that a bad address raises at once
+
+    def hand_over_to(self, remote: RemoteReceiver) -> None:
+        """Leaves the work to another process. Call it before the flowgraph starts."""
+        self._link = remote
 
     def statistics(self) -> dict[str, Any]:
         return as_dict(self.metrics(self._stamp.rate if self._stamp else None))
@@ -99,13 +104,13 @@ class receiver_c(Block):
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         if not len(self._spool):
             with self._lock:
-                heard = list(self._link.push(inputs[0]))
-            for each in heard:
-                for packet in each.packets:
-                    self._deliver(packet)
-                self._feed_back(each.report)
-                if outputs and each.frame.symbols is not None:
-                    self._spool.put(each.frame.symbols)
+                reports, packets, payloads = self._link.take(inputs[0])
+            for packet in packets:
+                self._deliver(packet)
+            for report in reports:
+                self._feed_back(report)
+            for payload in payloads * bool(outputs):
+                self._spool.put(payload)
             self._count_overflows(len(inputs[0]))
             self.consume(0, len(inputs[0]))
             self.report()
@@ -135,17 +140,13 @@ class receiver_c(Block):
             figures = self._monitor.at_receivers(self._link.waveform.modulation.bits, rate)
             self.message_port_pub(pmt.intern("monitor"), pdus.json_pdu(figures))
 
-    def _feed_back(self, report: Update) -> None:
+    def _feed_back(self, report: bytes) -> None:
         """Never waits: a radio cannot, and the next report is only a frame away."""
-        if self._publisher:
-            try:
-                self._publisher.send_update(report)
-                self._link.reports += 1
-            except TimeoutError:
-                cause = (
-                    f"no transmitter takes reports; check that it binds {self._publisher.address}"
-                )
-                self._link.faults.note("reports_dropped", cause)
+        if self._publisher and self._publisher.try_send(report):
+            self._link.reports += 1
+        elif self._publisher:
+            cause = f"no transmitter takes reports; check that it binds {self._publisher.address}"
+            self._link.faults.note("reports_dropped", cause)
 
     def _count_overflows(self, count: int) -> None:
         for tag in self.get_tags_in_window(0, 0, count, _RX_TIME):

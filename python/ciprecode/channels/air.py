@@ -6,8 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from .. import _kernel
+from ..precoding.native import instruction_set
 from ..precoding.runs import Runs, span
-from ..sampling import Resampler, Samples, phasors
+from ..sampling import Resampler, Samples
 from ..seeded import Purpose, Sequence
 from .models import ChannelSource
 
@@ -118,7 +120,7 @@ class Air:
     ) -> None:
         self.mixer, self._flaws, self._resampler = mixer, flaws, resampler
         self.noise_power, self._amplitude = noise_power, amplitude
-        users = range(len(flaws.gain))
+        users, self._instruction_set = range(len(flaws.gain)), instruction_set()
         self._noise = [Sequence(seed, Purpose.NOISE, 1 + user) for user in users]
         self._walks = [Sequence(seed, Purpose.IMPAIRMENTS, 256 + user) for user in users]
         self._arriving = [Samples() for _ in users]
@@ -128,7 +130,7 @@ class Air:
         """(T, antennas) in; out, each user's samples, whose numbers differ with their clocks."""
         if self._flaws.chain_images is not None:
             samples = samples + samples.conj() * self._flaws.chain_images.astype(np.complex64)
-        mixed = self.mixer.mix(samples).T.astype(np.complex64, order="C")
+        mixed = self.mixer.mix(samples).T.astype(np.complex64, "C", copy=False)
         return [self._sample(user, arriving) for user, arriving in enumerate(mixed)]
 
     def _sample(self, user: int, arriving: np.ndarray) -> np.ndarray:
@@ -146,18 +148,19 @@ class Air:
         line.forget_before(int(first + count * step) - 2 * margin)
         self._emitted[user] += count
 
-        phases = 2 * np.pi * flaws.carrier[user] * np.arange(done, done + count)
-        if flaws.phase_walk:
-            steps = self._walks[user].octets(done, count) - np.float32(127.5)
-            walk = self._phases[user] + np.cumsum(steps, dtype=float) * (
-                flaws.phase_walk / _OCTET_RMS
-            )
-            phases, self._phases[user] = phases + walk, float(walk[-1])
-        signal *= phasors(phases)
-        if self.noise_power:
-            level = self._amplitude * math.sqrt(self.noise_power)
-            signal += np.float32(level) * self._noise[user].gaussian(done, count)
-        if flaws.images is not None:
-            signal += signal.conj() * np.complex64(flaws.images[user])
-        dc = flaws.dc[user] * self._amplitude * math.sqrt(self.mixer.mean_gain)
-        return (signal + np.complex64(dc)) * np.complex64(flaws.gain[user])
+        carrier, walk_step = 2 * np.pi * flaws.carrier[user], flaws.phase_walk / _OCTET_RMS
+        level = self._amplitude * math.sqrt(self.noise_power)
+        self._phases[user] += _kernel.impair(
+            signal,
+            self._phases[user] + carrier * done,
+            carrier,
+            walk_step,
+            self._walks[user].octets(done, count * bool(walk_step)),
+            level,
+            self._noise[user].words(done, count * bool(level)),
+            0j if flaws.images is None else flaws.images[user],
+            flaws.dc[user] * self._amplitude * math.sqrt(self.mixer.mean_gain),
+            flaws.gain[user],
+            self._instruction_set,
+        )
+        return signal

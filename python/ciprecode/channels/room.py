@@ -7,8 +7,9 @@ from typing import Protocol
 import numpy as np
 from scipy import fft
 
-from .. import checks
-from ..sampling import Samples, phasors, taper
+from .. import _kernel, checks
+from ..precoding.native import instruction_set
+from ..sampling import phasors, taper
 from .channel_file import ChannelFile
 from .models import ChannelSource, Jakes, Rayleigh
 
@@ -122,10 +123,9 @@ class Multipath:
         self._lateness = skew * (np.arange(len(chains)) % 2 - 0.5)
         self._hold, self._gradual, self._first_change = hold, gradual, first_change
         self._margin = _MARGIN + math.ceil(np.abs(paths.delays).max() + skew)
-        self._length = 2 ** math.ceil(math.log2(6 * self._margin))
-        self._grid = fft.fftfreq(self._length)
-        self._lines = [Samples() for _ in chains]
-        self._done = 0
+        self._grid = fft.fftfreq(2 ** math.ceil(math.log2(6 * self._margin)))
+        self._waiting = np.zeros((len(chains), self._margin), np.complex64)
+        self._done, self._instruction_set = 0, instruction_set()
         self._responses: dict[int, np.ndarray] = {}
 
     def response(self, sample: float, frequencies: np.ndarray) -> np.ndarray:
@@ -140,45 +140,36 @@ class Multipath:
 
     def mix(self, samples: np.ndarray) -> np.ndarray:
         """(T, Nt) in, and (about T, K) out: the last few wait for those after them."""
-        for line, column in zip(self._lines, samples.T, strict=True):
-            line.append(column)
-        parts, end = [], self._lines[0].end - self._margin
+        line, start = (
+            np.hstack([self._waiting, samples.T.astype(np.complex64, copy=False)]),
+            self._done - self._margin,
+        )
+        parts, end = [], start + line.shape[1] - self._margin
         while self._done < end:
             step = max(self._done - self._first_change, 0) // self._hold
             begin = self._first_change + step * self._hold
             stop = min(end, begin + self._hold)
-            spectra = self._spectra(self._done, stop)
-            part = self._through(step, spectra)[: stop - self._done]
+            stretch = line, self._done - start, stop - self._done
+            part = self._through(step, *stretch)
             if self._gradual:
                 share = np.maximum(np.arange(self._done, stop, dtype=float) - begin, 0) / self._hold
-                later = self._through(step + 1, spectra)[: len(part)]
-                part += share.astype(np.float32)[:, None] * (later - part)
+                part += share.astype(np.float32) * (self._through(step + 1, *stretch) - part)
             parts.append(part)
             self._done = stop
-        for line in self._lines:
-            line.forget_before(self._done - self._margin)
-        return np.concatenate(parts)
+        self._waiting = line[:, self._done - self._margin - start :]
+        return (parts[0] if len(parts) == 1 else np.hstack(parts)).T
 
-    def _spectra(self, start: int, stop: int) -> np.ndarray:
-        """(frequencies, Nt, blocks) of overlapping blocks."""
-        each = self._length - 2 * self._margin
-        blocks = -(-(stop - start) // each)
-        padded = np.zeros((len(self._lines), blocks * each + 2 * self._margin), np.complex64)
-        for row, line in zip(padded, self._lines, strict=True):
-            known = line.window(start - self._margin, stop + self._margin)
-            row[: len(known)] = known
-        windows = np.lib.stride_tricks.sliding_window_view(padded, self._length, axis=1)[:, ::each]
-        return np.ascontiguousarray(fft.fft(windows).transpose(2, 0, 1))
-
-    def _through(self, step: int, spectra: np.ndarray) -> np.ndarray:
+    def _through(self, step: int, line: np.ndarray, first: int, count: int) -> np.ndarray:
         if step not in self._responses:
             self._responses = {
                 known: h for known, h in self._responses.items() if known == step - 1
             }
             response = self.response(self._first_change + step * self._hold, self._grid)
-            self._responses[step] = response * taper(self._grid)[:, None, None]
-        mixed = fft.ifft(self._responses[step] @ spectra, axis=0)[self._margin : -self._margin]
-        return mixed.transpose(2, 0, 1).reshape(-1, mixed.shape[1])
+            tapered = response.transpose(1, 2, 0) * taper(self._grid)
+            self._responses[step] = np.ascontiguousarray(tapered, np.complex64)
+        return _kernel.filter_segments(
+            line, self._responses[step], self._margin, first, 1, count, 0, self._instruction_set
+        )
 
 
 def steps_a_frame(doppler_cycles_a_frame: float) -> int:

@@ -20,7 +20,7 @@ COMMANDS = {
     "csi": "send, record or inspect channel state information (CSI), or make keys",
     "sweep": "simulate the BER over a grid of settings",
     "paper": "make the paper's three result figures",
-    "bench": "measure the symbol rate that this machine holds",
+    "bench": "measure the rate that this machine holds, at both ends of a link",
     "grc": "open GNU Radio Companion with the blocks, or register them",
     "doctor": "check the installation",
 }

@@ -117,7 +117,7 @@ def loop(arguments: Arguments, spec: ChannelSpec, method: str) -> LoopSettings:
         transmitter=transmitter(arguments, method=method),
         channel=spec,
         room=room(arguments, spec.file),
-        impaired=not arguments.no_impairments,
+        impaired=not getattr(arguments, "no_impairments", False),
     )
 
 

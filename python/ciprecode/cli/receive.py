@@ -108,6 +108,7 @@ def run(arguments: Arguments) -> int:
     if arguments.packets:
         graph.deliver_to(traffic)
     if hasattr(graph, "recent"):
+        graph.use_all_cores()
         shown = watch.Watch(graph.recent, arguments.log, not arguments.input)
     elif arguments.log:
         raise SettingError("--log needs frames, and these are bare symbols")

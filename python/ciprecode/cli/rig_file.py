@@ -24,6 +24,8 @@ _SECTIONS = {
     "receive": ("receive",),
     "loopback": ("loopback",),
 }
+# The commands that have no section, and whose settings each of them takes.
+_BORROWERS = {"bench": "transmit"}
 _NOT_IN_FILES = "help", "rig"
 # A flag on the left replaces the file's settings on the right as well.
 _REPLACES = {
@@ -45,6 +47,10 @@ def add_option(parser: argparse.ArgumentParser) -> None:
 
 def words_for(command: str, path: Path, flags: argparse.Namespace) -> list[str]:
     """The file's settings for this command as options, without those that the flags replace."""
+    if command in _BORROWERS:
+        own = set(_settings(_parser(command))) - {"--seconds", "--json"}
+        words = words_for(_BORROWERS[command], path, flags)
+        return [word for word in words if word.partition("=")[0] in own]
     parsers = {name: _parser(name) for name in COMMANDS}
     replaced = set(flags.given)
     for name in flags.given - {"waveform"} if flags.waveform == "ofdm" else flags.given:

@@ -11,7 +11,7 @@ from .ldpc_tables import BASE_MATRICES
 LENGTH, _BLOCK = 1944, 81
 RATES = tuple(BASE_MATRICES)
 SOFT_UNIT = 16  # a soft bit's steps for a log-likelihood ratio of 1
-_MOST_ITERATIONS = 25
+MOST_ITERATIONS = 25
 
 
 class Code:
@@ -31,7 +31,7 @@ class Code:
     def decode(self, soft: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The words, and which of them pass their checks. An int16 above zero speaks for 0."""
         words, iterations = _kernel.ldpc_decode(
-            self.shifts, soft, _MOST_ITERATIONS, self._instruction_set
+            self.shifts, soft, MOST_ITERATIONS, self._instruction_set
         )
         return words, iterations >= 0
 

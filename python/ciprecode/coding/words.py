@@ -1,10 +1,11 @@
 """From a frame's words of bytes to one user's symbol values, and back. See docs/packets.md."""
 
-import binascii
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernel
+from ..precoding.native import instruction_set
 from ..seeded import Purpose, Sequence
 from . import ldpc, soft_bits
 from .constellations import Modulation
@@ -20,7 +21,8 @@ def word_bytes(rate: str) -> int:
 
 class Decoded(NamedTuple):
     words: list[bytes | None]  # None for those that failed
-    bit_errors: np.ndarray  # before decoding, in each word that did not fail
+    bit_errors: int  # before decoding, in the words that did not fail
+    bits: int  # of those words
     information: float | None  # of a soft bit
 
 
@@ -28,48 +30,45 @@ class WordCoder:
     """Codes one user's words. Bit i of a frame's words goes to subcarrier i, round and round."""
 
     def __init__(self, user: int, modulation: Modulation, vectors: int, carriers: int) -> None:
-        self._modulation, self._carriers = modulation, carriers
-        self._bits = vectors * modulation.bits
-        self.words = self._bits // ldpc.LENGTH
+        self._modulation, self._instruction_set = modulation, instruction_set()
+        self.words = vectors * modulation.bits // ldpc.LENGTH
         # Each round takes another bit of the symbols, so a word has strong and weak ones alike.
-        self._grid = self._bits // carriers, carriers
+        self._grid = carriers, vectors // carriers, modulation.bits
         self._scrambler = Sequence(0, Purpose.SCRAMBLER, user)
-        self._soft_bits = soft_bits.SoftBits()
+        self._soft_bits, self._full_trust = soft_bits.SoftBits(), np.ones(self._grid[1], np.float32)
 
-    def encode(self, frame: int, rate: str, words: list[bytes]) -> np.ndarray:
-        """`words` of `word_bytes(rate)` each, to the symbol values of the payload."""
-        checked = b"".join(word + self._check(frame, word) for word in words)
-        octets = np.frombuffer(checked, np.uint8) ^ self._noise(frame, len(checked))
-        coded = ldpc.code(rate).encode(np.unpackbits(octets).reshape(self.words, -1)).ravel()
-        bits = np.concatenate([coded, coded[: self._bits - len(coded)]])
-        planes = bits.reshape(-1, self._modulation.bits, self._carriers)
-        values = planes[:, 0]
-        for plane in range(1, self._modulation.bits):
-            values = values + values + planes[:, plane]
-        return values.T.ravel()
+    def encode(self, frame: int, rate: str, words: list[bytes], values: np.ndarray) -> None:
+        """Writes the payload's uint8 symbol values, for `words` of `word_bytes(rate)` each."""
+        _kernel.encode_words(
+            *self._layout(frame, rate), b"".join(words), values, self._instruction_set
+        )
 
-    def decode(self, frame: int, rate: str, symbols: np.ndarray) -> Decoded:
-        levels = soft_bits.levels(symbols, self._modulation, self._carriers)
-        levels = levels.reshape(self._grid[::-1]).T.ravel()[: self.words * ldpc.LENGTH]
-        levels = levels.reshape(self.words, ldpc.LENGTH)
-        bits, valid = ldpc.code(rate).decode(self._soft_bits.soft(levels))
+    def decode(
+        self, frame: int, rate: str, symbols: np.ndarray, trust: np.ndarray | None = None
+    ) -> Decoded:
+        """Decodes the payload's symbols. `trust` weighs each OFDM symbol, from 0 to 1."""
+        modulation = self._modulation
+        words, counts = _kernel.decode_words(
+            *self._layout(frame, rate),
+            soft_bits.metrics(symbols, modulation),
+            modulation.order == 4,
+            not modulation.is_qam,  # whose gain has been divided out
+            self._full_trust if trust is None else trust,
+            self._soft_bits.soft,
+            ldpc.MOST_ITERATIONS,
+            self._instruction_set,
+        )
+        if not (good := len(words) - words.count(None)):
+            return Decoded(words, 0, 0, None)
+        return Decoded(
+            words, int(counts[:, 1].sum()), good * ldpc.LENGTH, self._soft_bits.learn(counts)
+        )
 
-        size = word_bytes(rate) + _CHECK_BYTES
-        octets = np.packbits(bits[:, : 8 * size]) ^ self._noise(frame, self.words * size)
-        words: list[bytes | None] = []
-        for passes, row in zip(valid, octets.reshape(self.words, size), strict=True):
-            word, check = row[:-_CHECK_BYTES].tobytes(), row[-_CHECK_BYTES:].tobytes()
-            words.append(word if passes and check == self._check(frame, word) else None)
-        good = np.array([word is not None for word in words], bool)
-        if not good.any():
-            return Decoded(words, np.zeros(0, int), None)
-        levels, bits = levels[good], bits[good]
-        errors = np.count_nonzero((levels ^ bits) & 1, axis=1)
-        return Decoded(words, errors, self._soft_bits.learn(levels, bits))
-
-    def _noise(self, frame: int, count: int) -> np.ndarray:
-        return self._scrambler.octets(frame * _SCRAMBLER_STRIDE, count)
-
-    @staticmethod
-    def _check(frame: int, word: bytes) -> bytes:
-        return binascii.crc_hqx(word, ~frame & 0xFFFF).to_bytes(_CHECK_BYTES, "little")
+    def _layout(
+        self, frame: int, rate: str
+    ) -> tuple[np.ndarray, np.ndarray, int, tuple[int, int, int]]:
+        code = ldpc.code(rate)
+        noise = self._scrambler.octets(
+            frame * _SCRAMBLER_STRIDE, self.words * (code.information_bits // 8)
+        )
+        return code.shifts, noise, ~frame & 0xFFFF, self._grid

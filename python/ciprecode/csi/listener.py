@@ -83,6 +83,11 @@ class Listener:
         if time.monotonic() - self._watched_at > _WATCH_SECONDS:
             self._watch()
         try:
+            if self._decoder.from_receivers:  # thousands of small ones, for which a copy is faster
+                message = self._socket.recv(zmq.NOBLOCK)
+                while self._socket.get(zmq.RCVMORE):
+                    message = self._socket.recv()
+                return message
             frame = self._socket.recv(zmq.NOBLOCK, copy=False)
         except zmq.Again:
             self._settle_departure()

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _kernel
+from ..precoding.native import instruction_set
 from .extrapolation import extrapolate
 
 _LEAST_TAPS, _TAPS = 5, 16
 _LEAST_EXAMPLES, _MOST_EXAMPLES = 3, 96
 _TRIAL_EXAMPLES = 3  # the newest, on which a predictor must beat the newest report
 _REFIT_REPORTS = 32  # at most; more often while the history is short
+_STILL_FACTOR = 2  # for a fit that leaves next to no error
 _MOST_FITS = 8
 _LONGEST_HOLE = 8  # frames without a report that are bridged
 _JUMP = 8.0  # times the usual change between reports
@@ -47,6 +49,7 @@ class Predictor:
         self._size = self._scale = 1.0  # the newest's norm in the history, and what was divided out
         self._gain_changed_at = -_GAIN_DISTRUST
         self._fits: dict[int, _Fit] = {}
+        self._instruction_set = instruction_set()
 
     def add(self, frame: int, rows: np.ndarray, error_power: float) -> None:
         """`rows` is (subcarriers, Nt), and `error_power` that of one entry."""
@@ -87,7 +90,8 @@ class Predictor:
         """Returns how stale the fit for this frame is. From 1 on, `refit` is worth its time."""
         if (fit := self._fits.get(frame - self._newest)) is None:
             return math.inf
-        return (self._reports - fit.reports) / max(1, min(_REFIT_REPORTS, self._length // 6))
+        lasts = _REFIT_REPORTS * (_STILL_FACTOR if fit.error < self._report_error / 4 else 1)
+        return (self._reports - fit.reports) / max(1, min(lasts, self._length // 6))
 
     def refit(self, frame: int) -> None:
         horizon = frame - self._newest
@@ -102,8 +106,9 @@ class Predictor:
         # A fit that looks less far ahead is still better than the newest report.
         shorter = max((known for known in self._fits if known <= horizon), default=None)
         fit = self._extrapolate(horizon) if shorter is None else self._fits[shorter]
-        past = self._history[(self._newest - fit.lags) % len(self._history)]
-        rows = (fit.weights @ past.reshape(len(past), -1)).reshape(past.shape[1:])
+        rows = _kernel.combine_past(
+            self._history, self._newest, fit.lags, fit.weights, self._instruction_set
+        )
         return rows * self._restore, fit.error
 
     def _store(self, frame: int, rows: np.ndarray) -> None:

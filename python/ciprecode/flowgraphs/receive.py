@@ -13,6 +13,7 @@ from ..faults import log
 from ..figures import as_dict
 from ..link.metrics import AllReceivers
 from ..link.settings import ReceiverSettings
+from ..link.workers import spread_over_cores
 from ..monitor.metrics import LinkFigures
 from ..monitor.recent import Monitor
 from ..radio.captures import antenna_paths
@@ -48,6 +49,11 @@ class FramedReceive(Flowgraph):
         self.connect(source, receiver)
         self._receivers[user] = receiver
         self.watched.append(receiver)
+
+    def use_all_cores(self) -> None:
+        """Moves the receivers to worker processes. Call it once all have been added."""
+        for remote in spread_over_cores(self._waveform, list(self._receivers)):
+            self._receivers[remote.user].hand_over_to(remote)
 
     def add_usrps(self, radio: RadioSettings, devices: list[str], users: list[int]) -> None:
         """Gives the users the devices' channels in order. The devices need no common clock."""

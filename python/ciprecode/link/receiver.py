@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
+from ..csi import native_format
 from ..csi.status import MOST_GAINS, MOST_POINTS, Status, Totals
 from ..csi.update import Update
 from ..faults import Faults, log
@@ -23,6 +24,14 @@ class Heard(NamedTuple):
     frame: Frame
     report: Update
     packets: list[bytes]
+
+
+class Batch(NamedTuple):
+    """What came of one stretch of samples."""
+
+    reports: list[bytes]  # as they go on the wire
+    packets: list[bytes]
+    symbols: list[np.ndarray]  # of each frame that served this user
 
 
 class Receiver:
@@ -62,6 +71,14 @@ class Receiver:
             self._quiet_since = self._samples
             self.faults.note("silences", f"user {self.user}: {self.advice()}")
 
+    def take(self, samples: np.ndarray) -> Batch:
+        heard = list(self.push(samples))
+        return Batch(
+            [native_format.encode(each.report) for each in heard],
+            [packet for each in heard for packet in each.packets],
+            [each.frame.symbols for each in heard if each.frame.symbols is not None],
+        )
+
     def metrics(self, sample_rate: float | None = None) -> ReceiverMetrics:
         score = self._score
         return ReceiverMetrics(
@@ -69,7 +86,7 @@ class Receiver:
             self._demodulator.locked,
             self.reports,
             score.restarts,
-            score.tally.total(),
+            score.errors(),
             score.frame_counts(self._samples),
             score.last_frame(),
             self._sink.metrics(self._samples, sample_rate) if self._sink else None,

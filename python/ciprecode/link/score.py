@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..coding import ldpc
 from ..coding.payload import Payload
 from ..waveforms.interface import FRAME_NUMBERS, Frame, Waveform
-from .metrics import FrameCounts, LastFrame
+from .metrics import ErrorRate, FrameCounts, LastFrame
 from .tally import Tally
 
+_TALLY_FRAMES = 256
 _SLACK = 0.01  # frames, for a drifting clock
 _PATIENCE = 0.75  # frames: a receiver looks past a frame's end before it gives the frame out
 
@@ -24,9 +24,10 @@ class Score:
         self.last: Frame | None = None
         self._length, self._frame_samples = waveform.vectors, waveform.samples
         self._payload = Payload([user], 256, waveform.seed)  # whole bytes, to be cut to any order
-        self.tally = Tally(1, 1, cluster_frames * self._length)
+        self._tally, self._cluster_frames = Tally(1, 1, 1), cluster_frames
+        self._untallied: list[tuple[int, int, int]] = []  # cluster, errors and bits
 
-    def add(self, frame: Frame, word_errors: np.ndarray | None = None) -> None:
+    def add(self, frame: Frame, word_errors: tuple[int, int] | None = None) -> None:
         """With packets, only the words that decoded tell which bits were sent."""
         if self.last is None:
             self.missed = min(frame.number, self._room_before(frame.position))
@@ -42,12 +43,22 @@ class Score:
             self.unserved += 1
             return
         start, modulation = frame.number * self._length, frame.modulation
-        if word_errors is not None:
-            if len(word_errors):
-                self.tally.add(start, word_errors[:, None], ldpc.LENGTH)
-            return
-        sent = self._payload.values(start, self._length) & np.uint8(modulation.order - 1)
-        self.tally.add(start, modulation.bit_errors(frame.symbols[:, None], sent), modulation.bits)
+        if word_errors is None:
+            sent = self._payload.values(start, self._length)[:, 0] & np.uint8(modulation.order - 1)
+            wrong = int(modulation.bit_errors(frame.symbols, sent).sum(dtype=np.int64))
+            word_errors = wrong, self._length * modulation.bits
+        if word_errors[1]:
+            self._untallied.append((frame.number // self._cluster_frames, *word_errors))
+        if len(self._untallied) >= _TALLY_FRAMES:
+            self.errors()
+
+    def errors(self) -> ErrorRate:
+        """Returns the BER so far. Frames are tallied in batches, since each call has a cost."""
+        if self._untallied:
+            clusters, errors, bits = np.array(self._untallied).T
+            self._tally.add_clusters(clusters, errors[:, None], bits)
+            self._untallied.clear()
+        return self._tally.total()
 
     def _room_before(self, sample: float) -> int:
         """Whole frames from the end of the last one heard."""

@@ -25,15 +25,24 @@ class Tally:
     def errors(self) -> int:
         return int(self._totals[-2])
 
-    def add(self, start: int, errors: np.ndarray, weight: int = 1) -> None:
-        """(T, users) bit errors of the symbols from `start`. Calls go forward in time.
-
-        With a `weight`, each counts as that many symbols.
-        """
+    def add(self, start: int, errors: np.ndarray) -> None:
+        """Takes the (T, users) bit errors of the symbols from `start`. Calls go forward in time."""
         first, sizes = span(start, len(errors), self._cluster_symbols)
         if len(sizes) < len(errors):
             errors = np.add.reduceat(errors, np.cumsum(sizes) - sizes, dtype=np.int64)
-        sizes = sizes * weight
+        self._add_rows(first, first + len(sizes) - 1, errors, sizes)
+
+    def add_clusters(self, clusters: np.ndarray, errors: np.ndarray, sizes: np.ndarray) -> None:
+        """Takes (pieces, users) errors, with each piece's cluster and its number of symbols."""
+        starts = np.flatnonzero(np.diff(clusters, prepend=-1))
+        self._add_rows(
+            clusters[0],
+            clusters[-1],
+            np.add.reduceat(errors, starts),
+            np.add.reduceat(sizes, starts),
+        )
+
+    def _add_rows(self, first: int, last: int, errors: np.ndarray, sizes: np.ndarray) -> None:
         rows = np.column_stack([errors, errors.sum(axis=1), sizes]).astype(float)
         self._totals += rows.sum(axis=0)
         self.symbols += int(sizes.sum())
@@ -41,7 +50,7 @@ class Tally:
             self._count(self._open[None], -1)
             rows[0] += self._open
         self._count(rows, 1)
-        self._open, self._open_index = rows[-1], first + len(rows) - 1
+        self._open, self._open_index = rows[-1], last
 
     def _count(self, rows: np.ndarray, sign: int) -> None:
         self._squares += sign * np.einsum("ij,ij->j", rows, rows)

@@ -25,12 +25,6 @@ class Fragment(NamedTuple):
     data: bytes
     resent_for: int | None = None  # the receiver, or 0 if none is known; None the first time
 
-    def pack(self) -> bytes:
-        flag = 0 if self.resent_for is None else _RESENT
-        fields = len(self.data), self.number % _RESENT | flag, self.packet_bytes, self.offset
-        receiver = b"" if self.resent_for is None else _RECEIVER.pack(self.resent_for)
-        return _FRAGMENT.pack(*fields) + receiver + self.data
-
 
 def fragment_overhead(resent: bool) -> int:
     return _FRAGMENT.size + resent * _RECEIVER.size
@@ -47,8 +41,13 @@ def nearest(wrapped: int, modulus: int, near: int) -> int:
 
 def pack_word(oldest: int, fragments: list[Fragment], size: int) -> bytes:
     """`oldest` is the first packet of which the sender may still send anything."""
-    header = (oldest % NUMBERS).to_bytes(WORD_HEADER_BYTES, "little")
-    return b"".join([header, *(fragment.pack() for fragment in fragments)]).ljust(size, b"\0")
+    word = (oldest % NUMBERS).to_bytes(WORD_HEADER_BYTES, "little")
+    for number, packet_bytes, offset, data, receiver in fragments:
+        flag, named = (0, b"") if receiver is None else (_RESENT, _RECEIVER.pack(receiver))
+        word += (
+            _FRAGMENT.pack(len(data), number % _RESENT | flag, packet_bytes, offset) + named + data
+        )
+    return word.ljust(size, b"\0")
 
 
 def oldest_in(word: bytes, least: int) -> int:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..coding import ldpc
 from ..coding.constellations import Modulation
 from ..coding.words import WordCoder
@@ -16,7 +14,7 @@ from .reassembly import Reassembly
 class Unpacked(NamedTuple):
     packets: list[bytes]
     acknowledgement: bytes
-    bit_errors: np.ndarray  # before decoding, in each word that decoded
+    errors: tuple[int, int]  # wrong bits before decoding, and all bits, of the words that decoded
 
 
 class PacketSink:
@@ -32,7 +30,7 @@ class PacketSink:
 
     def take(self, frame: Frame) -> Unpacked:
         words: list[bytes | None] = []
-        errors, information = np.zeros(0, int), None
+        wrong, bits, information = 0, 0, None
         if frame.symbols is not None and frame.rate_index <= len(ldpc.RATES):
             if self._first_frame_at is None:
                 self._first_frame_at = frame.position
@@ -44,13 +42,13 @@ class PacketSink:
                     len(self._waveform.carriers),
                 )
             coder, rate = self._coders[frame.modulation], ldpc.RATES[frame.rate_index - 1]
-            words, errors, information = coder.decode(frame.number, rate, frame.symbols)
+            words, wrong, bits, information = coder.decode(frame.number, rate, frame.symbols)
             self._words += len(words)
             self._failed_words += words.count(None)
         from_start = (frame.number - 1) * self._waveform.samples < frame.position
         packets, answer = self._reassembly.take(frame.session, frame.number, words, from_start)
         answer = answer._replace(information=information or 0)
-        return Unpacked(packets, answer.pack(len(words)), errors)
+        return Unpacked(packets, answer.pack(len(words)), (wrong, bits))
 
     def metrics(self, samples: int, sample_rate: float | None) -> PacketMetrics:
         """Returns the counts after the receiver has taken this many samples."""

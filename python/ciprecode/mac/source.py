@@ -40,6 +40,7 @@ class PacketSource:
             raise checks.SettingError(
                 f"a frame must hold a word of {ldpc.LENGTH} bits; raise frame_symbols"
             )
+        self.most_frame_bytes = waveform.vectors  # of one user, with 256QAM
         self._queues = [SendQueue(retries) for _ in users]
         self._controls = [RateControl() for _ in users]
         self._rates_sent: dict[int, np.ndarray] = {}  # the rate_indices of recent frames
@@ -88,7 +89,8 @@ class PacketSource:
 
     def fill(self, number: int, reachable: np.ndarray) -> tuple[Contents, np.ndarray]:
         self.before_each_frame()
-        rate_indices, columns = np.zeros(self._waveform.users, int), []
+        rate_indices, served = np.zeros(self._waveform.users, int), 0
+        values = np.empty((self._waveform.users, self._waveform.vectors), np.uint8)
         for user in range(self._waveform.users):
             queue, coder, rate = self._queues[user], self._coders[user], self._rate(user)
             with self._lock:
@@ -96,10 +98,10 @@ class PacketSource:
                     continue
                 words = queue.fill(coder.words, word_bytes(rate))
             rate_indices[user] = 1 + ldpc.RATES.index(rate)
-            columns.append(coder.encode(number, rate, words))
+            coder.encode(number, rate, words, values[served])
+            served += 1
         self._rates_sent[number % _REMEMBERED_FRAMES] = rate_indices.copy()
-        values = np.array(columns, np.uint8).reshape(len(columns), self._waveform.vectors).T
-        return Contents(number, rate_indices, self._session), values
+        return Contents(number, rate_indices, self._session), values[:served].T
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
         """Takes the acknowledgement in a report. Returns False if the report is not to be used."""

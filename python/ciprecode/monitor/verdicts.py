@@ -75,7 +75,7 @@ def _cures(name: str, user: int, bits: int, view: TransmitterView) -> str:
     if name == "too many":
         cures = {
             "serve fewer": True,
-            "use ci-triage": view.method != "ci-triage",
+            "use ci-fast": view.method not in ("ci-triage", "ci-fast"),
             "use QPSK": bits > 2,
             "use code rate 1/2": bool(view.code_rates and view.code_rates[user] != "1/2"),
         }

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import checks
-from . import triage
+from . import fast, triage
 from .problem import Problem, Solution, Solver
 
 
@@ -21,10 +21,6 @@ def _ci_mmse(problem: Problem, solver: Solver) -> Solution:
     return solver.solve(problem._replace(loaded=True))
 
 
-def _ci_triage(problem: Problem, solver: Solver) -> Solution:
-    return (_ci_mmse if problem.qam else triage.solve)(problem, solver)
-
-
 def _rzf(problem: Problem, solver: Solver) -> Solution:
     return solver.rzf(problem)
 
@@ -37,10 +33,16 @@ METHODS: dict[str, Callable[[Problem, Solver], Solution]] = {
     "ci": _ci,
     "ci-strict": _ci_strict,
     "ci-mmse": _ci_mmse,
-    "ci-triage": _ci_triage,
+    "ci-triage": triage.solve,
+    "ci-fast": fast.solve,
     "rzf": _rzf,
     "zf": _zf,
 }
+
+
+def shares_gain(method: str, order: int, family: str, users: int, antennas: int) -> bool:
+    """Tells whether the vectors of one matrix share a gain, so that each depends on the others."""
+    return family == "qam" or (method == "ci-fast" and fast.pays(order, users, antennas))
 
 
 def check_method(method: str, users: int, antennas: int, qam: bool = False) -> str:

@@ -14,6 +14,7 @@ def instruction_set() -> str:
 
 class NativeSolver:
     def __init__(self, warm_start: bool, threads: int, exact_only: bool = False) -> None:
+        self.threads = threads
         self._options = (warm_start, exact_only, threads, instruction_set())
 
     def solve(self, problem: Problem) -> Solution:

@@ -143,7 +143,7 @@ def _give_up(faces: _Faces, face: int, order: int) -> None:
 
 class OsqpSolver:
     def __init__(self, warm_start: bool, threads: int) -> None:
-        self._warm_start = warm_start
+        self._warm_start, self.threads = warm_start, threads
         self._exact = NativeSolver(warm_start=False, threads=threads, exact_only=True)
         self._qps: dict[int, _SimplexQp] = {}
 

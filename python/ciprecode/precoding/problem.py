@@ -73,6 +73,8 @@ class Solution(NamedTuple):
 
 
 class Solver(Protocol):
+    threads: int
+
     def solve(self, problem: Problem) -> Solution:
         """Returns the CI answer for each vector, or RZF where there is none."""
 

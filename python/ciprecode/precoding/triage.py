@@ -60,6 +60,8 @@ class Ledger:
 
 
 def solve(problem: Problem, solver: Solver) -> Solution:
+    if problem.qam:
+        return solver.solve(problem._replace(loaded=True))
     problem = problem._replace(loaded=True, prices=prices(problem))
     solution = solver.solve(problem)
     # With next to no noise, CI-MMSE is as unsolvable as CI, and shows no bit to give up.

@@ -7,6 +7,8 @@ import numpy as np
 
 from .. import checks
 
+SOURCE_BUFFER_SAMPLES = 2**18  # a receiver works a frame at a time, and reads nothing meanwhile
+
 
 @dataclass(frozen=True)
 class RadioSettings:

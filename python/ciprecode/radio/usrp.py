@@ -14,9 +14,8 @@ from ..faults import log
 from . import rates, tuning
 from .errors import await_lock, explained
 from .pps import require_common_pps
-from .settings import RadioSettings, gains_for
+from .settings import SOURCE_BUFFER_SAMPLES, RadioSettings, gains_for
 
-_SOURCE_BUFFER_SAMPLES = 2**18  # a receiver works a frame at a time, and reads nothing meanwhile
 _RESYNC_SECONDS = 1.0
 _OWN_SOURCES = {"", "internal", "none", "mboard"}
 _ANTENNA_ALIASES = {"TX/RX": "TX/RX0", "RX2": "RX1"}  # an X410 takes these, and does not list them
@@ -28,7 +27,7 @@ def open_sink(radio: RadioSettings, channels: int) -> "Usrp":
 
 def open_source(radio: RadioSettings, channels: int = 1) -> "Usrp":
     source = Usrp(uhd.usrp_source, radio, channels)
-    source.block.set_min_output_buffer(_SOURCE_BUFFER_SAMPLES)
+    source.block.set_min_output_buffer(SOURCE_BUFFER_SAMPLES)
     return source
 
 

@@ -59,6 +59,7 @@ class ClosedLoop:
         symbols = checks.whole("symbols", settings.symbols or endless * 2**61)
         self._payload_frames = math.ceil(symbols / waveform.vectors)
         self.symbols = self._payload_frames * waveform.vectors
+        self.step_seconds = np.zeros(3)  # of the transmitter, the air and the receivers
         self._enter_room()
         if traffic and self._packets:
             traffic.open_inlets(self._packets, waveform.users, waveform.seed)
@@ -66,7 +67,7 @@ class ClosedLoop:
 
     def step(self) -> list[tuple[int, Heard]]:
         """Sends a frame, or the silence after the last. Returns each user with what it heard."""
-        started = time.monotonic()
+        started, marks = time.monotonic(), [time.perf_counter()]
         self._follow_settings()
         if self.slot < self._frames:
             self._deliver_reports()
@@ -78,8 +79,11 @@ class ClosedLoop:
             self.slot += 1
         else:
             samples, self.finished = self.transmitter.silence(), True
+        marks.append(time.perf_counter())
         arriving = zip(self._receivers, self._air.carry(samples), strict=True)
+        marks.append(time.perf_counter())
         heard = [(rx.user, each) for rx, own in arriving for each in rx.push(own)]
+        self.step_seconds = np.diff([*marks, time.perf_counter()])
         for user, each in heard:
             for packet in each.packets:
                 if self._traffic:

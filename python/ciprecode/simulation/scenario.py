@@ -10,13 +10,13 @@ from ..channels.spec import ChannelSpec
 from ..coding.constellations import Modulation, without_gain
 from ..coding.payload import Payload
 from ..faults import log
-from ..precoding.methods import check_method
+from ..precoding.methods import check_method, shares_gain
 from ..precoding.precoder import SOLVERS, Precoder
 from ..precoding.runs import Runs, at_most
 from ..seeded import Purpose, Sequence
 from ..settings import store
 
-GAIN_SYMBOLS = 64  # the most QAM vectors that share a gain, unless a block is told otherwise
+GAIN_SYMBOLS = 64  # the most vectors that share a gain, unless a block is told otherwise
 
 
 def noise_power_at(snr_db: float) -> float:
@@ -81,12 +81,15 @@ def simulate(
     `truth` takes the place of the scenario's channel.
     """
     spec, modulation, wanted = scenario.channel, scenario.modulation, slice(None)
-    if modulation.is_qam and truth is None:  # whole groups, so that no gain depends on the cut
+    grouped = shares_gain(scenario.method, *modulation, spec.users, spec.antennas)
+    if grouped and truth is None:  # whole groups, so that no gain depends on the cut
         skip = start % spec.coherence % GAIN_SYMBOLS
         wanted, start, count = slice(skip, skip + count), start - skip, skip + count + GAIN_SYMBOLS
     truth = truth or spec.runs(spec.truth(), start, count)
     known = truth if spec.perfect_csi else spec.runs(spec.estimate(), start, count)
-    known = at_most(known, GAIN_SYMBOLS) if modulation.is_qam else known
+    known = (
+        at_most(known, GAIN_SYMBOLS) if modulation.is_qam or (grouped and wanted.stop) else known
+    )
     values = Payload(range(spec.users), modulation.order, spec.seed).values(start, count)
     symbols = modulation.points()[values]
     result = scenario.precoder().precode(known.matrices, symbols, lengths=known.lengths)

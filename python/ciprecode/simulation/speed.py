@@ -1,6 +1,8 @@
-"""What symbol rate this machine holds."""
+"""What rate this machine holds."""
 
+import os
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,12 +11,43 @@ from ..coding.constellations import Modulation
 from ..coding.payload import Payload
 from ..link.sources import SeededSource
 from ..precoding.precoder import Precoder
+from ..traffic.routes import Traffic
 from ..waveforms.interface import Waveform
+from .loop import ClosedLoop
+from .settings import LoopSettings
 
 SAFE_SHARE = 0.5
 """Of the framed rate, on the air: reports, the sink and the scheduler need the rest."""
+_LINK_SHARE = 0.7  # of the rate at which the work on a link would fill a core
 _BATCH = 8192
 _BATCH_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class LinkRates:
+    """Samples a second that this host should hold, with some time to spare."""
+
+    transmitter_sample_rate: float
+    receiver_sample_rate: float  # of one user, on one core
+    all_receivers_sample_rate: float  # of all users at once, on all cores
+    both_ends_sample_rate: float
+    cores: int
+
+
+def link_rates(settings: LoopSettings, traffic: Traffic, seconds: float) -> LinkRates:
+    """Times both ends of the closed loop, reports and packets included, and leaves out the air."""
+    loop, users = ClosedLoop(settings, traffic), settings.waveform.users
+    for _ in range(settings.feedback_frames + 2):  # until then, frames hold only pilots
+        loop.step()
+    spent, deadline = [loop.step_seconds], time.perf_counter() + seconds
+    while time.perf_counter() < deadline:
+        loop.step()
+        spent.append(loop.step_seconds)
+    sending, _, receiving = np.mean(spent, axis=0).tolist()
+    cores, samples = len(os.sched_getaffinity(0)), _LINK_SHARE * settings.waveform.samples
+    transmitter, receivers = samples / sending, samples / receiving * min(cores, users)
+    both = min(transmitter, receivers, cores * samples / (sending + receiving))
+    return LinkRates(transmitter, samples / receiving * users, receivers, both, cores)
 
 
 def precode_rate(

@@ -30,16 +30,19 @@ class Outlet(Protocol):
 
 
 class SeededPackets:
-    """Keeps a user's queue full."""
+    """Keeps a user's queue full. It fills it over a few frames, so that none is held up."""
 
     finished = False
 
-    def __init__(self, user: int, seed: int, size: int) -> None:
+    def __init__(self, user: int, seed: int, size: int, frame_bytes: int) -> None:
+        self._burst = 1 + frame_bytes // size
         self._bytes, self._size, self._count = Sequence(seed, Purpose.PAYLOAD, user), size, 0
         self._waiting = self._packet()
 
     def feed(self, send: Send) -> None:
-        while send(self._waiting):
+        for _ in range(self._burst):
+            if not send(self._waiting):
+                return
             self._count += 1
             self._waiting = self._packet()
 
@@ -71,7 +74,9 @@ class Traffic:
             else:
                 self.inlets[user] = DatagramInlet(text, partial(source.refuse, user))
         for user in range(users * (not ways)):
-            self.inlets[user] = SeededPackets(user, seed, self._settings.packet_bytes)
+            self.inlets[user] = SeededPackets(
+                user, seed, self._settings.packet_bytes, source.most_frame_bytes
+            )
 
     def open_outlets(self, users: list[int]) -> None:
         ways = self._settings.assigned(("save_file", "udp_out"), users)

@@ -14,7 +14,7 @@ _WORTH_KEEPING = 2.0  # times the noise: Mallows' rule for a term of the fit
 
 class Estimator:
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._data = layout, layout.columns(layout.data)
+        self._layout, self._data = layout, layout.data
         self._radians = 2 * np.pi * layout.data / layout.size  # for a sample of delay
         self._neighbours = np.flatnonzero(np.diff(layout.data) == 1)
         self._basis = _polynomials(layout.data / layout.data[-1]).astype(np.float32)
@@ -25,7 +25,7 @@ class Estimator:
     def rows(self, cells: np.ndarray, noise_power: float) -> tuple[np.ndarray, float]:
         """(data subcarriers, Nt), smoothed and without their mean delay; and that, in samples."""
         layout = self._layout
-        raw = cells[layout.training, self._data].T @ layout.training_code.conj()
+        raw = cells[self._data, layout.training] @ layout.training_code.conj()
         raw = raw.astype(complex) * layout.training_scrambler.conj()
         turn = np.vdot(raw[self._neighbours + 1], raw[self._neighbours])
         delay = float(np.angle(turn)) * layout.size / (2 * np.pi)
@@ -44,7 +44,7 @@ class Estimator:
         """The user's symbols, subcarrier after subcarrier. None if its references are missing."""
         layout, ((symbol,), (part,)) = self._layout, self._layout.references(np.array([user]))
         ramp = phasors(delay * self._radians)
-        heard = (cells[symbol, self._data] * ramp * layout.reference_values.conj())[part]
+        heard = (cells[self._data, symbol] * ramp * layout.reference_values.conj())[part]
         radians = self._radians[part]
         if not heard.any():
             return None
@@ -59,7 +59,7 @@ class Estimator:
 
         size = abs(level) / QAM_REFERENCE if modulation.is_qam else row_gain**0.5
         turn = phasors(own_delay * self._radians - np.angle(level)) / np.float32(size or 1)
-        symbols = (cells[layout.payload].T[self._data] * (ramp * turn)[:, None]).ravel()
+        symbols = (cells[self._data, layout.payload] * (ramp * turn)[:, None]).ravel()
         return _on_grid(symbols, modulation) if modulation.is_qam else symbols
 
 

@@ -1,6 +1,7 @@
 """The bits of the OFDM header, as text of 0 and 1."""
 
 import binascii
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -34,9 +35,11 @@ class Settings(NamedTuple):
         hashed = binascii.crc32(seed.to_bytes(8, "little")) & 0xFF
         return cls(VERSION, users, antennas, frame_symbols, hashed)
 
-    def bits(self) -> str:
-        values = self._replace(users=self.users - 1, antennas=self.antennas - 1)
-        return _with_check(_pack(values, _SETTING_BITS), _SETTINGS_CHECK_BITS)
+
+@lru_cache(16)
+def _label(settings: Settings) -> str:
+    values = settings._replace(users=settings.users - 1, antennas=settings.antennas - 1)
+    return _with_check(_pack(values, _SETTING_BITS), _SETTINGS_CHECK_BITS)
 
 
 def header_bits(users: int) -> int:
@@ -50,18 +53,18 @@ def coded_header_bits(users: int) -> int:
 def write(settings: Settings, modulation: Modulation, contents: Contents) -> str:
     values = _MODULATIONS.index(modulation), contents.session, contents.number
     own = _pack((*values, *contents.rate_indices.tolist()), _frame_widths(settings.users))
-    return _with_check(settings.bits() + own, _CHECK_BITS)
+    return _with_check(_label(settings) + own, _CHECK_BITS)
 
 
 def read_settings(bits: str) -> Settings | None:
     version, users, antennas, *rest = _unpack(bits, _SETTING_BITS)
     settings = Settings(version, users + 1, antennas + 1, *rest)
-    return settings if bits.startswith(settings.bits()) else None
+    return settings if bits.startswith(_label(settings)) else None
 
 
 def read(settings: Settings, bits: str) -> tuple[Modulation, Contents] | None:
     """Reads a header's bits. It returns None if they are damaged, or for other settings."""
-    if not bits.startswith(settings.bits()) or bits != _with_check(
+    if not bits.startswith(_label(settings)) or bits != _with_check(
         bits[:-_CHECK_BITS], _CHECK_BITS
     ):
         return None
@@ -77,12 +80,16 @@ def _frame_widths(users: int) -> tuple[int, ...]:
 
 
 def _pack(values: tuple[int, ...], widths: tuple[int, ...]) -> str:
-    return "".join(f"{value:0{width}b}" for value, width in zip(values, widths, strict=True))
+    number = 0
+    for value, width in zip(values, widths, strict=True):
+        number = number << width | value
+    return f"{number:0{sum(widths)}b}"
 
 
 def _unpack(bits: str, widths: tuple[int, ...]) -> list[int]:
-    ends = accumulate(widths)
-    return [int(bits[end - width : end], 2) for end, width in zip(ends, widths, strict=True)]
+    number = int(bits, 2)
+    ends = zip(accumulate(widths), widths, strict=True)
+    return [number >> len(bits) - end & (1 << width) - 1 for end, width in ends]
 
 
 def _with_check(bits: str, width: int) -> str:

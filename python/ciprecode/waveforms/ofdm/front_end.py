@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import _kernel
+from ...precoding.native import instruction_set
 
 _MEMORY = 64  # frames
 _LEAST_PAYLOAD_POWER = 0.3  # of that before it
@@ -28,15 +29,19 @@ class FrontEnd:
     def __init__(self, payload_start: int) -> None:
         """The samples before the payload are the same in each frame, and so would not average."""
         self._dc, self._image, self._payload_start = _Steady(), _Steady(), payload_start
+        self._instruction_set = instruction_set()
 
-    def clean(self, samples: np.ndarray, learn: bool) -> np.ndarray:
-        """The signal has no mean, and is uncorrelated with its own conjugate."""
-        mean, variance, _ = _kernel.moments(samples)
-        _, head_power, _ = _kernel.moments(samples[: self._payload_start])
-        _, power, square = _kernel.moments(payload := samples[self._payload_start :])
-        samples = samples - np.complex64(self._dc.estimate(mean, variance / len(samples), learn))
-        image = self._image.significant
+    def measure(self, samples: np.ndarray, learn: bool) -> tuple[complex, complex]:
+        """Returns the DC and the image's share. The signal itself has neither."""
+        head, payload = samples[: self._payload_start], samples[self._payload_start :]
+        head_mean, head_power, _ = _kernel.moments(head, self._instruction_set)
+        mean, power, square = _kernel.moments(payload, self._instruction_set)
+        share = len(head) / len(samples)
+        variance = (
+            power + share * (head_power - power) + share * (1 - share) * abs(head_mean - mean) ** 2
+        )
+        dc = self._dc.estimate(mean + share * (head_mean - mean), variance / len(samples), learn)
         # Mirrored pilots with nothing between them look like an image at some carrier offsets.
         if power > _LEAST_PAYLOAD_POWER * head_power:
-            image = self._image.estimate(square / (2 * power), 1 / len(payload), learn)
-        return samples - np.complex64(image) * samples.conj() if image else samples
+            return dc, self._image.estimate(square / (2 * power), 1 / len(payload), learn)
+        return dc, self._image.significant

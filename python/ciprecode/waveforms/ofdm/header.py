@@ -16,7 +16,7 @@ class Header:
     """Writes and reads the header, whose coded bits repeat until its symbols are full."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._data = layout, layout.columns(layout.data)
+        self._layout = layout
         self._settings = fields.Settings.of(
             layout.users, layout.antennas, layout.symbols, layout.seed
         )
@@ -24,7 +24,8 @@ class Header:
         self._unorder = np.argsort(self._order)
         length = fields.coded_header_bits(layout.users)
         self._repeats = np.arange(2 * layout.header_scrambler.size) % length
-        self._known = layout.opening[1, self._data] * layout.header_scrambler.conj().astype(complex)
+        known = layout.opening[1, layout.columns(layout.data)] * layout.header_scrambler.conj()
+        self._bins, self._known = layout.data[self._order], known[:, self._order].astype(complex)
 
     def modulate(self, contents: Contents) -> np.ndarray:
         """Returns the header's (symbols, data subcarriers) QPSK cells."""
@@ -34,7 +35,7 @@ class Header:
         return cells[:, self._unorder] * self._layout.header_scrambler
 
     def demodulate(self, cells: np.ndarray) -> tuple[Modulation, Contents] | None:
-        """`cells` is (symbols, used subcarriers), from the frame's start."""
+        """Reads the header from a frame's (size, symbols) cells, or returns None if it fails."""
         soft = np.bincount(self._repeats, self._soft_bits(cells))
         return fields.read(self._settings, _decode(soft, terminated=True))
 
@@ -46,10 +47,8 @@ class Header:
         return _differences(theirs, ours) if theirs and theirs != ours else None
 
     def _soft_bits(self, cells: np.ndarray) -> np.ndarray:
-        combined = cells[self._layout.header, self._data] * (
-            cells[1, self._data].conj() * self._known
-        )
-        soft = combined.take(self._order, axis=1).ravel().view(float)
+        own = cells[self._bins, : self._layout.header.stop].T
+        soft = (own[2:] * (own[1].conj() * self._known)).ravel().view(float)
         return soft / (np.abs(soft).max() or 1)
 
 

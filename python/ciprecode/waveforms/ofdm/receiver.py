@@ -24,6 +24,7 @@ _EVIDENCE_SAMPLES = 2**15
 
 class _Demodulation(NamedTuple):
     lock: Lock  # as the pilots and the training have corrected it
+    cells: np.ndarray  # (size, symbols)
     track: Track
     modulation: Modulation
     contents: Contents
@@ -91,31 +92,31 @@ class OfdmReceiver(Acquisition[Lock]):
 
     def _demodulate(self, lock: Lock, drift: float | None, first: bool) -> _Demodulation | None:
         layout = self._layout
-        spectra = self._sync.spectra(self._samples, lock, layout.symbols, first, drift is None)
-        if not self._sync.is_opening(self._sync.opening_match(spectra)):
+        cells = self._sync.spectra(self._samples, lock, layout.symbols, first, drift is None)
+        if not self._sync.is_opening(self._sync.opening_match(cells)):
             return None
-        cells = spectra.take(layout.used, axis=1)
+        untracked = cells[:, : layout.header.stop].copy()  # other settings have other pilots
         track = self._tracker.track(cells, drift)
-        if (found := self._header.demodulate(track.cells)) is None:
-            self._suspect(self._header.mismatch(cells))
+        if (found := self._header.demodulate(cells)) is None:
+            self._suspect(self._header.mismatch(untracked))
             return None
-        rows, delay = self._estimator.rows(track.cells, track.noise_power)
+        rows, delay = self._estimator.rows(cells, track.noise_power)
         # A misplaced window spoils the pilots too, so it is moved whatever they are like.
         step = min(max(delay, -layout.period), layout.period)
         lock = Lock(lock.position + step, lock.carrier + track.carrier * track.intact)
-        return _Demodulation(lock, track, *found, rows, delay)
+        return _Demodulation(lock, cells, track, *found, rows, delay)
 
     def _was_off(self, result: _Demodulation) -> bool:
         mistuned = result.track.intact and abs(self._spacings(result.track.carrier)) >= _WELL_TUNED
         return mistuned or abs(result.delay) >= _WELL_PLACED * self._layout.size / 64
 
     def _frame(self, result: _Demodulation) -> Frame | None:
-        lock, track, modulation, contents, rows, delay = result
+        lock, cells, track, modulation, contents, rows, delay = result
         if not (gain := float(np.vdot(rows, rows).real) / rows.size):
             return None
         noise_power, symbols = self._noise.add(track.noise_power, gain), None
         if rate_index := int(contents.rate_indices[self._user]):
-            symbols = self._estimator.payload(track.cells, self._user, delay, modulation, gain)
+            symbols = self._estimator.payload(cells, self._user, delay, modulation, gain)
             if symbols is None:
                 return None
         offsets = self._spacings(lock.carrier), 1e6 * track.drift, lock.position

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...sampling import Samples, phasors
+from ... import _kernel
+from ...precoding.native import instruction_set
+from ...sampling import Samples
 from ..preamble import find_repetitions
 from ..tones import without_tone
 from .front_end import FrontEnd
 from .layout import SIZES, Layout
 
 _SHIFTS = (-4, -2, 0, 2, 4)  # subcarriers; the preamble's halves cannot tell them apart
-_TONE_LOOKS = 8  # while locked, it looks for a new tone in one frame of so many
+_TONE_LOOKS = 32  # while locked, it looks for a new tone in one frame of so many
 _LEAST_MATCH = 0.5
 
 
@@ -29,44 +31,36 @@ class Synchroniser:
         self._even = layout.used[layout.used % 2 == 0]
         columns = layout.columns(self._even)
         self._step = layout.opening[1, columns] / layout.opening[0, columns] * np.float32(2**0.5)
-        self._within, self._starts = (
-            np.arange(layout.size),
-            layout.period * np.arange(layout.symbols),
-        )
-        self._radians = 2 * np.pi * fft.fftfreq(layout.size)
+        self._instruction_set = instruction_set()
         self.reach = 4 * layout.period
         """How far past its stretch a search looks."""
 
     def spectra(
         self, samples: Samples, lock: Lock, count: int, learn: bool = False, fresh: bool = True
     ) -> np.ndarray:
-        """(count, size): the frame's first symbols, without DC, a tone, carrier and delay.
+        """Returns the cells of the frame's first symbols, without DC, a tone, carrier and delay.
 
+        They are (size, symbols), with subcarrier s in row s, and a few symbols of padding.
         With `learn`, these samples also teach it the DC and the I/Q imbalance.
         """
         layout, start = self._layout, round(lock.position)
         early = layout.prefix // 2  # room for the paths on either side of the mean delay
         window = samples.window(start - early, start - early + count * layout.period)
-        window = self._front_end.clean(window, learn) if count > 2 else window - window.mean()
+        dc, image = self._front_end.measure(window, learn) if count > 2 else (window.mean(), 0j)
         self._looks += 1
         if fresh or self._has_tone or self._looks % _TONE_LOOKS == 0:
+            window = window - np.complex64(dc)
+            window -= np.complex64(image) * window.conj()
             clean = without_tone(window, 0.0)
-            window, self._has_tone = clean, clean is not window
-        window = window.reshape(count, -1)[:, layout.prefix :]
-        late = early + lock.position - start
-        angles = (
-            -lock.carrier * self._within,
-            late * self._radians,
-            -lock.carrier * self._starts[:count],
+            window, self._has_tone, dc, image = clean, clean is not window, 0j, 0j
+        flaws = dc, image, lock.carrier, early + lock.position - start
+        return _kernel.transform_symbols(
+            window, layout.size, layout.prefix, *flaws, self._instruction_set
         )
-        turns = phasors(np.concatenate(angles))
-        spectra = fft.fft(window * turns[: layout.size], norm="ortho", overwrite_x=True)
-        spectra *= turns[2 * layout.size :, None] * turns[layout.size : 2 * layout.size]
-        return spectra
 
     def opening_match(self, spectra: np.ndarray, shift: int = 0) -> complex:
         """How well the second symbol follows from the first, with the phase that it gained."""
-        first, second = spectra[:2, self._even + shift].astype(complex)
+        first, second = spectra[self._even + shift, :2].T.astype(complex)
         norms = (np.vdot(first, first).real * np.vdot(second, second).real) ** 0.5
         return complex(np.vdot(first * self._step, second) / norms) if norms else 0j
 

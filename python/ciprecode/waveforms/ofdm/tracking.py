@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernel
-from ...sampling import phasors, small_phasors
+from ...precoding.native import instruction_set
+from ...sampling import phasors
 from .layout import Layout
 
 _MOST_DRIFT = 150e-6
 
 
 class Track(NamedTuple):
-    cells: np.ndarray  # (symbols, used), at the timing of the first symbol
     carrier: float  # radians a sample that were left
     drift: float
     noise_power: float
@@ -23,26 +23,29 @@ class Track(NamedTuple):
 
 
 class Tracker:
+    """Follows the pilots through a frame, and turns all cells to the timing of its first symbol."""
+
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._pilots = layout, layout.columns(layout.pilots)
+        self._layout, self._instruction_set = layout, instruction_set()
         self._known = layout.pilot_values[1:].conj().astype(complex)  # the first symbol has none
+        self._places = layout.pilots.astype(float), int(layout.used[-1])
         # The phase of a subcarrier's neighbour, in each symbol, for a drift of 1.
-        self._turns = turns = -2 * np.pi * layout.period / layout.size * np.arange(layout.symbols)
-        self._cell_turns = np.outer(turns, layout.used).astype(np.float32)
+        turns = -2 * np.pi * layout.period / layout.size * np.arange(layout.symbols)
+        self._turn = float(turns[1])
         spacing = float(np.diff(layout.pilots).mean())
         steps = int(2 * _MOST_DRIFT * spacing * abs(turns[-1])) + 1
         self._drifts = np.linspace(-_MOST_DRIFT, _MOST_DRIFT, 2 * steps + 1)
         self._trials = phasors(-np.outer(self._drifts * spacing, turns[1:]))
 
     def track(self, cells: np.ndarray, drift: float | None) -> Track:
-        """`drift` is that of the frame before, if it was heard."""
-        heard = cells[1:].take(self._pilots, axis=1) * self._known
+        """Corrects the cells where they lie. `drift` is that of the frame before, if known."""
+        layout = self._layout
         if drift is None:
+            heard = cells[layout.pilots, 1 : layout.symbols].T * self._known
             between = heard[:, 1:] * heard[:, :-1].conj()
             drift = float(self._drifts[np.abs(self._trials @ between).sum(axis=1).argmax()])
-        phases, slope, drift, noise_power, intact = _kernel.track_pilots(
-            heard, self._layout.pilots, self._turns[1], drift, 2 * _MOST_DRIFT
+        drifts = self._turn, drift, 2 * _MOST_DRIFT
+        slope, *found = _kernel.track_pilots(
+            cells, self._known, *self._places, *drifts, self._instruction_set
         )
-        wrapped = (np.concatenate([phases[:1] - slope, phases]) % (2 * np.pi)).astype(np.float32)
-        cells = cells * small_phasors(np.float32(-drift) * self._cell_turns - wrapped[:, None])
-        return Track(cells, slope / self._layout.period, drift, noise_power, intact)
+        return Track._make((slope / layout.period, *found))

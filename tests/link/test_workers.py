@@ -1,0 +1,50 @@
+"""A receiver in a worker process, against the same receiver in this one."""
+
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio.ciprecode.csi import status
+from gnuradio.ciprecode.link.receiver import Receiver
+from gnuradio.ciprecode.link.workers import RemoteReceiver, Worker
+
+from support.signals import clean_channel, make_waveform, transmitter_for
+
+WAVEFORM = make_waveform(2, 2, waveform="ofdm")
+
+
+def workers():
+    children = Path(f"/proc/self/task/{os.getpid()}/children").read_text().split()
+    return [int(pid) for pid in children if b"serve" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+
+
+def test_a_worker_gives_what_the_receiver_gives(rng, caplog):
+    channel, sent = clean_channel(WAVEFORM), [rng.bytes(700) for _ in range(9)]
+    link = transmitter_for(WAVEFORM, "ci", channel, payload="packets", retries=0)
+    assert all(link.packets.send(1, packet) for packet in sent)
+    samples = np.vstack([*map(link.frame, range(12)), link.silence()]) @ channel[1]
+    samples[-5] = np.nan
+    here, there, packets = Receiver(WAVEFORM, 1), RemoteReceiver(Worker(WAVEFORM), 1), []
+    for part in np.array_split(samples.astype(np.complex64), 7):
+        batch = there.take(part)
+        assert [len(report) for report in batch.reports] == list(map(len, here.take(part).reports))
+        packets += batch.packets
+    assert packets == sent
+    assert there.metrics(1e6) == here.metrics(1e6)
+    assert status.encode(there.status()) == status.encode(here.status())
+    assert caplog.text.count("NaN or huge samples") == 2
+
+
+def test_a_worker_ends_with_its_owner_and_its_death_is_an_error():
+    before = set(workers())
+    receiver = RemoteReceiver(Worker(WAVEFORM), 0)
+    (process,) = set(workers()) - before
+    del receiver
+    assert process not in workers()
+
+    receiver = RemoteReceiver(Worker(WAVEFORM), 0)
+    os.kill(*set(workers()) - before, signal.SIGKILL)
+    with pytest.raises(OSError, match="user 0's receiver has ended"):
+        receiver.take(np.zeros(10**6, np.complex64))
