@@ -14,7 +14,7 @@ _LEAST_TAPS, _TAPS = 5, 16
 _LEAST_EXAMPLES, _MOST_EXAMPLES = 3, 96
 _TRIAL_EXAMPLES = 3  # the newest, on which a predictor must beat the newest report
 _REFIT_REPORTS = 32  # at most; more often while the history is short
-_STILL_FACTOR = 2  # for a fit that leaves next to no error
+_STILL = 1.3  # times the change between neighbouring reports
 _MOST_FITS = 8
 _LONGEST_HOLE = 8  # frames without a report that are bridged
 _JUMP = 8.0  # times the usual change between reports
@@ -90,8 +90,7 @@ class Predictor:
         """Returns how stale the fit for this frame is. From 1 on, `refit` is worth its time."""
         if (fit := self._fits.get(frame - self._newest)) is None:
             return math.inf
-        lasts = _REFIT_REPORTS * (_STILL_FACTOR if fit.error < self._report_error / 4 else 1)
-        return (self._reports - fit.reports) / max(1, min(lasts, self._length // 6))
+        return (self._reports - fit.reports) / max(1, min(_REFIT_REPORTS, self._length // 6))
 
     def refit(self, frame: int) -> None:
         horizon = frame - self._newest
@@ -129,6 +128,13 @@ class Predictor:
         products = self._recent(len(lags)).real
         return self._fit_of(lags, *extrapolate(products, horizon + 0.5, self._report_error))
 
+    def _is_still(self, frames: int) -> bool:
+        """Tells whether reports this far apart differ hardly more than neighbours do."""
+        lags = np.array([0, min(max(frames, _SHORT_HISTORY), self._length - 1)])
+        new, old = self._history[(self._newest - lags) % len(self._history)].astype(complex)
+        likeness = np.vdot(old, new).real / math.sqrt(np.vdot(new, new).real * np.vdot(old, old).real)
+        return 2 - 2 * likeness < _STILL * self._usual_change
+
     def _fit_of(self, lags: np.ndarray, weights: np.ndarray, error: float) -> _Fit:
         return _Fit(lags, weights.astype(np.complex64), error, self._reports, self._usual_change)
 
@@ -138,7 +144,7 @@ class Predictor:
         room = self._length - horizon - 1  # reports that have an outcome
         taps = min(_TAPS, 1 + room // (2 * spacing)) if horizon > 0 else 0
         examples = min(room - (taps - 1) * spacing, _MOST_EXAMPLES)
-        if taps < _LEAST_TAPS or examples < _LEAST_EXAMPLES:
+        if taps < _LEAST_TAPS or examples < _LEAST_EXAMPLES or self._is_still(3 * horizon):
             return self._extrapolate(horizon)
 
         # Reports are measured at a frame's start, so its middle lies between two of them.

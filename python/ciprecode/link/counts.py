@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..csi.feed import Feed
-from ..precoding.precoder import Result
+from ..precoding.precoder import Result, given_up_by_user
 from .metrics import PrecodingMetrics
 
 
@@ -29,8 +29,7 @@ class PrecodingCounts:
             exact=int(np.count_nonzero(result.exact)),
         )
         self._iterations += int(result.iterations.sum())
-        if (given_up := result.given_up).any():
-            self._given_up[served] += np.einsum("tk->k", given_up, dtype=np.int64)
+        self._given_up[served] += given_up_by_user(result)
         self._worked_at = time.monotonic()
 
     def metrics(self, feed: Feed) -> PrecodingMetrics:

@@ -63,6 +63,11 @@ class Result:
         return self.x[:, :, None] / np.where(active, shares, 1)[:, None, :] * active[:, None, :]
 
 
+def given_up_by_user(result: Result) -> np.ndarray | int:
+    """Returns the (K,) sums of `given_up`, or just 0 if the method gives no bits up."""
+    return 0 if result._given_up is None else np.einsum("tk->k", result._given_up, dtype=np.int64)
+
+
 class Precoder:
     """Symbol-level precoding of M-PSK, or of square M-QAM with `family="qam"`. M is `order`.
 

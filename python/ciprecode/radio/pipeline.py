@@ -1,5 +1,6 @@
 """A transmitter's frames, in order and on time."""
 
+import gc
 import math
 import threading
 import time
@@ -51,8 +52,11 @@ class FramePipeline:
         self._link.source.restart()
         if self.pacer:
             self.pacer.restart()
+            gc.freeze()  # a full collection of all that has been imported would stall us for 40 ms
 
     def stop(self) -> None:
+        if self.pacer:
+            gc.unfreeze()
         if self._worker:
             self._jobs.put(None)
             self._worker.join()
