@@ -20,7 +20,7 @@ from gnuradio.ciprecode.precoding.runs import Runs
 SEED, ANTENNAS, VECTORS, KINDS = 1944, 8, 32, 3
 GENERATIONS, PAIRS, STEP = 70, 10, 0.12
 FAIRNESS = 0.2  # the weight of the users' RMS error rate, beside that of their mean
-ROUNDS = [[12, 12, 16, 0], [12, 12, 14, 32], [10, 10, 10, 28], [12, 12, 16, 24]]  # load by SNR
+ROUNDS = [[12, 12, 14, 0], [12, 12, 14, 32], [10, 10, 10, 28], [12, 12, 16, 24]]  # load by SNR
 FIRST = [4.3, 5.1, 0.4, 0.5, 1, 0.84, 0.66, 0.74, 0.079, 0.135, 0.34, 3.1, 7, 10.5]
 FIRST += [1.05, 1.23, 1.3, 1.39, 1.4, 0.62]  # all above 0: the weight's power has 1 added
 

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The binding of the modem's inner loops.
-#include "alignment.h"
+#include <cstring>
+
 #include "../binding.h"
+#include "alignment.h"
 #include "tracking.h"
 #include "viterbi.h"
 
@@ -155,9 +157,13 @@ Array<std::complex<float>> look_up(const Array<std::complex<float>>& points,
     std::complex<float>* out = symbols.mutable_data();
     {
         py::gil_scoped_release released;
-        for (py::ssize_t vector = 0; vector < given.shape(0); ++vector)
-            for (py::ssize_t user = 0; user < given.shape(1); ++user)
-                *out++ = table[given(vector, user) & last];
+        const py::ssize_t vectors = given.shape(0), users = given.shape(1);
+        const py::ssize_t down = values.strides(0), across = values.strides(1);
+        const std::uint8_t* row = values.data();
+        for (py::ssize_t vector = 0; vector < vectors; ++vector, row += down)
+#pragma GCC unroll 4
+            for (py::ssize_t user = 0; user < users; ++user)
+                std::memcpy(static_cast<void*>(out++), table + (row[user * across] & last), 8);
     }
     return symbols;
 }

@@ -27,24 +27,17 @@ public:
             float(value.real()), float(value.imag()), float(value.real() + value.imag())};
     }
 
-    // Gauss's three multiplications for each complex one. `out` needs room for the padding.
+    // `out` needs room for the padding.
     void multiply(const Complex* in, Complex* out) const
     {
-        const Entry* entry = values_.data();
         for (int first = 0; first < rows_; first += block) {
-            Real re[block] = {}, im[block] = {}, both[block] = {};
-            for (int column = 0; column < columns_; ++column) {
-                const Real x = in_register(in[column].re), y = in_register(in[column].im), z = x + y;
-#pragma GCC unroll 8
-                for (int i = 0; i < block; ++i, ++entry) {
-                    re[i] = mul_add(wide(entry->re), x, re[i]);
-                    im[i] = mul_add(wide(entry->im), y, im[i]);
-                    both[i] = mul_add(wide(entry->sum), z, both[i]);
-                }
-            }
-#pragma GCC unroll 8
-            for (int i = 0; i < block; ++i)
-                out[first + i] = {re[i] - im[i], both[i] - re[i] - im[i]};
+            const Entry* entries = &values_[first * columns_];
+            if (rows_ - first <= block / 4)
+                multiply_rows<block / 4>(entries, in, out + first);
+            else if (rows_ - first <= block / 2)
+                multiply_rows<block / 2>(entries, in, out + first);
+            else
+                multiply_rows<block>(entries, in, out + first);
         }
     }
 
@@ -52,6 +45,26 @@ private:
     struct Entry {
         float re, im, sum;
     };
+
+    // Gauss's three multiplications for each complex one.
+    template <int count>
+    void multiply_rows(const Entry* entries, const Complex* in, Complex* out) const
+    {
+        Real re[count] = {}, im[count] = {}, both[count] = {};
+        for (int column = 0; column < columns_; ++column, entries += block) {
+            const Real x = in_register(in[column].re), y = in_register(in[column].im), z = x + y;
+#pragma GCC unroll 8
+            for (int i = 0; i < count; ++i) {
+                re[i] = mul_add(wide(entries[i].re), x, re[i]);
+                im[i] = mul_add(wide(entries[i].im), y, im[i]);
+                both[i] = mul_add(wide(entries[i].sum), z, both[i]);
+            }
+        }
+#pragma GCC unroll 8
+        for (int i = 0; i < count; ++i)
+            out[i] = {re[i] - im[i], both[i] - re[i] - im[i]};
+    }
+
     int rows_, columns_;
     std::vector<Entry> values_;
 };

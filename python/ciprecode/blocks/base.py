@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import blas
+from .. import process
 from ..faults import log
 from .inputs import InputWatch
 from .lifetime import keep_while_connected
@@ -52,7 +52,7 @@ class Block(gr.basic_block):
         name = f"ciprecode_{type(self).__name__}"
         super().__init__(name=name, in_sig=list(inputs), out_sig=list(outputs))
         keep_while_connected(self)
-        blas.use_one_thread()
+        process.use_one_blas_thread()
         self.error: Exception | None = None
         self._input_types = [np.dtype(kind) for kind in inputs]
         self._output_types = [np.dtype(kind) for kind in outputs]

@@ -57,9 +57,10 @@ def parse_acknowledgement(data: bytes) -> Acknowledgement | None:
         stop = end - _TRAILER.size
         delivered, lost, size, _ = _TRAILER.unpack_from(data, stop)
         at = end = stop - size
+        step, unpack = _EARLIER.size, _EARLIER.unpack_from
         while _HEADER.size <= at < stop:
-            age, size = _EARLIER.unpack_from(data, at)
-            at += _EARLIER.size + size
+            age, size = unpack(data, at)
+            at += step + size
             earlier.append((age, int.from_bytes(data[at - size : at], "little")))
         if at != stop:
             return None

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import process
 from ..link.metrics import PacingMetrics, TransmitterMetrics
 from ..link.transmitter import Transmitter
 from .pacing import Pacer
@@ -35,6 +36,7 @@ class FramePipeline:
 
     def __init__(self, link: Transmitter, frames: int) -> None:
         """0 frames means no end."""
+        process.keep_freed_memory()
         self.pacer: Pacer | None = None
         self._link, self._limit = link, frames or math.inf
         self._worker: threading.Thread | None = None

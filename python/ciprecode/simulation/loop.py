@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import checks
+from .. import checks, process
 from ..csi import native_format
 from ..figures import merged
 from ..link.metrics import AllReceivers, PacketAccount, ReceiverMetrics, TransmitterMetrics
@@ -49,6 +49,7 @@ class ClosedLoop:
 
     def __init__(self, settings: LoopSettings, traffic: Traffic | None = None) -> None:
         """Any thread may give `settings` another method, SNR or room, for the next frame on."""
+        process.keep_freed_memory()
         self.settings = self._in_use = settings
         waveform = self._waveform = settings.waveform
         self.transmitter = Transmitter(waveform, replace(settings.transmitter, csi_address=""))
