@@ -16,12 +16,13 @@ parameters:
   label: Modulation
   dtype: string
   default: 'psk'
-  options: ['psk', 'qam']
-  option_labels: ['PSK', 'QAM']
+  options: ['psk', 'qam', 'auto']
+  option_labels: ['PSK', 'QAM', 'Automatic']
 - id: order
   label: Order
   dtype: int
   default: '4'
+  hide: ${ 'all' if family == 'auto' else 'none' }
 - id: method
   label: Method
   dtype: string
@@ -44,10 +45,20 @@ parameters:
   label: Doppler (Hz)
   dtype: real
   default: '0'
+- id: user_spread_db
+  label: User Spread (dB)
+  dtype: real
+  default: '0'
 - id: feedback_delay
   label: Feedback Delay (s)
   dtype: real
   default: '0'
+- id: schedule
+  label: Schedule
+  dtype: string
+  default: 'all'
+  options: ['all', 'fair']
+  option_labels: ['All at once', 'Fair']
 - id: code_rate
   label: Code Rate
   dtype: string
@@ -87,7 +98,7 @@ outputs:
 asserts:
 - ${ 1 <= users <= 128 }
 - ${ 1 <= antennas <= 128 }
-- ${ method != 'zf' or users <= antennas }
+- ${ method != 'zf' or users <= antennas or schedule == 'fair' }
 
 templates:
   imports: from gnuradio import ciprecode
@@ -96,13 +107,15 @@ templates:
         users=${users},
         antennas=${antennas},
         family=${family},
-        order=${order},
+        order=${"'auto'" if 'auto' in str(family) else order},
         method=${method},
         snr_db=${snr_db},
         sample_rate=${sample_rate},
         delay_spread=${delay_spread},
         doppler_hz=${doppler_hz},
+        user_spread_db=${user_spread_db},
         feedback_delay=${feedback_delay},
+        schedule=${schedule},
         code_rate=${code_rate},
         retries=${retries},
         test_packets=${test_packets},

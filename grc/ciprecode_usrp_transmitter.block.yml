@@ -16,12 +16,13 @@ parameters:
   label: Modulation
   dtype: string
   default: 'psk'
-  options: ['psk', 'qam']
-  option_labels: ['PSK', 'QAM']
+  options: ['psk', 'qam', 'auto']
+  option_labels: ['PSK', 'QAM', 'Automatic']
 - id: order
   label: Order
   dtype: int
   default: '4'
+  hide: ${ 'all' if family == 'auto' else 'none' }
 - id: method
   label: Method
   dtype: string
@@ -52,6 +53,13 @@ parameters:
   options: [seeded, packets]
   option_labels: [Seeded test bits, Packets]
   hide: ${ 'none' if waveform == 'ofdm' else 'part' }
+- id: schedule
+  label: Schedule
+  dtype: string
+  default: 'all'
+  options: ['all', 'fair']
+  option_labels: ['All at once', 'Fair']
+  hide: ${ 'none' if payload == 'packets' else 'part' }
 - id: code_rate
   label: Code Rate
   dtype: string
@@ -248,7 +256,8 @@ asserts:
 - ${ order in (2, 4, 8, 16, 32, 64, 128, 256) }
 - ${ samples_per_symbol >= 2 }
 - ${ 0 <= frame_symbols <= 65536 }
-- ${ method != 'zf' or users <= antennas }
+- ${ method != 'zf' or users <= antennas or schedule == 'fair' }
+- ${ payload == 'packets' or (schedule == 'all' and family != 'auto') }
 - ${ frequency > 0 }
 - ${ sample_rate > 0 }
 - ${ max_delay == 'auto' or max_delay > 0 }
@@ -262,7 +271,7 @@ templates:
     ciprecode.usrp_transmitter(
         users=${users},
         antennas=${antennas},
-        order=${order},
+        order=${"'auto'" if 'auto' in str(family) else order},
         family=${family},
         method=${method},
         waveform=${waveform},
@@ -270,6 +279,7 @@ templates:
         prefix=${prefix},
         predict=${predict},
         payload='${payload}',
+        schedule=${schedule},
         code_rate=${code_rate},
         retries=${retries},
         seed=${seed},

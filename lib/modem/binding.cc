@@ -10,10 +10,14 @@
 namespace ciprecode {
 namespace {
 
-Array<std::uint8_t> decode_convolutional(const Array<float>& soft, bool terminated)
+using Value = std::complex<double>;
+
+Array<std::uint8_t> decode_convolutional(const Array<float>& soft, const Array<std::int8_t>& known,
+                                         bool terminated)
 {
+    require(known.size() <= soft.size() / 2, "the arrays do not fit each other");
     Array<std::uint8_t> bits(soft.size() / 2);
-    viterbi(soft.data(), bits.size(), terminated, bits.mutable_data());
+    viterbi(soft.data(), bits.size(), known.data(), known.size(), terminated, bits.mutable_data());
     return bits;
 }
 
@@ -57,10 +61,10 @@ Array<std::complex<float>> transform(const Array<std::complex<float>>& samples, 
 // `known` is (symbols after the first, pilots). The cells are corrected where they lie.
 py::tuple track_pilots(Array<std::complex<float>>& cells, const Array<std::complex<double>>& known,
                        const Array<double>& subcarriers, int edge, double turn, double drift,
-                       double most_drift, const std::string& instruction_set)
+                       double doubt, double most_drift, const std::string& instruction_set)
 {
-    require(cells.ndim() == 2 && known.ndim() == 2 && known.shape(0) > 1 && known.shape(1) > 0 &&
-                known.shape(1) == subcarriers.size() && 2 * edge < cells.shape(0) &&
+    require(cells.ndim() == 2 && known.ndim() == 2 && known.shape(0) > 8 && known.shape(1) > 1 &&
+                known.shape(1) == subcarriers.size() && edge > 0 && 2 * edge + 1 < cells.shape(0) &&
                 cells.shape(1) == padded_symbols(int(known.shape(0)) + 1),
             "the arrays do not fit each other");
     const int size = int(cells.shape(0)), stride = int(cells.shape(1));
@@ -68,6 +72,7 @@ py::tuple track_pilots(Array<std::complex<float>>& cells, const Array<std::compl
     const Kernel& kernel = kernel_named(instruction_set);
     std::complex<float>* values = cells.mutable_data();
     Track track;
+    double quiet = 0;
     {
         py::gil_scoped_release released;
         std::vector<std::complex<double>> heard(known.data(), known.data() + known.size());
@@ -76,17 +81,30 @@ py::tuple track_pilots(Array<std::complex<float>>& cells, const Array<std::compl
             for (int t = 1; t < count; ++t)
                 heard[(t - 1) * pilots + p] *= values[bin * stride + t];
         }
-        track = PilotFit(heard.data(), count - 1, subcarriers.data(), pilots, turn)
-                    .run(drift, most_drift);
+        Series guard(count - 1);
+        for (std::int64_t bin = edge + 1; bin < size - edge; ++bin)
+            for (int t = 1; t < count; ++t)
+                guard[t - 1] += std::norm(Value(values[bin * stride + t])) / (size - 2 * edge - 1);
+        // The first symbol leaves every second subcarrier empty, even of distortion.
+        for (std::int64_t s = 1; s <= edge; s += 2)
+            quiet += (std::norm(Value(values[s * stride])) +
+                      std::norm(Value(values[(size - s) * stride]))) / (edge + edge % 2);
+        const Pilots in{heard.data(), subcarriers.data(), count - 1, pilots, turn, guard, quiet};
+        track = PilotFit(in).run(drift, doubt, most_drift);
         std::vector<std::complex<double>> centre(count);
         std::vector<double> radians(count);
         for (int t = 0; t < count; ++t) {
             const double phase = t ? track.phases[t - 1] : track.phases[0] - track.slope;
-            centre[t] = std::polar(1.0, -phase), radians[t] = -track.drift * turn * t;
+            centre[t] = std::polar(1 / track.gains[std::max(t - 1, 0)], -phase);
+            radians[t] = -track.drift * turn * t;
         }
         kernel.turn_cells(values, size, stride, count, edge, centre.data(), radians.data());
     }
-    return py::make_tuple(track.slope, track.drift, track.noise_power, track.intact);
+    for (Series* each : {&track.noises, &track.gains})
+        each->insert(each->begin(), each->front());
+    return py::make_tuple(track.slope, track.drift, track.noise_power, quiet,
+                          Array<double>(count, track.noises.data()),
+                          Array<double>(count, track.gains.data()), track.intact);
 }
 
 double impair(Array<std::complex<float>>& samples, double phase, double carrier, double walk_step,

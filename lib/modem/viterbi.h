@@ -10,7 +10,9 @@
 namespace ciprecode {
 
 // A soft bit above zero speaks for 0. A state is the last six bits, the newest highest.
-inline void viterbi(const float* soft, std::size_t steps, bool terminated, std::uint8_t* bits)
+// Of the first bits, those whose entry in `known` is 0 or 1 are taken to be that.
+inline void viterbi(const float* soft, std::size_t steps, const std::int8_t* known,
+                    std::size_t known_count, bool terminated, std::uint8_t* bits)
 {
     constexpr unsigned states = 64;
     std::array<float, states> score, next;
@@ -20,6 +22,7 @@ inline void viterbi(const float* soft, std::size_t steps, bool terminated, std::
     for (std::size_t step = 0; step < steps; ++step) {
         const float a = soft[2 * step], b = soft[2 * step + 1];
         const float gain[4] = {a + b, a - b, b - a, -a - b};
+#pragma GCC unroll 64
         for (unsigned state = 0; state < states; ++state) {
             const unsigned window = state << 1, from = window % states;
             // Both generators take the oldest bit, so it turns both outputs over.
@@ -30,6 +33,8 @@ inline void viterbi(const float* soft, std::size_t steps, bool terminated, std::
             choices[step] |= std::uint64_t(one > zero) << state;
         }
         score = next;
+        if (step < known_count && known[step] >= 0)
+            std::fill_n(score.begin() + (known[step] ? 0 : states / 2), states / 2, -1e30f);
     }
     unsigned state = terminated ? 0 : std::max_element(score.begin(), score.end()) - score.begin();
     for (std::size_t step = steps; step--;) {

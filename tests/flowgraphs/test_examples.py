@@ -134,13 +134,14 @@ def session(name, steps, **options):
 
 def test_the_monitor_follows_the_controls(compiled):
     steps = """
-wait_until(lambda: column(9) == ["good"] * 12)
+wait_until(lambda: column(12) == ["good"] * 12 and "256qam" in column(4))
+assert all(10 < int(share) < 90 for share in column(5))
 graph.set_method("rzf")
-wait_until(lambda: "too many" in column(9))
+wait_until(lambda: graph.link._loop.transmitter.method == "rzf")
 graph.set_snr_db(12)
-wait_until(lambda: "noise" in column(9))
+wait_until(lambda: "256qam" not in column(4))
 graph.set_doppler_hz(2)
-wait_until(lambda: column(9) == [""] * 12)
+wait_until(lambda: column(12) == [""] * 12)
 print(column(1))
 """
     assert run_qt(compiled, *session("packet_link_qt", steps)).stdout.count("yes") == 12
@@ -158,7 +159,7 @@ def test_each_user_gets_its_text(compiled):
 @pytest.mark.parametrize("model", ["b210", "x310"])
 def test_usrp_transmitter_and_receiver(compiled, bench, tmp_path, model):
     steps = 'wait_until(lambda: graph.transmitter.transmitter.statistics()["frames"] > 150)'
-    radio, steps = device(model=model, tx=tmp_path / "air"), f"{steps}; print(column(9))"
+    radio, steps = device(model=model, tx=tmp_path / "air"), f"{steps}; print(column(12))"
     sent = run_qt(compiled, *bench.command(*session("usrp_transmitter", steps, device=radio)))
     assert "['silent', 'silent']" in sent.stdout
     assert "odd multiple" not in sent.stderr

@@ -9,8 +9,13 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import zmq
+from gnuradio import blocks, gr
+from gnuradio.ciprecode import receiver_c
 from gnuradio.ciprecode.csi import status
 from gnuradio.ciprecode.csi.update import MalformedError
+from gnuradio.ciprecode.link.settings import TransmitterSettings
+from gnuradio.ciprecode.link.transmitter import Transmitter
+from gnuradio.ciprecode.monitor.recent import Monitor
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -23,6 +28,7 @@ from support.commands import (
     wait_until,
     words,
 )
+from support.signals import make_waveform
 
 LINK = "--waveform ofdm --users 3 --antennas 3"
 
@@ -44,10 +50,57 @@ def verdicts(*options):
             "moving",
         ),
         ("--users 2 --antennas 2 --snr-db -20", "no lock"),
+        ("--users 2 --antennas 4 --modulation 64qam --packets --saturation-db -20", "distortion"),
+        ("--users 2 --antennas 4 --modulation 64qam --packets --clip-level 0.8", "clipping"),
+        ("--users 2 --antennas 4 --burst-db 10 --burst-interval 2m", "interference"),
+        ("--users 2 --antennas 2 --modulation 16qam --weak-antenna-db 100", "dead antenna"),
+        ("--users 4 --antennas 4 --modulation 16qam --chain-drift-hz 20", "drift"),
+        ("--users 4 --antennas 4 --modulation auto --schedule fair", "good"),
     ],
 )
 def test_each_verdict_by_its_cause(options, verdict):
     assert set(verdicts(options)) == {verdict}
+
+
+def test_the_user_who_drags_the_others_down_is_named():
+    link = "loopback --packets --users 4 --antennas 4 --modulation 16qam --method ci --symbols 5e4"
+    users = cli_json(link, "--weak-user-db 23")["per_user"]
+    assert [own["verdict"] for own in users] == ["weak user"] * 3 + ["noise"]
+    assert users[0]["advice"].startswith("user 3 is far weaker")
+
+
+def test_a_user_who_hears_frames_is_not_shown_without_lock():
+    monitor, empty = Monitor(), np.zeros(0)
+    for samples, frames, state in [(1, 0, "no lock"), (2, 9, "locked"), (3, 9, "no lock")]:
+        monitor.hear(
+            status.Status(0, False, 5.0, 0.0, status.Totals(samples, frames), empty, empty)
+        )
+        assert monitor.at_receivers(2, 1e6).users[0].state == state
+
+
+def test_a_status_reaches_readers_of_either_version():
+    link = Transmitter(
+        make_waveform(waveform="ofdm"), TransmitterSettings(csi_address="tcp://127.0.0.1:*")
+    )
+    with zmq.Context() as context, context.socket(zmq.PULL) as released:
+        address = f"tcp://127.0.0.1:{released.bind_to_random_port('tcp://127.0.0.1')}"
+        for target in (address, link.feed.address):
+            graph, receiver = gr.top_block(), receiver_c(waveform="ofdm", csi_address=target)
+            graph.connect(blocks.null_source(8), blocks.throttle(8, 1e5), receiver)
+            graph.start()
+            if target == address:
+                assert status.decode(released.recv_multipart()[-1]).unserved_frames is None
+            else:
+                heard = []
+                wait_until(
+                    lambda heard=heard: (
+                        link.feed.refresh() and (heard.extend(link.feed.statuses()) or heard)
+                    )
+                )
+                assert heard[0].health.level_dbfs == -100
+            graph.stop()
+            graph.wait()
+    assert link.feed.faults.counts["csi_rejected"] == 0
 
 
 def test_users_too_alike(rng, tmp_path):
@@ -101,10 +154,10 @@ def test_a_terminal_gets_the_table():
     assert b"users 0, 1, 2: its receiver is silent" in shown
 
 
-@given(st.binary(max_size=120))
-def test_any_status_is_read_or_refused(data):
+@given(st.sampled_from([1, 2]), st.binary(max_size=160))
+def test_any_status_is_read_or_refused(version, data):
     try:
-        heard = status.decode(b"CIPS\1\0" + data)
+        heard = status.decode(b"CIPS" + bytes([version, 0]) + data)
     except MalformedError:
         return
     assert np.isfinite([heard.snr_db, *heard.points, *heard.gains_db]).all()

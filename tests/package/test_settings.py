@@ -10,6 +10,7 @@ from importlib import import_module
 import pytest
 import yaml
 from gnuradio import ciprecode
+from gnuradio.ciprecode.channels.disturbances import Disturbances
 from gnuradio.ciprecode.channels.room import Room
 from gnuradio.ciprecode.cli.parser import Parser
 from gnuradio.ciprecode.link.settings import ReceiverSettings, TransmitterSettings
@@ -42,7 +43,7 @@ def names(*kinds):
     [
         ("transmit", names(WaveformSettings, TransmitterSettings, RadioSettings)),
         ("receive", names(WaveformSettings, ReceiverSettings, RadioSettings) - {"csi_bind"}),
-        ("loopback", names(WaveformSettings, Room, TrafficSettings)),
+        ("loopback", names(WaveformSettings, Room, Disturbances, TrafficSettings)),
         ("loopback", {name for name in names(TransmitterSettings) if name[:4] != "csi_"}),
         ("sweep", names(WaveformSettings, Room)),
     ],
@@ -70,7 +71,7 @@ def test_each_setting_is_in_the_manual():
     kinds = WaveformSettings, TransmitterSettings, ReceiverSettings, RadioSettings, Room
     spellings = {
         name: (f"`{name}`", f"--{name.replace('_', '-')}")
-        for name in names(*kinds, TrafficSettings)
+        for name in names(*kinds, Disturbances, TrafficSettings)
     }
     assert [name for name, ways in spellings.items() if not any(w in MANUAL for w in ways)] == []
 

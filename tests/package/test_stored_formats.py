@@ -83,6 +83,11 @@ def test_status_and_acknowledgement_version_1():
     assert first == (7, 9, 11, 5, 1, None, 0, ())
 
 
+def test_status_version_2():
+    heard = status.decode((DATA / "status-2.bin").read_bytes())
+    assert heard[7:] == (status.Health(-12, 0.25, 30, None, 0.5), "64qam", 7)
+
+
 def test_acknowledgement_version_2():
     second = parse_acknowledgement((DATA / "acknowledgement-2.bin").read_bytes())
     assert second == (7, 9, 11, 5, 1, 10, 1, ((2, 255),))

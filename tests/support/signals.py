@@ -30,7 +30,7 @@ def clean_channel(waveform):
 class _Only(SeededSource):
     served = True
 
-    def fill(self, number, reachable):
+    def fill(self, number, reachable, channel_of):
         return super().fill(number, reachable & self.served)
 
 

@@ -37,7 +37,7 @@ class receiver_c(Block):
         user: int = 0,
         users: int = 10,
         antennas: int = 8,
-        order: int = 4,
+        order: int | str = 4,
         *,
         symbol_output: bool = False,
         print_result: bool = False,
@@ -133,7 +133,7 @@ class receiver_c(Block):
             return
         self._told_at, own = time.monotonic(), self.status()
         if self._publisher and self._report_status:
-            self._publisher.try_send(status.encode(own))
+            self._publisher.try_send(status.encode(own), first_part=status.encode(own, version=2))
         if self.is_heard("monitor"):
             self._monitor.hear(own)
             rate = self._stamp.rate if self._stamp else None

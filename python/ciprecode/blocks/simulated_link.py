@@ -7,6 +7,7 @@ from typing import Any
 
 import pmt
 
+from ..channels.disturbances import Disturbances
 from ..channels.room import Room
 from ..channels.spec import ChannelSpec
 from ..figures import as_dict
@@ -34,7 +35,7 @@ class simulated_link(Block):
         self,
         users: int = 10,
         antennas: int = 8,
-        order: int = 4,
+        order: int | str = 4,
         method: str = "ci-triage",
         *,
         family: str = "psk",
@@ -47,12 +48,19 @@ class simulated_link(Block):
         retries: int = RETRIES,
         test_packets: bool = False,
         seed: int = 0,
+        schedule: str = "all",
+        user_spread_db: float = 0.0,
     ) -> None:
         given = dict(locals())
         waveform = make_waveform(pick(WaveformSettings, given, waveform="ofdm"))
         sender = pick(TransmitterSettings, given, payload="packets")
         settings = LoopSettings(
-            waveform, sender, pick(ChannelSpec, given), pick(Room, given), snr_db
+            waveform,
+            sender,
+            pick(ChannelSpec, given),
+            pick(Room, given),
+            snr_db,
+            disturbances=pick(Disturbances, given),
         )
         self._loop = ClosedLoop(
             settings, Traffic(TrafficSettings(), True) if test_packets else None

@@ -43,7 +43,7 @@ class transmitter_c(PrecodingBlock):
         self,
         users: int = 10,
         antennas: int = 8,
-        order: int = 4,
+        order: int | str = 4,
         method: str = "ci",
         *,
         channel: ArrayLike | None = None,

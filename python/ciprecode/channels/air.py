@@ -11,6 +11,7 @@ from ..precoding.native import instruction_set
 from ..precoding.runs import Runs, span
 from ..sampling import Resampler, Samples
 from ..seeded import Purpose, Sequence
+from .disturbances import Disturber
 from .models import ChannelSource
 
 _TRANSMIT_IMAGE, _RECEIVE_IMAGE = 0.005, 0.015  # the most in I and in Q: -43 dB and -33 dB in all
@@ -117,8 +118,10 @@ class Air:
         seed: int,
         noise_power: float,
         amplitude: float,
+        disturber: Disturber | None = None,
     ) -> None:
         self.mixer, self._flaws, self._resampler = mixer, flaws, resampler
+        self._disturber = disturber
         self.noise_power, self._amplitude = noise_power, amplitude
         users, self._instruction_set = range(len(flaws.gain)), instruction_set()
         self._noise = [Sequence(seed, Purpose.NOISE, 1 + user) for user in users]
@@ -130,8 +133,22 @@ class Air:
         """(T, antennas) in; out, each user's samples, whose numbers differ with their clocks."""
         if self._flaws.chain_images is not None:
             samples = samples + samples.conj() * self._flaws.chain_images.astype(np.complex64)
+        if self._disturber:
+            samples = self._disturber.transmit(samples)
         mixed = self.mixer.mix(samples).T.astype(np.complex64, "C", copy=False)
+        if self._disturber:
+            self._disturber.arrive(mixed)
         return [self._sample(user, arriving) for user, arriving in enumerate(mixed)]
+
+    def response(self, sample: float, frequencies: np.ndarray) -> np.ndarray:
+        """Returns the (frequencies, K, Nt) channel at this sample, with the users' distances."""
+        return self.mixer.response(sample, frequencies) * self._user_gains(sample)[:, None]
+
+    def _user_gains(self, sample: float) -> np.ndarray:
+        users = len(self._emitted)
+        if self._disturber:
+            return self._disturber.user_gains(users, sample)
+        return np.ones(users, np.float32)
 
     def _sample(self, user: int, arriving: np.ndarray) -> np.ndarray:
         flaws, margin = self._flaws, self._resampler.margin
@@ -149,7 +166,10 @@ class Air:
         self._emitted[user] += count
 
         carrier, walk_step = 2 * np.pi * flaws.carrier[user], flaws.phase_walk / _OCTET_RMS
-        level = self._amplitude * math.sqrt(self.noise_power)
+        level, distance = (
+            self._amplitude * math.sqrt(self.noise_power),
+            self._user_gains(done)[user],
+        )
         self._phases[user] += _kernel.impair(
             signal,
             self._phases[user] + carrier * done,
@@ -159,8 +179,10 @@ class Air:
             level,
             self._noise[user].words(done, count * bool(level)),
             0j if flaws.images is None else flaws.images[user],
-            flaws.dc[user] * self._amplitude * math.sqrt(self.mixer.mean_gain),
+            flaws.dc[user] * self._amplitude * math.sqrt(self.mixer.mean_gain) * distance,
             flaws.gain[user],
             self._instruction_set,
         )
+        if self._disturber:
+            self._disturber.receive(user, done, signal, abs(flaws.gain[user]) * distance)
         return signal

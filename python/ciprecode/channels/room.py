@@ -103,6 +103,20 @@ class FilePaths:
         return np.tensordot(self._fit, responses, 1).astype(np.complex64)
 
 
+class EchoedPaths:
+    """Other paths, each followed by an echo."""
+
+    def __init__(self, paths: Paths, delay: float, echoes: np.ndarray) -> None:
+        """`delay` is in samples, and `echoes` are the (K, Nt) gains. The mean power stays."""
+        self._paths, self.mean_gain = paths, paths.mean_gain
+        self.delays = np.concatenate([paths.delays - delay / 2, paths.delays + delay / 2])
+        both = np.array([np.ones_like(echoes), echoes]) / np.hypot(1, np.abs(echoes))
+        self._factors = both.astype(np.complex64)[:, None]
+
+    def gains(self, step: int) -> np.ndarray:
+        return np.concatenate(self._factors * self._paths.gains(step))
+
+
 class Multipath:
     """Mixes the antennas' samples into what arrives at each user.
 

@@ -4,6 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..channels.channel_file import ChannelFile, Reading
+from ..channels.disturbances import Disturbances
 from ..channels.room import Room
 from ..channels.spec import ChannelSpec
 from ..checks import SettingError
@@ -78,8 +79,10 @@ def channel_spec(arguments: Arguments, file: ChannelFile | None = None) -> Chann
 
 
 def scenario(arguments: Arguments, spec: ChannelSpec, method: str) -> Scenario:
-    order, family = MODULATIONS[arguments.modulation]
-    return Scenario(spec, order, method, arguments.snr_db, arguments.solver, family)
+    """Builds the link of bare symbols that is nearest to these options."""
+    order, family = MODULATIONS.get(arguments.modulation, MODULATIONS["qpsk"])
+    scheduled = getattr(arguments, "schedule", "") == "fair"
+    return Scenario(spec, order, method, arguments.snr_db, arguments.solver, family, scheduled)
 
 
 def is_framed(arguments: Arguments) -> bool:
@@ -87,7 +90,9 @@ def is_framed(arguments: Arguments) -> bool:
 
 
 def waveform(arguments: Arguments, users: int, antennas: int) -> Waveform:
-    own = MODULATIONS[arguments.modulation]._asdict() | {"users": users, "antennas": antennas}
+    own: dict[str, Any] = {"users": users, "antennas": antennas, "order": "auto"}
+    if arguments.modulation != "auto":
+        own |= MODULATIONS[arguments.modulation]._asdict()
     name = arguments.waveform or "single-carrier"
     return make_waveform(pick(WaveformSettings, vars(arguments), waveform=name, **own))
 
@@ -109,6 +114,14 @@ def room(arguments: Arguments, file: ChannelFile | None) -> Room:
     return Room(**chosen)
 
 
+def disturbances(arguments: Arguments) -> Disturbances:
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    chosen = given.keys() & {field.name for field in fields(Disturbances)}
+    if chosen and arguments.waveform != "ofdm":
+        raise SettingError(f"--{min(chosen).replace('_', '-')} needs --waveform ofdm")
+    return pick(Disturbances, given)
+
+
 def loop(arguments: Arguments, spec: ChannelSpec, method: str) -> LoopSettings:
     return pick(
         LoopSettings,
@@ -117,6 +130,7 @@ def loop(arguments: Arguments, spec: ChannelSpec, method: str) -> LoopSettings:
         transmitter=transmitter(arguments, method=method),
         channel=spec,
         room=room(arguments, spec.file),
+        disturbances=disturbances(arguments),
         impaired=not getattr(arguments, "no_impairments", False),
     )
 

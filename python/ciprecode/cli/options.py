@@ -56,10 +56,11 @@ def add_modulation(parser: Parser) -> None:
     parser.add_argument(
         "--modulation",
         type=str.lower,
-        choices=MODULATIONS,
+        choices=[*MODULATIONS, "auto"],
         default="qpsk",
         metavar="M",
-        help="bpsk, qpsk (default), 8psk, 16psk ... 256psk, 16qam, 64qam or 256qam",
+        help="bpsk, qpsk (default), 8psk, 16psk ... 256psk, 16qam, 64qam or 256qam; "
+        "or with packets auto, which chooses one for each frame",
     )
 
 
@@ -269,7 +270,23 @@ ROOM_OPTIONS = {
 }
 
 
-ROOM_NAMES = [name[2:].replace("-", "_") for name in ROOM_OPTIONS]
+DISTURBANCE_OPTIONS = {
+    "--user-spread-db": ("DB", "by how much the last user is weaker than the first (default 0)"),
+    "--weak-user-db": ("DB", "make the last user this much weaker besides (default 0)"),
+    "--weak-antenna-db": ("DB", "make the last antenna this much weaker; 100 unplugs it"),
+    "--weak-after": ("S", "that user and that antenna become weak only at this time (default 0)"),
+    "--echo-db": ("DB", "add an echo at this level, such as -6"),
+    "--echo-delay": ("S", "how late the echo comes (default 4us)"),
+    "--burst-db": ("DB", "add bursts of noise at this level over the signal, such as -10"),
+    "--burst-length": ("S", "how long a burst lasts (default 100us)"),
+    "--burst-interval": ("S", "the mean time from one burst to the next (default 5ms)"),
+    "--gain-step-db": ("DB", "make the receivers' gain step up and down by this much"),
+    "--gain-step-interval": ("S", "the time from one step to the next (default 10ms)"),
+    "--clip-level": ("RMS", "clip the receivers' I and Q at this multiple of the RMS amplitude"),
+    "--saturation-db": ("DB", "the transmit amplifiers saturate at this level, such as -12 dBFS"),
+    "--chain-drift-hz": ("HZ", "the frequency offset of every second transmit chain (default 0)"),
+}
+ROOM_NAMES = [name[2:].replace("-", "_") for name in ROOM_OPTIONS | DISTURBANCE_OPTIONS]
 
 
 def add_room(parser: Parser, **reading: Any) -> None:
@@ -281,6 +298,9 @@ def add_room(parser: Parser, **reading: Any) -> None:
         action="store_true",
         help="give the radios no offsets, phase noise, I/Q imbalance or uneven gains",
     )
+    group = parser.add_argument_group("disturbances in that room")
+    for name, (unit, text) in DISTURBANCE_OPTIONS.items():
+        group.add_argument(name, metavar=unit, help=text, **reading or {"type": float})
 
 
 def delay_limit(text: str) -> float | str:

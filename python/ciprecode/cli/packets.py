@@ -3,6 +3,7 @@
 import argparse
 
 from .. import checks
+from ..mac.schedules import SCHEDULES
 from ..mac.source import CODE_RATES, RETRIES
 from .options import Arguments, Parser, count
 
@@ -52,6 +53,13 @@ def add_options(parser: Parser, sends: bool, receives: bool) -> None:
 
 def add_coding(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
+        "--schedule",
+        type=str.lower,
+        choices=SCHEDULES,
+        default="all",
+        help="all (the default) serves every user in every frame; fair chooses who is served",
+    )
+    group.add_argument(
         "--code-rate",
         type=str.lower,
         choices=CODE_RATES,
@@ -74,7 +82,10 @@ def add_coding(group: argparse._ArgumentGroup) -> None:
 
 
 def settle(arguments: Arguments) -> None:
-    """A file or a UDP port implies packets, and packets imply OFDM."""
+    """A file, a UDP port, a fair schedule or "auto" implies packets, and packets imply OFDM."""
+    arguments.packets |= (
+        getattr(arguments, "schedule", "") == "fair" or arguments.modulation == "auto"
+    )
     arguments.packets |= any(getattr(arguments, way, None) for way in _WAYS)
     if arguments.packets:
         if arguments.waveform not in (None, "ofdm"):

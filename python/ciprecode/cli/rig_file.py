@@ -32,7 +32,7 @@ _REPLACES = {
     "out": {"sink", "csi_address"},
     "input": {"source", "user", "csi_address", "seconds"},
     "channel": {"delay_spread", "csi_address"},
-    "waveform": {"packets", "code_rate", "retries"},
+    "waveform": {"packets", "code_rate", "retries", "schedule"},
 }
 
 
@@ -65,6 +65,9 @@ def words_for(command: str, path: Path, flags: argparse.Namespace) -> list[str]:
                 raise SettingError(f"{place} is not a setting{_hint(option, commands, parsers)}")
             parser = parsers[command if command in takers else takers[0]]
             words = _as_words(parser, option, value, place)
+            no_packets = "packets" in replaced - flags.given and str(value).lower() == "auto"
+            if option == "--modulation" and no_packets:
+                continue
             if command in takers and parser.options[option].dest not in replaced:
                 chosen[parser.options[option].dest] = words
     return [word for words in chosen.values() for word in words]

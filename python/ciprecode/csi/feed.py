@@ -16,7 +16,7 @@ from .latest import Latest
 from .listener import SOCKETS, Listener
 from .lockstep import Lockstep
 from .status import Status
-from .update import MalformedError, Update, csi_faults, usable
+from .update import MalformedError, Update, csi_faults, is_unmeasured, usable
 
 SILENCE_SECONDS = 2.0
 _READ_SECONDS = 0.002  # for one call, so that a flood of messages cannot starve the solver
@@ -94,7 +94,8 @@ class Feed:
         self.messages += 1
         for update in updates:
             good = usable(update.matrices)
-            if bad := len(good) - np.count_nonzero(good):
+            bad = len(good) - np.count_nonzero(good)
+            if bad and not (self._format.from_receivers and is_unmeasured(update)):
                 symbol = update.first_symbol + int(np.argmin(good)) * update.hold
                 cause = f"NaN, infinite or all-zero CSI for symbol {symbol}"
                 self.faults.note("csi_bad_matrices", cause, int(bad))

@@ -31,6 +31,9 @@ class Latest:
     def _store(self, update: Update, newest: int) -> None:
         self.matrix[update.rows] = update.matrices[newest]
 
+    def _gap(self, update: Update, start: int) -> str:
+        return f"a gap in the CSI: nothing for symbols {start} to {update.first_symbol - 1}"
+
     def _admit(self, update: Update) -> bool:
         """Ignores a message from the past, unless the next one shows that the sender restarted.
 
@@ -46,7 +49,7 @@ class Latest:
         if first < start:
             note("csi_reordered", f"the CSI index went back from {start} to {first}; a restart?")
         elif first > end:
-            note("csi_gaps", f"a gap in the CSI: nothing for symbols {end} to {first - 1}")
+            note("csi_gaps", self._gap(update, end))
         elif 0 < first == start < end:
             hint = f"; if two receivers run as user {user}, give each its own --user"
             note("csi_duplicates", f"CSI came twice for symbol {first}" + hint * (user is not None))

@@ -8,6 +8,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from .. import checks
 from ..faults import Faults, log
+from . import status
 from .decoders import Decoder, Message
 from .endpoint import QUEUED_MESSAGES, Endpoint
 from .keys import Gate
@@ -86,7 +87,8 @@ class Listener:
             if self._decoder.from_receivers:  # thousands of small ones, for which a copy is faster
                 message = self._socket.recv(zmq.NOBLOCK)
                 while self._socket.get(zmq.RCVMORE):
-                    message = self._socket.recv()
+                    later = self._socket.recv()  # a status comes in each version, newest first
+                    message = message if message.startswith(status.MAGIC) else later
                 return message
             frame = self._socket.recv(zmq.NOBLOCK, copy=False)
         except zmq.Again:

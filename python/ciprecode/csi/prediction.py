@@ -132,7 +132,9 @@ class Predictor:
         """Tells whether reports this far apart differ hardly more than neighbours do."""
         lags = np.array([0, min(max(frames, _SHORT_HISTORY), self._length - 1)])
         new, old = self._history[(self._newest - lags) % len(self._history)].astype(complex)
-        likeness = np.vdot(old, new).real / math.sqrt(np.vdot(new, new).real * np.vdot(old, old).real)
+        likeness = np.vdot(old, new).real / math.sqrt(
+            np.vdot(new, new).real * np.vdot(old, old).real
+        )
         return 2 - 2 * likeness < _STILL * self._usual_change
 
     def _fit_of(self, lags: np.ndarray, weights: np.ndarray, error: float) -> _Fit:

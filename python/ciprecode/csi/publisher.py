@@ -141,7 +141,7 @@ class CsiPublisher:
                 )
         self._next_symbol[update.user] = update.end
 
-    def try_send(self, message: bytes) -> bool:
+    def try_send(self, message: bytes, first_part: bytes = b"") -> bool:
         """Sends one message if there is room for it, and returns whether there was."""
         if self._needs_subscriber:
             while self._socket.poll(0 if self._topics else self._poll_ms):
@@ -150,6 +150,8 @@ class CsiPublisher:
             if not self._topics:
                 return False
         try:
+            if first_part:
+                self._socket.send(first_part, zmq.SNDMORE)
             self._socket.send(message, copy=len(message) < zmq.COPY_THRESHOLD)
         except zmq.Again:
             return False

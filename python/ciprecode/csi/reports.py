@@ -77,6 +77,15 @@ class Reports(Latest):
                 error = self._row_noise * update.noise_power
                 self._predictors[user].add(frame, self.matrix[user], error)
 
+    def _gap(self, update: Update, start: int) -> str:
+        if update.user is None or update.hold != self._frame_symbols:
+            return super()._gap(update, start)
+        missed = -((start - update.first_symbol) // update.hold)
+        return (
+            f"a receiver has missed frames: user {update.user} did not report on {missed}. Its "
+            "signal is weak or disturbed, its radio has overflowed, or ours has underflowed"
+        )
+
     def _on_our_carriers(self, values: np.ndarray, given: np.ndarray) -> np.ndarray | None:
         wanted = self._carriers
         above = np.minimum(np.searchsorted(given, wanted), len(given) - 1)

@@ -57,6 +57,12 @@ def usable(matrices: np.ndarray) -> np.ndarray:
     return good
 
 
+def is_unmeasured(update: Update) -> bool:
+    """Tells whether this is a receiver's report on a frame whose training was spoilt."""
+    wideband = update.user is not None and update.subcarriers is not None
+    return wideband and update.noise_power > 0 and not update.matrices.any()
+
+
 def csi_faults() -> Faults:
     """Makes the fault counters that docs/csi.md describes."""
     kinds = "rejected bad_matrices late duplicates reordered gaps stale waits disconnects"

@@ -81,7 +81,7 @@ class usrp_transmitter(gr.hier_block2):
 
 def _warn_if_too_slow(link: Transmitter, sample_rate: float) -> None:
     waveform = link.waveform
-    possible = framed_rate(waveform, link.precoder, _TRIAL_SECONDS)
+    possible = framed_rate(waveform, link.precoder(), _TRIAL_SECONDS)
     if SAFE_SHARE * possible < sample_rate:
         unit, scale = waveform.rate_unit
         log.warning(

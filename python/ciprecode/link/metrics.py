@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..csi.status import Health
 from ..figures import merged, released_as, share, total
 from ..mac.metrics import PacketMetrics, QueueMetrics
 
@@ -31,12 +32,22 @@ class PacingMetrics:
 
 
 @dataclass(frozen=True)
+class ServiceMetrics:
+    """For each user. The last two cover the last 128 frames that had a payload."""
+
+    served_frames: list[int]
+    frame_shares: list[float]
+    modulations: list[str | None]  # the commonest
+
+
+@dataclass(frozen=True)
 class TransmitterMetrics:
     frames: int
     pilot_only_frames: int
     served_users: int
     channel_change_db: list[float | None]
     csi_age_frames: list[int | None]
+    served: ServiceMetrics = merged()
     precoding: PrecodingMetrics = merged()
     queues: QueueMetrics | None = merged()
     faults: dict[str, int] = merged()
@@ -86,6 +97,7 @@ class ReceiverMetrics:
     errors: ErrorRate = merged()
     frames: FrameCounts = merged()
     last: LastFrame | None = merged()
+    health: Health = merged()
     packets: PacketMetrics | None = merged()
     faults: dict[str, int] = merged()
     account: PacketAccount | None = merged(default=None)

@@ -13,6 +13,7 @@ _PLAIN_REPORTS, _PLAIN_FACTOR = 3, 10  # so few do for a change that is so far o
 _MOST_FRAMES, _MOST_VALUES = 4096, 2**20
 _MOST_CARRIERS = 4
 _FLOOR = 1e-6
+_LEAST_DRIFT_USERS, _DRIFT_FACTOR = 3, 4
 
 
 class Movement:
@@ -30,6 +31,7 @@ class Movement:
         self._numbers, self._row_noise = np.full(depth, -1), waveform.row_noise
         self._change, self._noise = np.zeros((2, waveform.users))  # over the row's power
         self._reports = np.zeros(waveform.users, int)
+        self._newest, self._before = np.zeros((2, *shape), complex)  # each user's last two reports
 
     def use(self, number: int, users: np.ndarray, rows: np.ndarray) -> None:
         """`rows` is (these users, subcarriers, antennas)."""
@@ -44,6 +46,7 @@ class Movement:
         places, antennas = numbers % len(self._numbers), rows.shape[2]
         used = self._used[places, users].astype(complex)
         rows = rows[:, :: self._stride].astype(complex)
+        self._before[users], self._newest[users] = self._newest[users], rows
         gain, used_gain = ((abs(values) ** 2).sum(axis=2) for values in (rows, used))
         known = (self._numbers[places] == numbers) & (gain * used_gain > 0).all(axis=1)
         users, gain = users[known], gain[known].mean(axis=1)
@@ -60,6 +63,20 @@ class Movement:
         """For each user, the change's power over the channel's. None until it has been measured."""
         levels = 10 * np.log10(np.maximum(self._change, _FLOOR))
         return [float(x) if n else None for x, n in zip(levels, self._reports, strict=True)]
+
+    def chains_drift(self) -> bool | None:
+        """Tells whether the reports differ mainly by a phase for each antenna, the same for all.
+
+        With too few users any change looks like that, and so it returns None.
+        """
+        before, newest = self._before, self._newest
+        sizes = np.linalg.norm(before, axis=(1, 2)) * np.linalg.norm(newest, axis=(1, 2))
+        if np.count_nonzero(known := sizes > 0) < _LEAST_DRIFT_USERS:
+            return None if newest.shape[2] > 1 else False
+        turns = (newest * before.conj()).sum(axis=1)[known] / sizes[known, None]
+        shared = np.exp(1j * np.angle(np.linalg.svd(turns, full_matrices=False)[2][0]))
+        whole, rest = (np.mean(1 - abs(turns @ way) ** 2) for way in (shared**0, shared.conj()))
+        return bool(whole > max(_DRIFT_FACTOR * rest, 10 ** (COSTLY_DB / 10)))
 
     def costly(self) -> np.ndarray:
         """Returns the users whose channel changes by much, and by more than their noise."""

@@ -13,6 +13,7 @@ from ..faults import Faults, log
 from ..mac.metrics import PacketMetrics
 from ..mac.sink import PacketSink
 from ..waveforms.interface import Frame, Waveform
+from .health import HealthMeter
 from .metrics import ReceiverMetrics
 from .score import Score
 
@@ -47,15 +48,18 @@ class Receiver:
         self._samples = self._quiet_since = 0
         self._modulation = waveform.modulation
         self._sink: PacketSink | None = None
-        self._simulation = simulation
+        self._simulation, self._health = simulation, HealthMeter()
+        self._served: Frame | None = None  # the last frame that served this user
 
     def advice(self) -> str:
         """Says what to check when no frames come out."""
         return self._demodulator.advice()
 
     def push(self, samples: np.ndarray) -> Iterator[Heard]:
-        for frame in self._demodulator.push(self._finite(samples)):
-            if frame.modulation != self._modulation:
+        samples = self._finite(samples)
+        self._health.add_samples(samples)
+        for frame in self._demodulator.push(samples):
+            if frame.modulation != self._modulation and not frame.session:
                 self._modulation = frame.modulation
                 log.info("user %d: the transmitter sends %s", self.user, frame.modulation.name)
             packets: list[bytes] = []
@@ -63,7 +67,10 @@ class Receiver:
             if frame.session:
                 self._sink = self._sink or PacketSink(self.waveform, self.user, self._simulation)
                 packets, answer, errors = self._sink.take(frame)
-            self._score.add(frame, errors)
+            if frame.quality.intact:
+                self._score.add(frame, errors)
+                self._health.add_frame(frame)
+                self._served = self._served if frame.symbols is None else frame
             self._quiet_since = self._samples + len(samples)
             yield Heard(frame, self._report(frame, answer), packets)
         self._samples += len(samples)
@@ -89,6 +96,7 @@ class Receiver:
             score.errors(),
             score.frame_counts(self._samples),
             score.last_frame(),
+            self._health.health(),
             self._sink.metrics(self._samples, sample_rate) if self._sink else None,
             dict(self.faults.counts),
         )
@@ -100,23 +108,28 @@ class Receiver:
         counts = {name: count for part in parts for name, count in vars(part).items()}
         totals = Totals(self._samples, *(counts[name] for name in Totals._fields[1:]))
         if (last := self._score.last) is None or own.last is None:
-            return Status(self.user, False, 0.0, 0.0, totals, np.zeros(0), np.zeros(0))
-        points = np.zeros(0) if last.symbols is None else _thinned(last.symbols, MOST_POINTS)
-        if len(points):
+            return Status(self.user, False, 0.0, 0.0, totals, np.zeros(0), np.zeros(0), own.health)
+        points, modulation = np.zeros(0), ""
+        if (served := self._served) and served.symbols is not None:
+            points, modulation = _thinned(served.symbols, MOST_POINTS), served.modulation.name
             points = points / (np.median(np.abs(points)) or 1)
         gains = np.mean(np.abs(np.atleast_2d(last.row)) ** 2, axis=1) / last.noise_power
         gains_db = 10 * np.log10(_thinned(gains, MOST_GAINS) + 1e-10)
         offset = last.carrier_offset * self.waveform.spacing
-        return Status(self.user, own.locked, own.last.snr_db, offset, totals, points, gains_db)
+        more = gains_db, own.health, modulation, own.frames.unserved_frames
+        return Status(self.user, own.locked, own.last.snr_db, offset, totals, points, *more)
 
     def _report(self, frame: Frame, answer: bytes) -> Update:
-        waveform = self.waveform
+        """Its row is zero if the frame measured none, since the answer must still get back."""
+        waveform, row = self.waveform, frame.row.astype(np.complex64) * frame.quality.measured
+        # An error of the row does the harm of noise, and the precoder should allow for it.
+        noise_power = frame.noise_power + waveform.row_noise * frame.quality.training_excess
         return Update(
-            frame.row.astype(np.complex64)[None, ..., None, :],
+            row[None, ..., None, :],
             frame.number * waveform.symbols,
             waveform.symbols,
             self.user,
-            min(frame.noise_power, 1e38),
+            min(noise_power, 1e38),
             waveform.report_carriers,
             answer,
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .. import checks
 from ..csi.endpoint import DEFAULT_ADDRESS
+from ..mac.schedules import SCHEDULES
 from ..mac.source import CODE_RATES, RETRIES
 from ..settings import store
 
@@ -20,6 +21,7 @@ class TransmitterSettings:
     predict: bool | None = None
     frames: int = 0  # 0 for no end
     payload: str = "seeded"
+    schedule: str = "all"
     code_rate: str = "auto"
     retries: int = RETRIES
     csi_address: str = DEFAULT_ADDRESS  # empty for no socket
@@ -34,6 +36,11 @@ class TransmitterSettings:
         if checks.one_of("payload", self.payload, PAYLOADS) == "packets":
             checks.one_of("code_rate", self.code_rate, CODE_RATES)
             store(self, retries=checks.whole("retries", self.retries, 0, 1000))
+        if (
+            checks.one_of("schedule", self.schedule, SCHEDULES) != "all"
+            and self.payload != "packets"
+        ):
+            raise checks.SettingError('the fair schedule needs packets; give payload="packets"')
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,13 @@ from typing import Protocol
 import numpy as np
 
 from ..coding.payload import Payload
+from ..mac.schedules import ChannelOf, Filling
 from ..waveforms.interface import Contents, Waveform
 
 
 class Source(Protocol):
-    def fill(self, number: int, reachable: np.ndarray) -> tuple[Contents, np.ndarray]:
-        """Chooses among the reachable users, and returns the (vectors, served) symbol values."""
+    def fill(self, number: int, reachable: np.ndarray, channel_of: ChannelOf) -> Filling:
+        """Chooses among the reachable users, and returns their payload."""
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
         """Takes the acknowledgement in a report. Returns False if the report is not to be used."""
@@ -26,9 +27,11 @@ class SeededSource:
         self._vectors = waveform.vectors
         self._payload = Payload(range(waveform.users), waveform.modulation.order, waveform.seed)
 
-    def fill(self, number: int, reachable: np.ndarray) -> tuple[Contents, np.ndarray]:
+    def fill(
+        self, number: int, reachable: np.ndarray, channel_of: ChannelOf | None = None
+    ) -> Filling:
         values = self._payload.values(number * self._vectors, self._vectors)
-        return Contents(number, reachable.astype(int)), values[:, reachable]
+        return Filling(Contents(number, reachable.astype(int)), values[:, reachable])
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
         return True

@@ -16,14 +16,18 @@ from ..csi.reports import Reports
 from ..csi.status import Status
 from ..csi.update import Update, usable
 from ..faults import Faults
+from ..mac.scheduler import Scheduler
 from ..mac.source import PacketSource
-from ..precoding.methods import check_method
 from ..precoding.precoder import Precoder
 from ..waveforms.interface import FRAME_NUMBERS, Contents, Waveform
 from .counts import PrecodingCounts
+from .expectation import Expectation
 from .metrics import TransmitterMetrics
 from .movement import Movement
+from .precoders import Precoders
+from .scheduling import check_for_link, make_schedule
 from .settings import TransmitterSettings
+from .shares import Shares
 from .sources import SeededSource, Source
 
 _RADIO_FAULTS = "skipped_frames", "underflows", "late_packets", "sequence_errors"
@@ -37,6 +41,7 @@ class FramePlan(NamedTuple):
     channel: np.ndarray  # (subcarriers, served users, Nt)
     symbols: np.ndarray  # (vectors, served users)
     noise_power: float  # that the channel was whitened to
+    method: str
 
 
 class Transmitter:
@@ -46,22 +51,27 @@ class Transmitter:
         self, waveform: Waveform, settings: TransmitterSettings, channel: ArrayLike | None = None
     ) -> None:
         """`channel` is a (K, Nt) or (subcarriers, K, Nt) matrix to use until reports come."""
-        self.waveform, self.packets = waveform, None
-        if settings.payload == "packets":
-            self.packets = PacketSource(waveform, settings.code_rate, settings.retries)
-        self.source: Source = self.packets or SeededSource(waveform)
-        order, family = waveform.modulation
-        self.precoder = Precoder(
-            order, settings.method, settings.solver, threads=settings.threads, family=family
+        self.waveform, self.settings, self.packets = waveform, settings, None
+        self._precoders, self._for_trials = (
+            Precoders(settings, settings.threads),
+            Precoders(settings, 1),
         )
+        if settings.payload == "packets":
+            schedule = make_schedule(
+                waveform, settings, lambda *trial: self._for_trials.trial(self.method, *trial)
+            )
+            self.packets = PacketSource(waveform, schedule, settings.retries)
+        elif waveform.settings.adapts:
+            raise checks.SettingError('the modulation "auto" needs packets; give payload="packets"')
+        self.source: Source = self.packets or SeededSource(waveform)
         self.set_method(settings.method)
         self.set_noise_power(settings.noise_power)
-        self.precoder.noise_power = self._noise_power
+        self.precoder()  # so that a wrong solver is refused at once
         self.modulator = waveform.modulator(settings.backoff_db)
         self.on_status: Callable[[Status], None] = lambda status: None  # of each receiver
         self.counts = PrecodingCounts(waveform.users)
         self.faults = Faults("clipped_samples", "moving_channel_frames", *_RADIO_FAULTS)
-        self._points, self._movement = waveform.modulation.points(), Movement(waveform)
+        self.movement, self.shares = Movement(waveform), Shares(waveform)
         self._frames = Counter(frames=0, pilot_only_frames=0)
         self._served_now, self._trusted_from = 0, -1
         self._compared = np.zeros(waveform.users)  # when the rows came that the movement has seen
@@ -69,7 +79,7 @@ class Transmitter:
 
         first = None if channel is None else _first_csi(waveform, channel)
         self.predicts = waveform.predicts if settings.predict is None else bool(settings.predict)
-        schedule = partial(
+        reports = partial(
             Reports,
             carriers=waveform.carriers,
             frame_symbols=waveform.symbols,
@@ -84,7 +94,7 @@ class Transmitter:
         wideband = waveform.report_carriers is not None
         wire = Format(settings.csi_format, size, wideband=wideband, from_receivers=True)
         max_age = settings.csi_max_age if address else 0
-        self.feed = LatestFeed(endpoint, wire, max_age=max_age, schedule=schedule)
+        self.feed = LatestFeed(endpoint, wire, max_age=max_age, schedule=reports)
         if first:
             self.feed.add([first])
 
@@ -94,7 +104,13 @@ class Transmitter:
         return self.feed.schedule
 
     def set_method(self, method: str) -> None:
-        self.precoder.method = check_method(method, self.waveform.users, self.waveform.antennas)
+        self.method = check_for_link(method, self.waveform, self.settings)
+        if self.packets and isinstance(schedule := self.packets.schedule, Scheduler):
+            schedule.most_users = self.waveform.antennas if method == "zf" else self.waveform.users
+
+    def precoder(self) -> Precoder:
+        """Returns the precoder for the waveform's own modulation. Call it only between frames."""
+        return self._precoders.get(self.waveform.modulation, self.method, self._noise_power)
 
     def set_noise_power(self, noise_power: float) -> None:
         least = max(checks.number("noise_power", noise_power, 0), _LEAST_NOISE_POWER)
@@ -117,23 +133,31 @@ class Transmitter:
         self._watch_movement((number - 1 - lead_frames) % FRAME_NUMBERS)
         # A user whose reports have stopped is left out, which gives the others its share.
         reachable = csi.known & ~(csi.reported & self.feed.stale())
-        contents, values = self.source.fill(number, reachable & (csi.frames >= self._trusted_from))
+        reachable &= csi.frames >= self._trusted_from
+        noise_power, method = self._noise_power, self.method  # another thread may set them
+        expected = Expectation(csi, number, noise_power)
+        contents, values, scales = self.source.fill(number, reachable, expected.with_unit_noise)
 
         users = np.flatnonzero(contents.rate_indices)
-        rows, noise = csi.expected(number, users)
-        self._movement.use(number, users, rows)
+        channel = expected.whitened(users)
+        self.movement.use(number, expected.users, expected.rows)
+        self.shares.add(contents)
         self._served_now = len(users)
         self._ages = [
             None if at < 0 else (number - at) % FRAME_NUMBERS for at in csi.frames.tolist()
         ]
-        noise_power = self._noise_power  # another thread may set it
-        channel = _whitened(rows, noise, noise_power).transpose(1, 0, 2)
-        return FramePlan(contents, channel, _kernel.look_up(self._points, values), noise_power)
+        if scales is not None:
+            channel = channel * scales[users, None].astype(np.float32)
+        symbols = _kernel.look_up(
+            (contents.modulation or self.waveform.modulation).points(), values
+        )
+        return FramePlan(contents, channel, symbols, noise_power, method)
 
     def render(self, plan: FramePlan) -> np.ndarray:
         """Precodes a frame into (samples, antennas). Another thread may plan the next meanwhile."""
-        self.precoder.noise_power = plan.noise_power
-        samples, result = self.modulator.modulate(*plan[:3], self.precoder)
+        modulation = plan.contents.modulation or self.waveform.modulation
+        precoder = self._precoders.get(modulation, plan.method, plan.noise_power)
+        samples, result = self.modulator.modulate(*plan[:3], precoder)
         if result is not None:
             self.counts.add(result, np.flatnonzero(plan.contents.rate_indices))
         self._frames.update(frames=1, pilot_only_frames=int(result is None))
@@ -151,15 +175,13 @@ class Transmitter:
             frames=self._frames["frames"],
             pilot_only_frames=self._frames["pilot_only_frames"],
             served_users=self._served_now,
-            channel_change_db=self._movement.decibels(),
+            channel_change_db=self.movement.decibels(),
             csi_age_frames=self._ages,
+            served=self.shares.metrics(),
             precoding=self.counts.metrics(self.feed),
             queues=self.packets.metrics() if self.packets else None,
             faults=dict(self.faults.counts),
         )
-
-    def moving_users(self) -> list[int]:
-        return self._movement.costly().tolist()
 
     def _note_clipping(self) -> None:
         """OFDM's peaks always clip now and then, which costs next to nothing."""
@@ -181,8 +203,8 @@ class Transmitter:
         self._compared = csi.arrived.copy()
         # CSI that names no frame is taken to be of the one on the air.
         numbers = np.where(csi.frames[users] >= 0, csi.frames[users], on_air)
-        self._movement.measure(users, numbers, csi.matrix[users], csi.noise_power[users])
-        if len(costly := self._movement.costly()):
+        self.movement.measure(users, numbers, csi.matrix[users], csi.noise_power[users])
+        if len(costly := self.movement.costly()):
             cause = (
                 f"the channel moves between a report and its use for users {costly.tolist()}, "
                 "which raises their BER; lower the delay limit, or keep the room still"
@@ -197,12 +219,3 @@ def _first_csi(waveform: Waveform, channel: ArrayLike) -> Update:
         other = f", or {each[0]} for the data subcarriers" * (each[0] > 1)
         raise ValueError(f"channel must be one finite, non-zero matrix of shape {size}{other}")
     return Update(given, 0, subcarriers=waveform.carriers if given.ndim == 4 else None)
-
-
-def _whitened(rows: np.ndarray, reported_noise: np.ndarray, noise_power: float) -> np.ndarray:
-    """Scales each user's rows as if its noise had `noise_power`, which undoes its receiver's gain.
-
-    Rows with no reported noise power stay as they are.
-    """
-    noise = np.where(reported_noise > 0, reported_noise, noise_power)
-    return rows * np.sqrt(noise_power / noise)[:, None, None]

@@ -152,7 +152,7 @@ def _answer(receiver: Receiver, request: str, argument: Any, data: memoryview) -
     if request == "metrics":
         return asdict(receiver.metrics(argument)), b""
     if request == "status":
-        return None, status.encode(receiver.status())
+        return None, status.encode(receiver.status(), version=2)
     return receiver.advice(), b""
 
 

@@ -3,7 +3,7 @@
 from ..coding.ldpc import RATES
 
 # The information of a soft bit at which about one word in 300 fails, for each rate.
-_NEEDED = dict(zip(RATES, (0.59, 0.745, 0.82, 0.89), strict=True))
+NEEDED_INFORMATION = dict(zip(RATES, (0.59, 0.745, 0.82, 0.89), strict=True))
 _RISE, _FALL = 0.3, 0.7  # how much of a change counts at once
 _FAILURE_COST = 0.01  # of information, held back after a frame with failures
 _FORGIVE = 0.95  # of that, after a clean frame
@@ -18,13 +18,15 @@ class RateControl:
     def rate(self) -> str:
         information = (self._information or 0) - self._doubt
         return max(
-            (r for r in RATES if _NEEDED[r] <= information), key=RATES.index, default=RATES[0]
+            (r for r in RATES if NEEDED_INFORMATION[r] <= information),
+            key=RATES.index,
+            default=RATES[0],
         )
 
     def hear(self, rate: str, information: float, failed_share: float) -> None:
         """Of a frame sent at this rate. The information is that of its decoded words alone."""
         if failed_share:
-            information = min(information or 1, _NEEDED[rate]) - 0.05 * failed_share
+            information = min(information or 1, NEEDED_INFORMATION[rate]) - 0.05 * failed_share
             self._doubt = min(self._doubt + _FAILURE_COST, 0.05)
         else:
             self._doubt *= _FORGIVE

@@ -75,16 +75,23 @@ class SendQueue:
         self.queued_bytes += size + _BOOKKEEPING_BYTES
         return True
 
-    def begin_frame(self, frame: int) -> bool:
-        """Moves on to this frame, and returns whether there is anything to send in it.
+    def begin_frame(self, frame: int) -> int:
+        """Moves on to this frame, and returns about how many bytes wait to be sent in it.
 
-        That may be no more than to tell the receiver what it need not wait for.
+        It is 1 if there is no more than to tell the receiver what it need not wait for.
         """
         self._frame = now = self._unwrapped(frame)
         patience = _MOST_IN_FLIGHT if self._peer.name else _UNANSWERED_FRAMES
         while self._in_flight and not 0 <= now - (sent := next(iter(self._in_flight))) <= patience:
             self._settle(sent, 0)
-        return bool(self._fresh or self._again) or (self._receiver_lags() and not self._in_flight)
+        if self._again or self._fresh:
+            first = (self._again or self._fresh)[0]
+            return (
+                (first.stop - first.start)
+                if len(self._again) + len(self._fresh) == 1
+                else self.queued_bytes
+            )
+        return int(self._receiver_lags() and not self._in_flight)
 
     def fill(self, words: int, size: int) -> list[bytes]:
         """Returns this many words of `size` bytes for the frame that was begun last."""

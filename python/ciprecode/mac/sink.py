@@ -42,7 +42,9 @@ class PacketSink:
                     len(self._waveform.carriers),
                 )
             coder, rate = self._coders[frame.modulation], ldpc.RATES[frame.rate_index - 1]
-            words, wrong, bits, information = coder.decode(frame.number, rate, frame.symbols)
+            words, wrong, bits, information = coder.decode(
+                frame.number, rate, frame.symbols, frame.quality.trust
+            )
             self._words += len(words)
             self._failed_words += words.count(None)
         from_start = (frame.number - 1) * self._waveform.samples < frame.position

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..coding import ldpc
+from ..coding.constellations import Modulation
 from ..coding.words import WordCoder, word_bytes
 from ..faults import Faults
 from ..waveforms.interface import Contents, Waveform
@@ -17,33 +18,23 @@ from .acknowledgements import parse_acknowledgement
 from .metrics import QueueMetrics
 from .names import draw_name
 from .peer import Standing
-from .rate_control import RateControl
+from .recent import Recent
+from .schedules import ChannelOf, Filling, Schedule
 from .send_queue import SendQueue
 
 CODE_RATES = ("auto", *ldpc.RATES)
 RETRIES = 3
-_REMEMBERED_FRAMES = 4096
 
 
 class PacketSource:
     """Keeps a queue for each user, and fills frames from them. Any thread may call `send`."""
 
-    def __init__(self, waveform: Waveform, code_rate: str, retries: int) -> None:
-        if not waveform.carries_packets:
-            raise checks.SettingError(
-                "packets need the OFDM waveform; frame format 1 has no room for them"
-            )
-        self._waveform, self._code_rate, users = waveform, code_rate, range(waveform.users)
-        shape = waveform.modulation, waveform.vectors, len(waveform.carriers)
-        self._coders = [WordCoder(user, *shape) for user in users]
-        if not self._coders[0].words:
-            raise checks.SettingError(
-                f"a frame must hold a word of {ldpc.LENGTH} bits; raise frame_symbols"
-            )
+    def __init__(self, waveform: Waveform, schedule: Schedule, retries: int) -> None:
+        self._waveform, self.schedule = waveform, schedule
         self.most_frame_bytes = waveform.vectors  # of one user, with 256QAM
-        self._queues = [SendQueue(retries) for _ in users]
-        self._controls = [RateControl() for _ in users]
-        self._rates_sent: dict[int, np.ndarray] = {}  # the rate_indices of recent frames
+        self._coders: dict[tuple[int, Modulation], WordCoder] = {}
+        self._queues = [SendQueue(retries) for _ in range(waveform.users)]
+        self._unanswered: Recent[list[int]] = Recent()  # for each frame, each user's words
         self._session = draw_name(SESSIONS)
         self._refused = [0] * waveform.users
         self._lock = threading.Lock()
@@ -87,21 +78,24 @@ class PacketSource:
     def lost_any(self, user: int) -> bool:
         return self._queues[user].lost > 0
 
-    def fill(self, number: int, reachable: np.ndarray) -> tuple[Contents, np.ndarray]:
+    def fill(self, number: int, reachable: np.ndarray, channel_of: ChannelOf) -> Filling:
         self.before_each_frame()
-        rate_indices, served = np.zeros(self._waveform.users, int), 0
-        values = np.empty((self._waveform.users, self._waveform.vectors), np.uint8)
-        for user in range(self._waveform.users):
-            queue, coder, rate = self._queues[user], self._coders[user], self._rate(user)
+        waveform = self._waveform
+        with self._lock:
+            waiting = np.array([queue.begin_frame(number) for queue in self._queues])
+        modulation, rate_indices, scales = self.schedule.choose(
+            number, waiting * reachable, channel_of
+        )
+        served, words_sent = np.flatnonzero(rate_indices).tolist(), [0] * waveform.users
+        values = np.empty((len(served), waveform.vectors), np.uint8)
+        for user, own in zip(served, values, strict=True):
+            coder, rate = self._coder(user, modulation), ldpc.RATES[rate_indices[user] - 1]
             with self._lock:
-                if not (queue.begin_frame(number) and reachable[user]):
-                    continue
-                words = queue.fill(coder.words, word_bytes(rate))
-            rate_indices[user] = 1 + ldpc.RATES.index(rate)
-            coder.encode(number, rate, words, values[served])
-            served += 1
-        self._rates_sent[number % _REMEMBERED_FRAMES] = rate_indices.copy()
-        return Contents(number, rate_indices, self._session), values[:served].T
+                words = self._queues[user].fill(coder.words, word_bytes(rate))
+            coder.encode(number, rate, words, own)
+            words_sent[user] = coder.words
+        self._unanswered.put(number, words_sent)
+        return Filling(Contents(number, rate_indices, self._session, modulation), values.T, scales)
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
         """Takes the acknowledgement in a report. Returns False if the report is not to be used."""
@@ -112,15 +106,11 @@ class PacketSource:
             return True
         with self._lock:
             standing = self._queues[user].acknowledge(frame, answer)
-        rate_indices = self._rates_sent.get(frame % _REMEMBERED_FRAMES)
-        if (
-            standing is Standing.CURRENT
-            and rate_indices is not None
-            and (rate_index := rate_indices[user])
-        ):
-            failed = 1 - min(answer.decoded.bit_count() / self._coders[user].words, 1)
-            self._controls[user].hear(ldpc.RATES[rate_index - 1], answer.information, failed)
-            rate_indices[user] = 0
+        words = self._unanswered.get(frame)
+        if standing is Standing.CURRENT and words and words[user]:
+            failed = 1 - min(answer.decoded.bit_count() / words[user], 1)
+            self.schedule.hear(user, frame, answer.information, failed)
+            words[user] = 0
         if standing is Standing.RIVAL:
             cause = (
                 f"two receivers report as user {user}, and only the first is served; "
@@ -143,9 +133,12 @@ class PacketSource:
             abandoned_packets=[queue.lost for queue in queues],
             retries=[queue.resent for queue in queues],
             queued_bytes=[queue.queued_bytes for queue in queues],
-            code_rates=[self._rate(user) for user in range(len(queues))],
+            code_rates=list(self.schedule.rates),
             faults=dict(self.faults.counts),
         )
 
-    def _rate(self, user: int) -> str:
-        return self._controls[user].rate if self._code_rate == "auto" else self._code_rate
+    def _coder(self, user: int, modulation: Modulation) -> WordCoder:
+        if (user, modulation) not in self._coders:
+            sizes = self._waveform.vectors, len(self._waveform.carriers)
+            self._coders[user, modulation] = WordCoder(user, modulation, *sizes)
+        return self._coders[user, modulation]

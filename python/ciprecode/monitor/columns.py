@@ -5,6 +5,9 @@ from ..figures import Figures
 # A heading, the figure, its factor and its format.
 _COLUMNS = [
     ("SNR\ndB", "snr_db", 1, ".0f"),
+    ("level\ndBFS", "level_dbfs", 1, ".0f"),
+    ("mod.", "modulation", 1, "s"),
+    ("share\n%", "frame_share", 100, ".0f"),
     ("BER", "ber", 1, ".1e"),
     ("loss\n%", "packet_loss", 100, ".1f"),
     ("goodput\nMbit/s", "goodput", 1e-6, ".2f"),
@@ -17,7 +20,7 @@ HEADINGS = ["user", "lock", *(heading for heading, *_ in _COLUMNS), "verdict"]
 
 def cells(own: Figures) -> list[str]:
     figures = [
-        "-" if own[name] is None else format(own[name] * factor, style)
+        "-" if own.get(name) is None else format(own[name] * factor, style)
         for _, name, factor, style in _COLUMNS
     ]
     lock = {"locked": "yes", "no lock": "no"}.get(own["state"], "-")
@@ -40,4 +43,5 @@ def summary(recent: Figures) -> str:
     return (
         f"channel's condition number {condition}, clipped samples {recent['clipped_samples']:,}, "
         f"underflows {recent['underflows']:,}"
+        + "".join(f", antenna {dead} is not heard" for dead in recent.get("dead_antennas", ()))
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..csi.status import Health
 from ..figures import merged, released_as
 
 PICTURES = "points", "gains_db"
@@ -22,6 +23,9 @@ class UserFigures:
     carrier_offset_hz: float | None = released_as("carrier_offset", default=None)
     csi_age_seconds: float | None = released_as("csi_age", default=None)
     csi_error_db: float | None = None
+    modulation: str | None = None
+    frame_share: float | None = None  # of the frames, in which it is served
+    health: Health = merged(default=Health())
     points: list[float] = field(default_factory=list)  # real and imaginary parts in turn
     gains_db: list[float] = field(default_factory=list)
     verdict: str = ""
@@ -34,6 +38,7 @@ class RadioFigures:
     frames: int
     clipped_samples: int
     underflows: int
+    dead_antennas: list[int]
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,15 @@ from collections import deque
 
 import numpy as np
 
+from ..coding.constellations import MODULATIONS
 from ..csi.status import Status, Totals
 from ..figures import share
 from ..link.transmitter import Transmitter
 from ..mac.metrics import PacketMetrics, goodput
 from ..settings import pick
 from .metrics import LinkFigures, RadioFigures, UserFigures
-from .verdicts import TransmitterView, verdict
+from .verdicts import verdict
+from .view import TransmitterView
 
 STATUS_SECONDS = 0.5
 _SILENT_SECONDS = 2.0
@@ -58,25 +60,41 @@ class Monitor:
                     sample_rate and frames and frames * waveform.samples / sample_rate
                 )
                 own.csi_error_db = sent.channel_change_db[user]
-        served = [own.user for own in users if own.state == "locked" and csi.known[own.user]]
-        channel = csi.matrix[served, :: -(-csi.matrix.shape[1] // _MOST_CARRIERS)].transpose(
-            1, 0, 2
+            if sent.served.served_frames[user]:
+                own.modulation = sent.served.modulations[user]
+                own.frame_share = sent.served.frame_shares[user]
+        heard = [own for own in users if own.state == "locked" and csi.known[own.user]]
+        numbers = [own.user for own in heard]
+        stride = -(-csi.matrix.shape[1] // _MOST_CARRIERS)
+        view = TransmitterView(
+            users=numbers,
+            channel=csi.matrix[numbers, ::stride].transpose(1, 0, 2),
+            row_errors=waveform.row_noise * csi.noise_power[numbers],
+            snrs_db=[own.snr_db for own in heard],
+            moving=link.movement.costly().tolist(),
+            chains_drift=link.movement.chains_drift(),
+            method=link.method,
+            code_rates=sent.queues.code_rates if sent.queues else None,
+            predicts=link.predicts,
+            scheduled=link.settings.schedule == "fair",
+            adapts=waveform.settings.adapts,
         )
-        settings = (
-            link.precoder.method,
-            sent.queues.code_rates if sent.queues else None,
-            link.predicts,
-        )
-        view = TransmitterView(served, channel, link.moving_users(), *settings)
-        radio = pick(RadioFigures, sent.faults, condition=view.condition(), frames=sent.frames)
+        own_figures = {"condition": view.condition(), "dead_antennas": view.dead_antennas()}
+        radio = pick(RadioFigures, sent.faults | own_figures, frames=sent.frames)
         return LinkFigures(_judged(users, waveform.modulation.bits, view), radio)
 
     def _user(self, user: int, sample_rate: float | None) -> UserFigures:
         states = list(self._states.get(user, ()))
         if not states or time.monotonic() - self._heard_at[user] > _SILENT_SECONDS:
             return UserFigures(user)
-        if not (newest := states[-1]).locked:
-            return UserFigures(user, "no lock")
+        newest = states[-1]
+        if not (
+            newest.locked or (len(states) > 1 and newest.totals.frames > states[-2].totals.frames)
+        ):
+            return UserFigures(user, "no lock", health=newest.health)
+        unserved = newest.unserved_frames
+        if unserved is not None and len(states) > 1:
+            unserved -= states[0].unserved_frames or 0
         before = states[0].totals if len(states) > 1 else Totals()
         recent = Totals(*(max(a - b, 0) for a, b in zip(newest.totals, before, strict=True)))
         rates = goodput(recent.delivered_bytes, recent.samples, sample_rate)
@@ -91,6 +109,11 @@ class Monitor:
             packet_loss=packets.packet_loss,
             goodput_bits_per_second=packets.goodput_bits_per_second if recent.words else None,
             carrier_offset_hz=sample_rate and newest.carrier_offset * sample_rate,
+            modulation=newest.modulation or None,
+            frame_share=None
+            if unserved is None
+            else share(recent.frames - unserved, recent.frames),
+            health=newest.health,
             points=np.round(newest.points.astype(complex).view(float), 2).tolist(),
             gains_db=np.round(newest.gains_db.astype(float), 1).tolist(),
         )
@@ -98,5 +121,7 @@ class Monitor:
 
 def _judged(users: list[UserFigures], bits: int, view: TransmitterView | None) -> list[UserFigures]:
     for own in users:
-        own.verdict, own.advice = verdict(own, bits, view)
+        own.verdict, own.advice = verdict(
+            own, MODULATIONS[own.modulation].bits if own.modulation else bits, view
+        )
     return users

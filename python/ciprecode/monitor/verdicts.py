@@ -1,67 +1,49 @@
 """What limits a user, in plain words. See docs/rig.md."""
 
-from typing import NamedTuple
-
-import numpy as np
-
 from .metrics import UserFigures
+from .view import TransmitterView
 
 _POOR_BER, _POOR_WORDS, _POOR_PACKETS, _POOR_FRAMES = 1e-2, 0.25, 0.01, 0.25
 _QUIET_DB, _DB_A_BIT = 20.0, 3.0  # the SNR from which noise is not the limit, with QPSK
-_ALIKE = 0.9  # the squared correlation of two rows
 _POOR_CONDITION = 100.0
+_CLIPPED, _BURSTS = 2e-3, 0.01  # of the samples, and of the symbols
+_DISTORTED_DB, _OVER_NOISE_DB = -27.0, 3.0
+_REFERENCE = "give all transmit chains one 10 MHz reference"
 
 ADVICE = {
     "silent": "its receiver is silent: it has stopped, or its reports do not arrive",
     "no lock": "its receiver hears no frames: check frequency, rate and gain",
     "missed frames": "it misses many frames: check the gain, underflows and overflows",
+    "clipping": "its receiver clips: lower that receiver's gain",
+    "distortion": "distortion: the transmit amplifiers compress, so lower the transmit gain or "
+    "raise --backoff-db; or this receiver is overdriven, so lower its gain",
+    "interference": "bursts of interference: choose another frequency",
+    "dead antenna": "no user hears transmit antenna {antennas}: check its cable and its gain",
+    "drift": f"the transmit chains drift apart: {_REFERENCE}",
     "moving": "its channel moves too fast: {cures}",
-    "noise": "noise: raise the gains, or move it closer",
+    "weak user": "user {weaker} is far weaker, and takes most of the power: move that user "
+    "closer, or use --schedule fair",
+    "noise": "noise: raise the gains, or move it closer; steady interference looks the same, so "
+    "also try another frequency",
     "alike": "its channel is too like that of {other}: move them apart",
     "too many": "too many users for the antennas: {cures}",
-    "unclear": "errors with no clear cause: look for clipping, interference or too much gain",
+    "unclear": "errors with no clear cause: look for echoes longer than the prefix, or for a "
+    "narrow interferer",
 }
-
-
-class TransmitterView(NamedTuple):
-    """What only the transmitter knows."""
-
-    users: list[int]  # that are being served
-    channel: np.ndarray  # (subcarriers, these users, antennas)
-    moving: list[int]
-    method: str
-    code_rates: list[str] | None  # for every user, with packets
-    predicts: bool
-
-    def condition(self) -> float | None:
-        """Returns the median condition number across the band, without the users' own gains."""
-        if not self.users:
-            return None
-        singular = np.linalg.svd(self._directions(), compute_uv=False)
-        return float(np.median(singular[:, 0] / np.maximum(singular[:, -1], 1e-9)))
-
-    def twin(self, user: int) -> int | None:
-        if user not in self.users or self.channel.shape[2] == 1:
-            return None
-        rows, place = self._directions(), self.users.index(user)
-        likeness = np.mean(np.abs(rows @ rows[:, place, :, None].conj()) ** 2, axis=(0, 2))
-        likeness[place] = 0
-        return self.users[likeness.argmax()] if likeness.max() > _ALIKE else None
-
-    def _directions(self) -> np.ndarray:
-        rows = self.channel.astype(complex)
-        return rows / np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), 1e-300)
 
 
 def verdict(own: UserFigures, bits: int, view: TransmitterView | None) -> tuple[str, str]:
     """Returns a key of ADVICE and its text. The key is "good", or "" while nothing is known."""
-    name, other = _cause(own, bits, view), "the others together"
-    if view and (twin := view.twin(own.user)) is not None:
-        other = f"user {twin}"
-    if name == "unclear" and not view:
-        return name, "errors that are not from noise: the transmitter's table names the cause"
+    name = _cause(own, bits, view)
+    if not view:
+        elsewhere = "errors that are not from noise: the transmitter's table names the cause"
+        return name, elsewhere if name == "unclear" else ADVICE.get(name, "")
+    twin = view.twin(own.user)
     return name, ADVICE.get(name, "").format(
-        other=other, cures=view and _cures(name, own.user, bits, view)
+        other="the others together" if twin is None else f"user {twin}",
+        antennas=" or ".join(map(str, view.dead_antennas())),
+        weaker=" or ".join(map(str, view.far_weaker(own.snr_db))),
+        cures=_cures(name, own.user, bits, view),
     )
 
 
@@ -71,36 +53,63 @@ def _cures(name: str, user: int, bits: int, view: TransmitterView) -> str:
         "keep the room still": True,
         "lower the delay limit": True,
         "add --predict": not view.predicts,
+        f"{_REFERENCE}, since chains that drift apart look the same": view.chains_drift is None,
     }
     if name == "too many":
         cures = {
-            "serve fewer": True,
+            "use --schedule fair" if view.code_rates else "serve fewer": True,
             "use ci-fast": view.method not in ("ci-triage", "ci-fast"),
-            "use QPSK": bits > 2,
+            "use QPSK": bits > 2 and not view.adapts,
             "use code rate 1/2": bool(view.code_rates and view.code_rates[user] != "1/2"),
         }
     return ", or ".join(cure for cure, is_open in cures.items() if is_open)
 
 
+def _is_poor(own: UserFigures) -> bool:
+    """With packets a raw BER of a few per cent is normal, and retries mend a few failed words."""
+    if own.word_loss is None:
+        return (own.ber or 0) > _POOR_BER
+    lost = (own.packet_loss or 0) > _POOR_PACKETS and bool(own.word_loss)
+    return lost or own.word_loss > _POOR_WORDS
+
+
 def _cause(own: UserFigures, bits: int, view: TransmitterView | None) -> str:
+    if own.state == "silent":
+        return own.state
+    if (own.health.clipped_share or 0) > _CLIPPED:
+        return "clipping"
     if own.state != "locked":
         return own.state
-    # With packets a raw BER of a few per cent is normal, and retries mend a few failed words.
-    coded = own.word_loss is not None
-    poor = (own.ber or 0) > _POOR_BER
-    if coded:
-        lost = (own.packet_loss or 0) > _POOR_PACKETS and bool(own.word_loss)
-        poor = lost or (own.word_loss or 0) > _POOR_WORDS
-    if view and own.user in view.moving and poor:
-        return "moving"
+    poor = _is_poor(own)
+    # A link that adapts loses no packets to a fault, but it does lose goodput.
+    if (poor or (view and (view.adapts or view.scheduled))) and (fault := _fault(own, view)):
+        return fault
     if not poor:
         if (own.frame_loss or 0) > _POOR_FRAMES:
             return "missed frames"
-        return "good" if coded or own.ber is not None else ""
-    if view and view.twin(own.user) is not None:
-        return "alike"
-    if (own.snr_db or 0) < _QUIET_DB + _DB_A_BIT * (bits - 2):
-        return "noise"
-    if view and len(view.users) > view.channel.shape[2]:
-        return "too many"
-    return "alike" if view and (view.condition() or 0) > _POOR_CONDITION else "unclear"
+        return "good" if own.word_loss is not None or own.ber is not None else ""
+    noisy = (own.snr_db or 0) < _QUIET_DB + _DB_A_BIT * (bits - 2)
+    if not view:
+        return "noise" if noisy else "unclear"
+    causes = {
+        "moving": own.user in view.moving,
+        "alike": view.twin(own.user) is not None,
+        "weak user": not view.scheduled and bool(view.far_weaker(own.snr_db)),
+        "noise": noisy,
+        "too many": not view.scheduled and len(view.users) > view.channel.shape[2],
+    }
+    otherwise = "alike" if (view.condition() or 0) > _POOR_CONDITION else "unclear"
+    return next((name for name, fits in causes.items() if fits), otherwise)
+
+
+def _fault(own: UserFigures, view: TransmitterView | None) -> str:
+    """Names a fault of the rig or of the band, if the figures show one."""
+    health = own.health
+    least_db = max(_DISTORTED_DB, _OVER_NOISE_DB - (health.undistorted_snr_db or 0))
+    faults = {
+        "dead antenna": bool(view and view.dead_antennas()),
+        "drift": bool(view and view.chains_drift),
+        "distortion": health.distortion_db is not None and health.distortion_db > least_db,
+        "interference": (health.burst_share or 0) > _BURSTS,
+    }
+    return next((name for name, shows in faults.items() if shows), "")

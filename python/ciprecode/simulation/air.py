@@ -2,8 +2,18 @@
 
 import numpy as np
 
+from .. import checks
 from ..channels.air import Air, FlatMixer, Impairments, Mixer
-from ..channels.room import FilePaths, Multipath, Paths, RayleighPaths, Room, steps_a_frame
+from ..channels.disturbances import Disturbances, Disturber
+from ..channels.room import (
+    EchoedPaths,
+    FilePaths,
+    Multipath,
+    Paths,
+    RayleighPaths,
+    Room,
+    steps_a_frame,
+)
 from ..channels.spec import ChannelSpec
 from ..checks import SettingError
 from ..sampling import Resampler, taper
@@ -15,6 +25,8 @@ from ..waveforms.single_carrier import pulse
 # A channel changes just past the last frame's tails, and before anything that is measured.
 _CHANGE_AT_SYMBOL = pulse.DELAY + 6
 _CHANGE_AT_SAMPLE = FILTER_DELAY + 2
+_UNDISTURBED = Disturbances()
+_MOST_ECHO_SAMPLES = 1024
 
 
 def simulated_air(
@@ -25,6 +37,7 @@ def simulated_air(
     amplitude: float,
     impaired: bool = True,
     even_chains: bool = False,
+    disturbances: Disturbances = _UNDISTURBED,
 ) -> Air:
     """Makes the air, whose channel is drawn anew every `spec.coherence` symbols, unless it moves.
 
@@ -36,18 +49,23 @@ def simulated_air(
     if isinstance(waveform, Ofdm):
         flaws = Impairments.draw_wideband(*size, room.sample_rate, room.carrier_offset)
         chains = np.ones_like(flaws.chains) if even_chains else flaws.chains
-        mixer, resampler = multipath(waveform, spec, room, chains), Resampler(256, 48, taper)
+        mixer = _multipath(waveform, spec, room, chains, disturbances)
+        resampler = Resampler(256, 48, taper)
     else:
         flaws = Impairments.draw(*size, sps := waveform.samples // waveform.symbols)
         chains = np.ones_like(flaws.chains) if even_chains else flaws.chains
         mixer = FlatMixer(spec.truth(), chains, spec.coherence * sps, _CHANGE_AT_SYMBOL * sps)
         resampler = pulse.transparent(sps)
-    return Air(
-        mixer, flaws, resampler, spec.seed, noise_power * waveform.noise_bandwidth, amplitude
-    )
+    disturber, noise = None, noise_power * waveform.noise_bandwidth
+    if disturbances != _UNDISTURBED:
+        level = amplitude * mixer.mean_gain**0.5
+        disturber = Disturber(disturbances, room.sample_rate, spec.seed, level)
+    return Air(mixer, flaws, resampler, spec.seed, noise, amplitude, disturber)
 
 
-def multipath(layout: Ofdm, spec: ChannelSpec, room: Room, chains: np.ndarray) -> Multipath:
+def _multipath(
+    layout: Ofdm, spec: ChannelSpec, room: Room, chains: np.ndarray, disturbances: Disturbances
+) -> Multipath:
     rate, hold = room.sample_rate, spec.coherence * layout.period
     if room.doppler_hz:
         hold = layout.samples // steps_a_frame(room.doppler_hz * layout.samples / rate)
@@ -60,6 +78,10 @@ def multipath(layout: Ofdm, spec: ChannelSpec, room: Room, chains: np.ndarray) -
     else:
         motion = room.delay_spread * rate, room.doppler_hz * hold / rate
         paths = RayleighPaths(layout.users, layout.antennas, spec.seed, *motion)
+    if disturbances.echo_db is not None:
+        delay = checks.number("echo_delay", disturbances.echo_delay, 0, _MOST_ECHO_SAMPLES / rate)
+        echoes = disturbances.echoes(layout.users, layout.antennas, spec.seed)
+        paths = EchoedPaths(paths, delay * rate, echoes)
     return Multipath(
         paths, chains, room.skew * rate, hold, bool(room.doppler_hz), _CHANGE_AT_SAMPLE
     )

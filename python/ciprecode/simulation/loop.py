@@ -119,9 +119,7 @@ class ClosedLoop:
         frequencies, vectors = waveform.carriers * waveform.spacing, waveform.vectors
         lengths = np.full(len(frequencies), vectors // len(frequencies))
         for slot in filter(self._is_served, range(self.slot)):
-            truth = Runs(
-                self._air.mixer.response((slot + 0.5) * waveform.samples, frequencies), lengths
-            )
+            truth = Runs(self._air.response((slot + 0.5) * waveform.samples, frequencies), lengths)
             errors.append(
                 int(simulate(self._in_use.scenario, slot * vectors, vectors, truth)[0].sum())
             )
@@ -137,7 +135,9 @@ class ClosedLoop:
         placements = math.ceil(self._payload_frames / (self._placement - self._delay))
         self._frames = self._learning + self._payload_frames + self._delay * placements
         levels = settings.scenario.noise_power, self.transmitter.modulator.gain
-        self._air = simulated_air(waveform, spec, room, *levels, settings.impaired)
+        self._air = simulated_air(
+            waveform, spec, room, *levels, settings.impaired, disturbances=settings.disturbances
+        )
         cluster = math.ceil(
             spec.cluster_symbols(self._frames * waveform.symbols) / waveform.symbols
         )

@@ -34,12 +34,18 @@ class Scenario:
     snr_db: float = 30.0
     solver: str = "native"
     family: str = "psk"
+    scheduled: bool = False  # a scheduler serves no more users than the method can
     modulation: Modulation = field(init=False)
     noise_power: float = field(init=False)
 
     def __post_init__(self) -> None:
         store(self, modulation=Modulation.checked(self.order, self.family))
-        check_method(self.method, self.channel.users, self.channel.antennas, self.modulation.is_qam)
+        check_method(
+            self.method,
+            1 if self.scheduled else self.channel.users,
+            self.channel.antennas,
+            self.modulation.is_qam,
+        )
         checks.one_of("solver", self.solver, SOLVERS)
         store(self, order=self.modulation.order, noise_power=noise_power_at(self.snr_db))
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
+from ..channels.disturbances import Disturbances
 from ..channels.room import Room
 from ..channels.spec import MOST_COHERENCE, ChannelSpec
 from ..checks import SettingError
@@ -25,6 +26,7 @@ class LoopSettings:
     impaired: bool = True
     symbols: int = 0  # vectors; 0 runs in one placement, until any traffic has all been sent
     coherence: int | None = None  # symbols for which a placement lasts; None for a few frames
+    disturbances: Disturbances = Disturbances()
     scenario: Scenario = field(init=False)  # the same link with bare symbols and true CSI
 
     def __post_init__(self) -> None:
@@ -36,6 +38,7 @@ class LoopSettings:
             spec, coherence=frames * length if self.coherence is None else self.coherence
         )
         shared = keywords(self.transmitter) | self.waveform.modulation._asdict()
+        shared["scheduled"] = self.transmitter.schedule == "fair"
         store(self, scenario=pick(Scenario, shared, channel=spec, snr_db=self.snr_db))
         if not spec.perfect_csi:
             raise SettingError(

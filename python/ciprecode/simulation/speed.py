@@ -85,7 +85,7 @@ def framed_rate(waveform: Waveform, precoder: Precoder, seconds: float) -> float
     carriers = len(waveform.carriers)
     frames, start = 0, time.perf_counter()
     while frames == 0 or time.perf_counter() < start + seconds:
-        contents, values = source.fill(frames, everyone)
+        contents, values, _ = source.fill(frames, everyone)
         channel = channels.read(frames * carriers, carriers)
         modulator.modulate(contents, channel, points.take(values), precoder)
         frames += 1

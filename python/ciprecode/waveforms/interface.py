@@ -19,6 +19,18 @@ class Contents(NamedTuple):
     number: int
     rate_indices: np.ndarray  # for each user: 0 if it is not served, else its code rate, from 1
     session: int = 0  # 0 for the seeded payload; for packets, it tells one run from the next
+    modulation: Modulation | None = None  # None for the waveform's own
+
+
+class Quality(NamedTuple):
+    """What a receiver can tell of the harm that a frame has come to."""
+
+    intact: bool = True  # or else samples were lost, and no bit of it counts
+    measured: bool = True  # or else a disturbance has spoilt its row of H
+    trust: np.ndarray | None = None  # in each symbol of the payload, up to 1; None if it is even
+    burst_share: float = 0.0  # of the payload's symbols
+    quiet_power: float | None = None  # the noise power without distortion
+    training_excess: float = 0.0  # by which the noise power of the training is higher
 
 
 class Frame(NamedTuple):
@@ -34,6 +46,7 @@ class Frame(NamedTuple):
     modulation: Modulation
     rate_index: int = 1
     session: int = 0
+    quality: Quality = Quality()
 
 
 class Modulator(Protocol):

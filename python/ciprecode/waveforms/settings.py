@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .. import checks
+from ..coding.constellations import Modulation
 
 WAVEFORMS = ("single-carrier", "ofdm")
 
@@ -13,7 +14,7 @@ class WaveformSettings:
 
     users: int = 10
     antennas: int = 8
-    order: int = 4
+    order: int | str = 4  # or "auto", which leaves each frame's modulation to the transmitter
     family: str = "psk"
     waveform: str = "single-carrier"
     seed: int = 0
@@ -24,3 +25,19 @@ class WaveformSettings:
 
     def __post_init__(self) -> None:
         checks.one_of("waveform", self.waveform, WAVEFORMS)
+        if self.adapts and self.waveform != "ofdm":
+            raise checks.SettingError('the modulation "auto" needs the OFDM waveform, and packets')
+
+    @property
+    def adapts(self) -> bool:
+        return isinstance(self.order, str) and self.order.lower() == "auto"
+
+    def modulation(self) -> Modulation:
+        """Returns the fixed modulation, or QPSK in the place of "auto"."""
+        if not isinstance(self.order, str):
+            return Modulation.checked(self.order, self.family)
+        if not self.adapts:
+            raise checks.SettingError(
+                f'order is {self.order!r}; give a number such as 4, or "auto"'
+            )
+        return Modulation(4)

@@ -15,7 +15,7 @@ VERSION = 1
 _SETTING_BITS = (4, 7, 7, 12, 8)
 _SETTINGS_CHECK_BITS = 6
 _FRAME_BITS = (4, 17, NUMBER_BITS)  # modulation, session, number
-_RATE_BITS, _CHECK_BITS = 3, 16
+_RATE_BITS, CHECK_BITS = 3, 16
 _LABEL_BITS = sum(_SETTING_BITS) + _SETTINGS_CHECK_BITS
 _MODULATIONS = list(MODULATIONS.values())  # their order is part of the format
 SESSIONS = 2 ** _FRAME_BITS[1]
@@ -43,7 +43,7 @@ def _label(settings: Settings) -> str:
 
 
 def header_bits(users: int) -> int:
-    return _LABEL_BITS + sum(_frame_widths(users)) + _CHECK_BITS
+    return _LABEL_BITS + sum(_frame_widths(users)) + CHECK_BITS
 
 
 def coded_header_bits(users: int) -> int:
@@ -53,7 +53,13 @@ def coded_header_bits(users: int) -> int:
 def write(settings: Settings, modulation: Modulation, contents: Contents) -> str:
     values = _MODULATIONS.index(modulation), contents.session, contents.number
     own = _pack((*values, *contents.rate_indices.tolist()), _frame_widths(settings.users))
-    return _with_check(_label(settings) + own, _CHECK_BITS)
+    return _with_check(_label(settings) + own, CHECK_BITS)
+
+
+def foreseen(settings: Settings, session: int, number: int) -> np.ndarray:
+    """Returns a header's first bits as far as the frame before tells them, with -1 for the rest."""
+    text = _label(settings) + "/" * _FRAME_BITS[0] + _pack((session, number), _FRAME_BITS[1:])
+    return np.frombuffer(text.encode(), np.int8) - np.int8(ord("0"))  # "/" comes just before "0"
 
 
 def read_settings(bits: str) -> Settings | None:
@@ -62,17 +68,17 @@ def read_settings(bits: str) -> Settings | None:
     return settings if bits.startswith(_label(settings)) else None
 
 
-def read(settings: Settings, bits: str) -> tuple[Modulation, Contents] | None:
+def read(settings: Settings, bits: str, checked: bool = True) -> Contents | None:
     """Reads a header's bits. It returns None if they are damaged, or for other settings."""
-    if not bits.startswith(_label(settings)) or bits != _with_check(
-        bits[:-_CHECK_BITS], _CHECK_BITS
-    ):
+    if not bits.startswith(_label(settings)):
+        return None
+    if checked and bits != _with_check(bits[:-CHECK_BITS], CHECK_BITS):
         return None
     widths = _frame_widths(settings.users)
     modulation, session, number, *rate_indices = _unpack(bits[_LABEL_BITS:], widths)
     if modulation >= len(_MODULATIONS):
         return None
-    return _MODULATIONS[modulation], Contents(number, np.array(rate_indices), session)
+    return Contents(number, np.array(rate_indices), session, _MODULATIONS[modulation])
 
 
 def _frame_widths(users: int) -> tuple[int, ...]:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ... import checks
-from ...coding.constellations import Modulation
 from ...seeded import Purpose, Sequence
 from ..settings import WaveformSettings
 from .fields import coded_header_bits
@@ -29,7 +28,7 @@ class Layout:
     """Places a frame's parts. Times count OFDM symbols, and subcarriers count from the centre."""
 
     def __init__(self, settings: WaveformSettings) -> None:
-        self.modulation = Modulation.checked(settings.order, settings.family)
+        self.modulation = settings.modulation()
         self.users, self.antennas = checks.size(settings.users, settings.antennas)
         self.seed = checks.seed(settings.seed)
         if (subcarriers := settings.subcarriers) not in SIZES:
@@ -63,6 +62,8 @@ class Layout:
         self.opening[1, self.columns(self.pilots)] = self.pilot_values[1]
         self.header_scrambler = random_phases(2, header_symbols, len(self.data))
         self.training_scrambler = random_phases(3, len(self.data), self.antennas)
+        # Another beam on each used subcarrier, so that no user is in a null on many.
+        self.beams = random_phases(5, len(self.used), self.antennas)
         self.reference_values = random_phases(4, len(self.data))
         turns = np.outer(np.arange(self.antennas), np.arange(self.antennas)) / self.antennas
         self.training_code = (np.exp(2j * np.pi * turns) / self.antennas**0.5).astype(np.complex64)

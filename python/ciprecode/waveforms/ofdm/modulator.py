@@ -11,7 +11,7 @@ from ...precoding.native import instruction_set
 from ...precoding.precoder import Precoder, Result
 from ..interface import Contents
 from .header import Header
-from .layout import QAM_REFERENCE, Layout, random_phases
+from .layout import QAM_REFERENCE, Layout
 
 FILTER_DELAY = 7  # samples
 _CUTOFF, _KAISER = 0.395, 2.0  # the cutoff is in cycles a sample
@@ -40,9 +40,8 @@ class OfdmModulator:
         self._scale = np.zeros((layout.size, 1, 1), np.float32)
         level = self.gain / math.sqrt(len(layout.used))
         self._scale[layout.used, 0, 0] = level / response[layout.used]
-        # Another beam on each subcarrier, so that no user is in a null on many.
         self._beams = np.zeros((layout.size, 1, layout.antennas), np.complex64)
-        self._beams[layout.used, 0] = random_phases(5, len(layout.used), layout.antennas)
+        self._beams[layout.used, 0] = layout.beams
         self._beams *= self._scale / np.float32(math.sqrt(layout.antennas))
         self._cells = self._known_cells()  # (size, symbols, antennas)
         self._bins = layout.data % layout.size

@@ -7,29 +7,46 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import checks
-from ...coding.constellations import Modulation
 from ..acquisition import Acquisition
-from ..interface import Contents, Frame
+from ..interface import FRAME_NUMBERS, Contents, Frame
 from ..noise import NoiseLevel
 from .estimation import Estimator
 from .header import Header
 from .layout import Layout
+from .quality import Judge
 from .sync import Lock, Synchroniser, guess_numerology
 from .tracking import Track, Tracker
+from .window import WindowPlacer
 
 _WELL_PLACED = 1.5  # samples between the FFT window and its best place, at 64 subcarriers
 _WELL_TUNED = 0.004  # subcarrier spacings
 _EVIDENCE_SAMPLES = 2**15
+_MOST_MISSES = 32  # frames in a row, after which the next is no longer expected
+_LOCKED_MISSES = 3
+_PLACING_FRAMES = 16  # between two looks at the echoes
 
 
 class _Demodulation(NamedTuple):
     lock: Lock  # as the pilots and the training have corrected it
     cells: np.ndarray  # (size, symbols)
     track: Track
-    modulation: Modulation
     contents: Contents
     rows: np.ndarray
     delay: float  # samples by which the FFT window was misplaced
+
+
+class _Due(NamedTuple):
+    """The next frame, as the last one that was heard foretells it."""
+
+    lock: Lock
+    contents: Contents
+    drift: float | None
+    misses: int = 0
+
+    def next(self, samples: int, misses: int) -> "_Due":
+        position = self.lock.position + samples * (1 + (self.drift or 0))
+        contents = self.contents._replace(number=(self.contents.number + 1) % FRAME_NUMBERS)
+        return _Due(self.lock._replace(position=position), contents, self.drift, misses)
 
 
 class OfdmReceiver(Acquisition[Lock]):
@@ -38,13 +55,17 @@ class OfdmReceiver(Acquisition[Lock]):
         super().__init__(layout.samples // 4, max(layout.samples // 2, _EVIDENCE_SAMPLES))
         self._layout, self._noise, self._header = layout, NoiseLevel(), Header(layout)
         self._sync, self._tracker = Synchroniser(layout), Tracker(layout)
-        self._estimator = Estimator(layout)
-        self.locked = False
-        self._drift: float | None = None
+        self._estimator, self._judge = Estimator(layout), Judge(layout)
+        self._placer, self._well_placed = WindowPlacer(layout), _WELL_PLACED * layout.size / 64
+        self._due: _Due | None = None
         self._mismatch: str | None = None
         self._suspicion = ""
         self._evidence = np.zeros(0, np.complex64)  # of what is on the air, while no frame is found
         self._evidence_at, self._evidence_power = 0, 0.0
+
+    @property
+    def locked(self) -> bool:
+        return self._due is not None and self._due.misses < _LOCKED_MISSES
 
     def advice(self) -> str:
         layout = self._layout
@@ -60,7 +81,12 @@ class OfdmReceiver(Acquisition[Lock]):
 
     def _search(self) -> Iterator[Lock]:
         self._keep_evidence()
-        return self._sync.search(self._samples, self._search_from, self._hop)
+        found = list(self._sync.search(self._samples, self._search_from, self._hop))
+        due, period = self._due, self._layout.period
+        if due and due.lock.position < self._search_from + self._hop + period:
+            place = sum(lock.position < due.lock.position - period for lock in found)
+            found.insert(place, due.lock)
+        return iter(found)
 
     def _needed(self) -> float:
         if not self._guesses:
@@ -77,51 +103,79 @@ class OfdmReceiver(Acquisition[Lock]):
                 self._evidence, self._evidence_power = window.copy(), power
 
     def _try(self, guess: Lock) -> Frame | None:
-        layout, drift = self._layout, self._drift if self.locked else None
-        self.locked = False
-        result = self._demodulate(guess, drift, first=True)
-        if result and self._was_off(result):
-            result = self._demodulate(result.lock, drift, first=False)
-        if result is None:
-            return None
-        lock, track = result.lock, result.track
-        due = lock._replace(position=lock.position + layout.samples * (1 + track.drift))
-        self._expect(due, int(lock.position) + 2 * layout.period)
-        self.locked, self._mismatch, self._drift = True, None, track.drift if track.intact else None
-        return self._frame(result) if track.intact else None
-
-    def _demodulate(self, lock: Lock, drift: float | None, first: bool) -> _Demodulation | None:
         layout = self._layout
+        due = self._due if self._due and self._due.lock is guess else None
+        result = self._demodulate(guess, due, first=True)
+        if result and self._was_off(result, guess):
+            result = self._demodulate(result.lock, due, first=False) or result
+        if result is None:
+            if due:
+                misses = due.misses + 1
+                self._due = due.next(layout.samples, misses) if misses < _MOST_MISSES else None
+            return None
+        lock, track, contents = result.lock, result.track, result.contents
+        drift = track.drift if track.intact else None
+        self._due = _Due(lock, contents, drift).next(layout.samples, 0)
+        self._expect(self._due.lock, int(lock.position) + 2 * layout.period)
+        self._mismatch = None
+        if contents.session:  # words have CRCs, so they are worth a try whatever has happened
+            return self._frame(result)
+        # Four pilots can miss a loss of a few samples, which would then count as bit errors.
+        early = self._sync.comes_early(self._samples, lock.position, self._due.lock.position)
+        return self._frame(result) if track.intact and not early else None
+
+    def _demodulate(self, lock: Lock, due: _Due | None, first: bool) -> _Demodulation | None:
+        layout, drift = self._layout, due.drift if due else None
         cells = self._sync.spectra(self._samples, lock, layout.symbols, first, drift is None)
-        if not self._sync.is_opening(self._sync.opening_match(cells)):
+        if not self._sync.is_opening(self._sync.opening_match(cells), expected=bool(due)):
             return None
         untracked = cells[:, : layout.header.stop].copy()  # other settings have other pilots
         track = self._tracker.track(cells, drift)
-        if (found := self._header.demodulate(cells)) is None:
+        rows, delay, raw = self._estimator.rows(cells, track.training_power)
+        contents = self._header.demodulate(cells) or self._header.try_harder(
+            cells, self._estimator.with_delay(rows, delay), due.contents if due else None
+        )
+        if contents is None:
             self._suspect(self._header.mismatch(untracked))
             return None
-        rows, delay = self._estimator.rows(cells, track.noise_power)
         # A misplaced window spoils the pilots too, so it is moved whatever they are like.
-        step = min(max(delay, -layout.period), layout.period)
-        lock = Lock(lock.position + step, lock.carrier + track.carrier * track.intact)
-        return _Demodulation(lock, cells, track, *found, rows, delay)
+        step, centre = min(max(delay, -layout.period), layout.period), lock.centre
+        if not due or abs(delay) >= self._well_placed or contents.number % _PLACING_FRAMES == 0:
+            paths = self._placer.paths(raw)
+            centre = self._placer.centre(paths)
+            self._estimator.expect_paths(paths.delays)
+        lock = Lock(lock.position + step, lock.carrier + track.carrier * track.intact, centre)
+        return _Demodulation(lock, cells, track, contents, rows, delay)
 
-    def _was_off(self, result: _Demodulation) -> bool:
+    def _was_off(self, result: _Demodulation, guess: Lock) -> bool:
         mistuned = result.track.intact and abs(self._spacings(result.track.carrier)) >= _WELL_TUNED
-        return mistuned or abs(result.delay) >= _WELL_PLACED * self._layout.size / 64
+        moved = max(abs(result.delay), abs(result.lock.centre - guess.centre))
+        return mistuned or moved >= self._well_placed
 
     def _frame(self, result: _Demodulation) -> Frame | None:
-        lock, cells, track, modulation, contents, rows, delay = result
+        lock, cells, track, contents, rows, delay = result
+        modulation, payload = contents.modulation or self._layout.modulation, None
         if not (gain := float(np.vdot(rows, rows).real) / rows.size):
             return None
-        noise_power, symbols = self._noise.add(track.noise_power, gain), None
         if rate_index := int(contents.rate_indices[self._user]):
-            symbols = self._estimator.payload(cells, self._user, delay, modulation, gain)
-            if symbols is None:
+            payload = self._estimator.payload(cells, self._user, delay, modulation, gain)
+            if payload is None:
                 return None
-        offsets = self._spacings(lock.carrier), 1e6 * track.drift, lock.position
-        facts = modulation, rate_index, contents.session
-        return Frame(contents.number, rows, noise_power, symbols, *offsets, *facts)
+        quality = self._judge.quality(track, gain, payload, modulation)
+        noise_power = self._noise.add(track.noise_power, gain) if track.intact else gain
+        offsets = self._spacings(lock.carrier), 1e6 * track.drift, float(lock.position)
+        symbols = payload[0] if payload else None
+        return Frame(
+            contents.number,
+            rows,
+            noise_power,
+            symbols,
+            *offsets,
+            modulation,
+            rate_index,
+            contents.session,
+            quality,
+        )
 
     def _suspect(self, mismatch: str | None) -> None:
         """Only twice counts: the settings' short check passes one damaged header in 64."""

@@ -16,12 +16,15 @@ from .layout import SIZES, Layout
 
 _SHIFTS = (-4, -2, 0, 2, 4)  # subcarriers; the preamble's halves cannot tell them apart
 _TONE_LOOKS = 32  # while locked, it looks for a new tone in one frame of so many
-_LEAST_MATCH = 0.5
+_LEAST_MATCH, _SURE_MATCH = 0.5, 0.55
 
 
 class Lock(NamedTuple):
     position: float  # the frame's first sample, on a path of the channel's mean delay
     carrier: float  # radians a sample
+    centre: int = (
+        0  # samples from the mean delay to the middle of the delays that the prefix covers
+    )
 
 
 class Synchroniser:
@@ -44,7 +47,7 @@ class Synchroniser:
         With `learn`, these samples also teach it the DC and the I/Q imbalance.
         """
         layout, start = self._layout, round(lock.position)
-        early = layout.prefix // 2  # room for the paths on either side of the mean delay
+        early = layout.prefix // 2 - lock.centre  # room for the paths before the mean delay
         window = samples.window(start - early, start - early + count * layout.period)
         dc, image = self._front_end.measure(window, learn) if count > 2 else (window.mean(), 0j)
         self._looks += 1
@@ -63,6 +66,19 @@ class Synchroniser:
         first, second = spectra[self._even + shift, :2].T.astype(complex)
         norms = (np.vdot(first, first).real * np.vdot(second, second).real) ** 0.5
         return complex(np.vdot(first * self._step, second) / norms) if norms else 0j
+
+    def comes_early(self, samples: Samples, position: float, next_position: float) -> bool:
+        """Tells whether the next frame's first symbol is there, and is not where it is due."""
+        size, half = self._layout.size, self._layout.size // 2
+        starts = (round(each) + self._layout.prefix // 2 for each in (position, next_position))
+        both = [samples.window(start, start + size) for start in starts]
+        if len(both[1]) < size:
+            return False
+        windows = np.array(both, complex)
+        own, following = fft.fft(windows - windows.mean(axis=1, keepdims=True))
+        matches = np.abs(fft.ifft(following * own.conj())[:half]) * size
+        shift, norms = int(matches.argmax()), np.linalg.norm(own) * np.linalg.norm(following)
+        return bool(matches[shift] > _SURE_MATCH * norms and 1 < shift < half - 1)
 
     def search(self, samples: Samples, start: int, length: int) -> Iterator[Lock]:
         """Guesses, earliest first, at frames that begin in this stretch."""
@@ -83,8 +99,9 @@ class Synchroniser:
                 yield lock._replace(carrier=lock.carrier + whole + rest)
 
     @staticmethod
-    def is_opening(match: complex) -> bool:
-        return abs(match) > _LEAST_MATCH
+    def is_opening(match: complex, expected: bool = False) -> bool:
+        """Where a frame is expected, its header is worth reading on next to no evidence."""
+        return abs(match) > (0 if expected else _LEAST_MATCH)
 
 
 def guess_numerology(samples: np.ndarray) -> tuple[int, int] | None:

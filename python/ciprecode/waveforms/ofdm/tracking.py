@@ -1,4 +1,4 @@
-"""The common phase and the clock's drift from symbol to symbol, from the pilot cells.
+"""Each symbol's phase, gain and noise, and the clock's drift, from the pilot cells.
 
 The fit itself is in lib/modem/tracking.h.
 """
@@ -13,13 +13,18 @@ from ...sampling import phasors
 from .layout import Layout
 
 _MOST_DRIFT = 150e-6
+_DRIFT_CHANGE = 5e-6  # from one frame to the next
 
 
 class Track(NamedTuple):
     carrier: float  # radians a sample that were left
     drift: float
-    noise_power: float
+    noise_power: float  # of a pilot cell, with distortion and without bursts
+    quiet_power: float  # of the empty cells of the first symbol, which is noise alone
+    noises: np.ndarray  # of each symbol; above `noise_power` only in a burst
+    gains: np.ndarray  # of each symbol, which differ from 1 only after a step
     intact: bool  # or else samples must be missing from the frame
+    training_power: float  # the noise of the training, which is stronger and so more distorted
 
 
 class Tracker:
@@ -39,13 +44,16 @@ class Tracker:
 
     def track(self, cells: np.ndarray, drift: float | None) -> Track:
         """Corrects the cells where they lie. `drift` is that of the frame before, if known."""
-        layout = self._layout
+        layout, doubt = self._layout, _MOST_DRIFT if drift is None else _DRIFT_CHANGE
         if drift is None:
             heard = cells[layout.pilots, 1 : layout.symbols].T * self._known
             between = heard[:, 1:] * heard[:, :-1].conj()
             drift = float(self._drifts[np.abs(self._trials @ between).sum(axis=1).argmax()])
-        drifts = self._turn, drift, 2 * _MOST_DRIFT
-        slope, *found = _kernel.track_pilots(
+        drifts = self._turn, drift, doubt, 2 * _MOST_DRIFT
+        slope, drift, noise_power, quiet_power, noises, gains, intact = _kernel.track_pilots(
             cells, self._known, *self._places, *drifts, self._instruction_set
         )
-        return Track._make((slope / layout.period, *found))
+        training = float(noises[layout.training].sum()) / layout.antennas
+        return Track(
+            slope / layout.period, drift, noise_power, quiet_power, noises, gains, intact, training
+        )

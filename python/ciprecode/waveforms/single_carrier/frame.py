@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ... import checks
-from ...coding.constellations import Modulation
 from ...seeded import Purpose, Sequence
 from ..interface import NUMBER_BITS
 from ..settings import WaveformSettings
@@ -24,7 +23,7 @@ class Layout:
     """The places of a frame's parts, counted in symbols, and its known symbols."""
 
     def __init__(self, settings: WaveformSettings) -> None:
-        self.modulation = Modulation.checked(settings.order, settings.family)
+        self.modulation = settings.modulation()
         if self.modulation.is_qam:
             raise checks.SettingError(
                 "single-carrier frames (format 1) cannot carry QAM, since they give a receiver no "

@@ -1,0 +1,70 @@
+"""From a signal-to-interference-and-noise ratio (SINR) to the code rate and the goodput."""
+
+from functools import cache
+
+import numpy as np
+
+from ..coding import ldpc, soft_bits
+from ..coding.constellations import Modulation
+from ..coding.words import word_bytes
+from ..seeded import Purpose, Sequence
+from . import fragments
+from .rate_control import NEEDED_INFORMATION
+
+GRID_DB = np.arange(-12, 42, 0.25)
+_CURVE_DB = np.arange(-12, 46, 2.0)
+_CURVE_SYMBOLS, _LEVELS = 6000, 12
+_WATERFALL_DB = 0.9  # below a code's threshold, where half of its words fail
+_DOUBT_DB = 0.35  # the width of that fall, with the error of a predicted SINR
+
+
+def information(received: np.ndarray, values: np.ndarray, modulation: Modulation) -> float:
+    """Returns the information in a soft bit of these symbols, whose sent values are known."""
+    distances = soft_bits.metrics(np.ascontiguousarray(received, np.complex64), modulation)
+    shifts = np.arange(modulation.bits)[:: 1 if modulation.order == 4 else -1]
+    wrong = ((distances < 0) != (values[:, None] >> shifts & 1)).ravel()
+    sizes = np.abs(distances).ravel()
+    unit = 1.0 if modulation.is_qam else float(sizes.mean()) or 1.0
+    levels = np.minimum(sizes * (_LEVELS / 2 / unit), _LEVELS - 1).astype(int)
+    counts = np.bincount(2 * levels + wrong, minlength=2 * _LEVELS).reshape(-1, 2) + 1e-9
+    return 1 + float(np.sum(counts * np.log2(counts / counts.sum(axis=1)[:, None]))) / len(wrong)
+
+
+@cache
+def _curve(modulation: Modulation) -> np.ndarray:
+    """Returns the information at each SINR of _CURVE_DB in Gaussian noise, strictly rising."""
+    draws = Sequence(0, Purpose.NOISE)
+    values = draws.octets(2**30, _CURVE_SYMBOLS) & np.uint8(modulation.order - 1)
+    points, noise = modulation.points()[values], draws.gaussian(0, _CURVE_SYMBOLS)
+    found = [information(points + 10 ** (-db / 20) * noise, values, modulation) for db in _CURVE_DB]
+    return np.maximum.accumulate(found) + 1e-9 * np.arange(len(found))
+
+
+def sinr_db(modulation: Modulation, soft_information: float) -> float:
+    """Returns the SINR at which Gaussian noise leaves a soft bit this much information."""
+    return float(np.interp(soft_information, _curve(modulation), _CURVE_DB))
+
+
+def threshold_db(modulation: Modulation, rate: str) -> float:
+    return sinr_db(modulation, NEEDED_INFORMATION[rate])
+
+
+class GoodputTable:
+    """For each modulation and each SINR of GRID_DB: the best code rate, and what it delivers."""
+
+    def __init__(self, modulations: list[Modulation], rates: list[str], vectors: int) -> None:
+        overhead = fragments.WORD_HEADER_BYTES + fragments.fragment_overhead(resent=False)
+        words = np.array([vectors * each.bits // ldpc.LENGTH for each in modulations])
+        sizes = np.outer(words, [word_bytes(rate) - overhead for rate in rates])[..., None]
+        thresholds = np.array([[threshold_db(m, rate) for rate in rates] for m in modulations])
+        excess = GRID_DB - thresholds[..., None] + _WATERFALL_DB
+        chances = 1 / (1 + np.exp(-excess / _DOUBT_DB))
+        best = (sizes * chances).argmax(axis=1)
+        self.frame_bytes = (sizes * chances).max(axis=1)  # that one user is expected to get
+        self.chances = np.take_along_axis(chances, best[:, None], axis=1)[:, 0]
+        self.rate_indices = np.array([1 + ldpc.RATES.index(rate) for rate in rates])[best]
+
+    @staticmethod
+    def places(levels_db: np.ndarray) -> np.ndarray:
+        steps = (levels_db - GRID_DB[0]) / (GRID_DB[1] - GRID_DB[0]) + 0.5
+        return np.minimum(np.maximum(steps, 0), len(GRID_DB) - 1).astype(int)

@@ -1,0 +1,62 @@
+"""Who is served in a frame, with which modulation, and at which code rates."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..coding import ldpc
+from ..coding.constellations import Modulation
+from ..waveforms.interface import Contents
+from .rate_control import RateControl
+from .recent import Recent
+
+SCHEDULES = ("all", "fair")
+ChannelOf = Callable[[np.ndarray], np.ndarray]
+"""Gives (subcarriers, these users, Nt) for the frame, with noise and transmit power both 1."""
+
+
+class Grant(NamedTuple):
+    modulation: Modulation
+    rate_indices: np.ndarray  # for each user: 0 if it is not served, else its code rate, from 1
+    scales: np.ndarray | None = None  # for each user's rows, to allow for harm that no report shows
+
+
+class Filling(NamedTuple):
+    """A frame's payload, ready to be precoded."""
+
+    contents: Contents
+    values: np.ndarray  # (vectors, served users) symbol values
+    scales: np.ndarray | None = None  # as in the grant
+
+
+class Schedule(Protocol):
+    rates: list[str]  # the code rate that each user has now, or had last
+
+    def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
+        """Decides a frame. Users with no bytes waiting must not be served."""
+
+    def hear(self, user: int, number: int, information: float, failed_share: float) -> None:
+        """Learns how a user's words in that frame decoded."""
+
+
+class Everyone:
+    """Serves every user who has anything waiting, with one fixed modulation."""
+
+    def __init__(self, users: int, modulation: Modulation, code_rate: str) -> None:
+        self._modulation, self._adapts = modulation, code_rate == "auto"
+        self._controls = [RateControl() for _ in range(users)]
+        self.rates = [ldpc.RATES[0] if self._adapts else code_rate] * users
+        self._sent: Recent[np.ndarray] = Recent()
+
+    def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
+        indices = np.array([1 + ldpc.RATES.index(rate) for rate in self.rates]) * (
+            waiting_bytes > 0
+        )
+        self._sent.put(number, indices)
+        return Grant(self._modulation, indices)
+
+    def hear(self, user: int, number: int, information: float, failed_share: float) -> None:
+        if self._adapts and (indices := self._sent.get(number)) is not None:
+            self._controls[user].hear(ldpc.RATES[indices[user] - 1], information, failed_share)
+            self.rates[user] = self._controls[user].rate

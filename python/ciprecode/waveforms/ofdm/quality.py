@@ -1,0 +1,52 @@
+"""What each symbol's noise says of a frame's payload and of its training."""
+
+from collections import deque
+from statistics import median
+
+import numpy as np
+
+from ...coding.constellations import Modulation
+from ...precoding import qam
+from ..interface import Quality
+from .layout import Layout
+from .tracking import Track
+
+_SPOILT = 3.0  # times the frame's noise, and times that of earlier training
+_LEAST_SPOILT, _HARMED = 1e-3, 1e-2  # of the signal
+_HARMLESS = 0.44  # noise power over the squared distance from an edge, at which soft bits saturate
+
+
+class Judge:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._training: deque[float] = deque(maxlen=7)  # its noise over its power
+
+    def quality(
+        self, track: Track, gain: float, payload: tuple[np.ndarray, float] | None, kind: Modulation
+    ) -> Quality:
+        """`gain` is the rows' mean power, and `payload` the symbols with their scale."""
+        noises, trust = track.noises[self._layout.payload], None
+        bursts = np.count_nonzero(noises > track.noise_power)
+        if bursts and payload:
+            harmless = _HARMLESS * (payload[1] * _distance_from_edge(payload[0], kind)) ** 2
+            usual = max(track.noise_power, harmless)
+            trust = (usual / np.maximum(noises, usual or 1)).astype(np.float32)
+        measured = track.intact and self._training_is_clean(track, gain)
+        powers = track.quiet_power, track.training_power - track.noise_power
+        return Quality(track.intact, measured, trust, bursts / len(noises), *powers)
+
+    def _training_is_clean(self, track: Track, gain: float) -> bool:
+        """A harm that is there in every frame must be lived with, so only a new one counts."""
+        noise = track.training_power
+        usual = median(self._training) if self._training else np.inf
+        self._training.append(noise / gain)
+        gains = track.gains[self._layout.training.start - 1 : self._layout.training.stop + 1]
+        if gains.min() < gains.max() and usual < _HARMED:  # a step inside a symbol can hide in it
+            return False
+        return noise <= max(_SPOILT * max(track.noise_power, usual * gain), _LEAST_SPOILT * gain)
+
+
+def _distance_from_edge(symbols: np.ndarray, kind: Modulation) -> float:
+    if kind.is_qam:
+        return qam.half_step(kind.order)
+    return float(np.median(np.abs(symbols[::61]))) * np.sin(np.pi / kind.order)
