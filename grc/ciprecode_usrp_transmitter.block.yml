@@ -139,6 +139,12 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: record_csi
+  label: Record CSI To
+  category: CSI
+  dtype: file_save
+  default: ''
+  hide: part
 - id: csi_max_age
   label: Maximum Age (s, 0 = none)
   category: CSI
@@ -292,6 +298,7 @@ templates:
         csi_bind=${csi_bind},
         csi_format=${csi_format},
         csi_keys=${csi_keys},
+        record_csi=${record_csi},
         csi_max_age=${csi_max_age},
         channel=${channel},
         noise_power=${noise_power},

@@ -8,6 +8,8 @@ __version__ = "0.1.0"
 # Loaded on first use, so that the array API works without GNU Radio.
 _HOMES = {
     "Precoder": "precoding.precoder",
+    "register_method": "precoding.methods",
+    "load_csi": "csi.history",
     "CsiPublisher": "csi.publisher",
     "psk_points": "coding.constellations",
     "qam_points": "coding.constellations",

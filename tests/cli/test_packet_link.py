@@ -141,7 +141,7 @@ def test_the_summary_explains_itself_and_advises_only_what_is_not_set():
     assert all(text in good for text in ("still queued", "simulated time", "words that\ndecoded"))
     assert "too many" not in good
     poor = cli(PACKETS, "--users 12 --antennas 4 --symbols 4e4").stdout
-    assert "too many users for the antennas: serve fewer\n" in poor
+    assert "too many users for the antennas: use --schedule fair\n" in poor
 
 
 def test_two_receivers_of_one_user_are_named_and_the_first_is_served(rng, caplog):

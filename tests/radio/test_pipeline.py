@@ -41,7 +41,7 @@ def test_they_are_the_same_and_in_order(pipeline):
 
 
 def test_an_error_in_the_second_thread_comes_out(link, pipeline):
-    link.precoder.method = "zf"
+    link._wanted_methods = ("zf",)
     with pytest.raises(ValueError, match="zf cannot serve 5 users"):
         pipeline.take().samples.result()
 

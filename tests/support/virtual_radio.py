@@ -24,11 +24,11 @@ def read_log(path):
 class Bench:
     """A network namespace with nothing but loopback, in which the virtual USRP can be opened."""
 
-    def __init__(self, folder):
-        source = Path(__file__).with_name("virtual_usrp.cc")
+    def __init__(self, folder, devices="virtual_usrp"):
+        source = Path(__file__).with_name(f"{devices}.cc")
         flags = ["-std=c++17", "-O2", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
         subprocess.run(
-            ["g++", *flags, source, "-lSoapySDR", "-o", folder / "virtual_usrp.so"], check=True
+            ["g++", *flags, source, "-lSoapySDR", "-o", folder / f"{devices}.so"], check=True
         )
         self._folder = folder
 

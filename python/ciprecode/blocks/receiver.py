@@ -25,7 +25,8 @@ from . import pdus
 from .base import Block, Ports, Spool
 
 _WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.003  # a radio gives small packets
-_RX_TIME = pmt.intern("rx_time")
+_RX_TIME, _RX_FREQUENCY = pmt.intern("rx_time"), pmt.intern("rx_freq")
+_OVERFLOW = "the radio lost samples; lower the rate"
 
 
 class receiver_c(Block):
@@ -59,6 +60,7 @@ class receiver_c(Block):
         self.on_packet: Callable[[bytes], None] = lambda packet: None
         self._spool, self._print_result = Spool(), print_result
         self._stamp: Stamp | None = None
+        self._frequency: Any = None
         self._publisher: CsiPublisher | None = None
         self.on_start()  # now, so that a bad address raises at once
 
@@ -83,7 +85,7 @@ class receiver_c(Block):
             return self._link.advice()
 
     def on_start(self) -> None:
-        self._stamp = None
+        self._stamp = self._frequency = None
         if (own := self._settings).csi_address and self._publisher is None:
             self._publisher = CsiPublisher(
                 own.csi_address, bind=own.csi_bind, keys=own.csi_keys, timeout=0
@@ -152,8 +154,13 @@ class receiver_c(Block):
         for tag in self.get_tags_in_window(0, 0, count, _RX_TIME):
             stamp = self._read_stamp(tag)
             if stamp and lost_samples(self._stamp, stamp):
-                self._link.faults.note("overflows", "the radio lost samples; lower the rate")
+                self._link.faults.note("overflows", _OVERFLOW)
             self._stamp = stamp
+        # A radio without a clock shows an overflow only by telling its frequency again.
+        for tag in () if self._stamp else self.get_tags_in_window(0, 0, count, _RX_FREQUENCY):
+            before, self._frequency = self._frequency, pmt.to_python(tag.value)
+            if before == self._frequency:
+                self._link.faults.note("overflows", _OVERFLOW)
 
     def _read_stamp(self, tag: Any) -> Stamp | None:
         def beside(key: str) -> float | None:

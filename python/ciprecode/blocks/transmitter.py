@@ -85,7 +85,7 @@ class transmitter_c(PrecodingBlock):
         """Returns the figures of the table, which the `monitor` port also gives."""
         pacer, samples = self.pipeline.pacer, self.link.waveform.samples
         return self._monitor.at_transmitter(
-            self.link, samples / pacer.frame_seconds if pacer else None
+            self.link, samples / pacer.frame_seconds if pacer else self.pipeline.sample_rate
         )
 
     def on_start(self) -> None:
@@ -95,6 +95,7 @@ class transmitter_c(PrecodingBlock):
 
     def on_stop(self) -> None:
         self.pipeline.stop()
+        self.link.close()
         super().on_stop()
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:

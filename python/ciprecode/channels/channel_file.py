@@ -53,7 +53,7 @@ class ChannelFile:
         reading, self.asked_size = self._reading, (users, antennas)
         self.given_spacing = checks.number("spacing", reading.spacing, least=0)
         container = container or open_container(self.path, reading.variable, reading.columns)
-        self.kind = container.kind
+        self.kind, self.step_seconds = container.kind, container.step_seconds
         try:
             self._open(container, users, antennas)
         except checks.SettingError:

@@ -90,6 +90,9 @@ class FilePaths:
         self._fit = prior[:, None] * np.linalg.pinv(effects * prior, 1e-6)
 
     def gains(self, step: int) -> np.ndarray:
+        if self._file.step_seconds:  # a room that moves plays backwards from its end, with no jump
+            last = max(self._file.placements - 1, 1)
+            step = last - abs(step % (2 * last) - last)
         responses = self._file.placement(step)
         if self._file.subcarriers is None:
             return responses

@@ -56,6 +56,7 @@ class Container(NamedTuple):
     variables: dict[str, Variable]
     subcarriers: np.ndarray | None = None  # if the file itself numbers them
     axes: tuple[str, ...] | None = None  # if the file itself names them
+    step_seconds: float = 0.0  # from one time to the next, if the file is of one moving room
 
 
 def is_numeric(dtype: np.dtype) -> bool:

@@ -14,11 +14,13 @@ from .parser import Parser
 # imported, so `doctor` still runs when the others could not.
 COMMANDS = {
     "loopback": "run the whole link without a radio, and measure its bit error rate (BER)",
-    "transmit": "run the transmitter into files, null sinks or a USRP",
-    "receive": "run the receiver on files or a USRP",
+    "transmit": "run the transmitter into files, null sinks, a USRP or the simulated air",
+    "receive": "run the receiver on files, USRPs, cheap radios or the simulated air",
+    "air": "run the simulated room as a process, for `transmit` and `receive` without a radio",
+    "rehearse": "run `air`, `receive` and `transmit` together, and end them together",
     "rig": "write a rig file, which holds the settings of both ends",
-    "csi": "send, record or inspect channel state information (CSI), or make keys",
-    "sweep": "simulate the BER over a grid of settings",
+    "csi": "send, record, inspect or export channel state information (CSI), or make keys",
+    "sweep": "simulate the BER or the goodput over a grid of settings",
     "paper": "make the paper's three result figures",
     "bench": "measure the rate that this machine holds, at both ends of a link",
     "grc": "open GNU Radio Companion with the blocks, or register them",
@@ -70,7 +72,9 @@ def _dispatch(words: list[str]) -> int:
         if name == chosen:
             module = import_module(f".{name}", __name__)
             module.configure(command)
-            command.set_defaults(run=module.run, command=name, given=command.given(rest))
+            command.set_defaults(
+                run=module.run, command=name, given=command.given(rest), typed=rest
+            )
     arguments = parser.parse_args([chosen, *rest] if chosen in COMMANDS else words)
     if "run" not in arguments:
         parser.print_help()

@@ -23,7 +23,7 @@ _LABELS = (
 def configure(parser: Parser) -> None:
     rig_file.add_option(parser)
     options.add_link(parser)
-    options.add_precoder(parser)
+    options.add_precoder(parser, in_turn=True)
     parser.add_argument(
         "--seconds",
         type=options.positive,
@@ -79,8 +79,10 @@ def run(arguments: Arguments) -> int:
 def _measure_symbol_rates(settings: LoopSettings, seconds: float, rates: dict[str, float]) -> None:
     """Fills `rates` as it goes, so that an interrupted run keeps what it has measured."""
     own, (order, family) = settings.transmitter, settings.waveform.modulation
-    size = settings.waveform.users, settings.waveform.antennas
-    precoder = Precoder(order, own.method, own.solver, threads=own.threads, family=family)
+    size = speed.served_at_once(settings.waveform, own), settings.waveform.antennas
+    precoder = Precoder(
+        order, settings.scenario.method, own.solver, threads=own.threads, family=family
+    )
     rates["block_csi"] = speed.precode_rate(precoder, *size, False, seconds)
     rates["per_symbol_csi"] = speed.precode_rate(precoder, *size, True, seconds)
     if family == "psk":

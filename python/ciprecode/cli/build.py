@@ -21,13 +21,14 @@ from ..waveforms.interface import Waveform
 from ..waveforms.settings import WaveformSettings
 from .options import ANTENNAS, ROOM_NAMES, USERS, Arguments
 
+AIR_RATE = 1e6  # samples a second, by default
 READING = [field.name for field in fields(Reading)]
 
 
 def radio(arguments: Arguments) -> RadioSettings:
     if arguments.frequency is None:
-        raise SettingError("a USRP needs --frequency; choose one that you may use")
-    own = {"sample_rate": arguments.rate or 1e6, "antenna": arguments.antenna_port}
+        raise SettingError("a radio needs --frequency; choose one that you may use")
+    own = {"sample_rate": arguments.rate or AIR_RATE, "antenna": arguments.antenna_port}
     return pick(RadioSettings, vars(arguments) | own)
 
 
@@ -38,9 +39,10 @@ def transmitter(arguments: Arguments, **others: Any) -> TransmitterSettings:
     return pick(TransmitterSettings, given, payload=payload, **others)
 
 
-def refuse_log(arguments: Arguments) -> None:
-    if arguments.log and not is_framed(arguments):
-        raise SettingError("--log needs frames; add --waveform ofdm or --framed")
+def refuse_what_needs_frames(arguments: Arguments) -> None:
+    for option, given in {"--log": arguments.log, "--record-csi": arguments.record_csi}.items():
+        if given and not is_framed(arguments):
+            raise SettingError(f"{option} needs frames; add --waveform ofdm or --framed")
 
 
 def channel_file(
@@ -52,7 +54,7 @@ def channel_file(
         return None
     reading = {name: getattr(arguments, name) for name in READING}
     # What goes to a socket or a capture must keep its place in time.
-    simulated = arguments.command in ("loopback", "sweep")
+    simulated = arguments.command in ("loopback", "sweep", "air", "rehearse")
     file = open_channel(arguments.channel, users, antennas, skip_zeros=simulated, **reading)
     log.info(
         "%s: %s as %s; %d matrices of %d users x %d antennas",

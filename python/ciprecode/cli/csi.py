@@ -5,6 +5,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi import keys, recording, transfer
@@ -87,6 +89,13 @@ def configure(parser: Parser) -> None:
     options.add_modulation(inspect)
     options.add_json(inspect)
 
+    saving = actions.add_parser("export", help="write a recording's arrays for other programs")
+    saving.add_argument("recording", type=Path)
+    saving.add_argument("out", type=Path, help="a new file that ends in .npz, .mat or .h5")
+    saving.add_argument(
+        "--align", action="store_true", help="take out each report's own gain, phase and delay"
+    )
+
     actions.add_parser("keys", help="make CURVE keys").add_argument("folder", type=Path)
 
 
@@ -121,9 +130,26 @@ def _add_tap(parser: Parser, seconds: float) -> None:
 
 
 def run(arguments: Arguments) -> int:
-    return {"send": _send, "record": _record, "inspect": _inspect, "keys": _keys}[arguments.action](
-        arguments
+    actions = {"send": _send, "record": _record, "inspect": _inspect, "export": _export}
+    return (actions | {"keys": _keys})[arguments.action](arguments)
+
+
+def _export(arguments: Arguments) -> int:
+    from ..csi import export, history, replay
+
+    export.check_ending(arguments.out)
+    arrays = history.load_csi(arguments.recording)
+    if arguments.align:
+        noise_power = np.where(
+            arrays.noise_power > 0, 10 ** (-replay.USUAL_SNR_DB / 10), arrays.noise_power
+        )
+        arrays = arrays._replace(channel=replay.aligned(arrays), noise_power=noise_power)
+    export.export(arrays, arguments.out)
+    print(
+        f"wrote {arguments.out}, whose channel has the shape {arrays.channel.shape}: "
+        "time, subcarrier, user and antenna"
     )
+    return 0
 
 
 def _keys(arguments: Arguments) -> int:
@@ -221,7 +247,7 @@ def _inspect(arguments: Arguments) -> int:
         _survey(arguments, source, survey, facts)
     except KeyboardInterrupt:
         status = INTERRUPTED
-    facts |= survey.summary(MODULATIONS[arguments.modulation])
+    facts |= survey.summary(MODULATIONS.get(arguments.modulation, MODULATIONS["qpsk"]))
     if arguments.json:
         output.print_json(facts)
     else:

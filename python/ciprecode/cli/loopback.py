@@ -1,5 +1,6 @@
 import math
 import time
+from contextlib import closing
 
 from .. import signals
 from ..checks import SettingError
@@ -30,7 +31,8 @@ def configure(parser: Parser) -> None:
     )
     options.add_precoder(parser, several=True)
     options.add_csi_flaws(options.add_channel(parser))
-    options.add_transmission(options.add_frames(parser))
+    options.add_transmission(frames := options.add_frames(parser))
+    options.add_recording(frames)
     options.add_room(parser)
     packets.add_options(parser, sends=True, receives=True)
 
@@ -38,14 +40,15 @@ def configure(parser: Parser) -> None:
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     packets.settle(arguments)
-    build.refuse_log(arguments)
+    build.refuse_what_needs_frames(arguments)
     unused.in_loopback(arguments)
     own_data = packets.has_own_data(arguments)
     if arguments.symbols is None:
         arguments.symbols = 0 if own_data else _SYMBOLS
-    methods = arguments.method or (["ci"] if arguments.json or own_data else ["ci", "rzf"])
-    if own_data and len(methods) > 1:
-        raise SettingError("files and UDP take one method at a time")
+    once = own_data or arguments.record_csi
+    methods = arguments.method or (["ci"] if arguments.json or once else ["ci", "rzf"])
+    if once and len(methods) > 1:
+        raise SettingError("files, UDP and --record-csi take one method at a time")
     spec = build.channel_spec(arguments)
     scenarios = [build.scenario(arguments, spec, method) for method in methods]
     scenarios[0].warn_if_only_noise()
@@ -79,7 +82,11 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
         return _status(scenario, now, arguments.symbols and loop.symbols) + traffic.progress()
 
     deadline = time.monotonic() + arguments.seconds
-    with signals.collected() as stop, watch.Watch(loop.recent, arguments.log, False) as progress:
+    with (
+        closing(loop.transmitter),
+        signals.collected() as stop,
+        watch.Watch(loop.recent, arguments.log, False) as progress,
+    ):
         while not loop.finished and not stop.asked and time.monotonic() < deadline:
             loop.step()
             progress.show(status)

@@ -6,10 +6,13 @@ from typing import Any
 
 from ..coding.constellations import MODULATIONS
 from ..csi.decoders import FORMATS
+from ..precoding.loading import names_code
 from ..precoding.methods import METHODS
 from ..precoding.precoder import SOLVERS
+from ..radio.air_link import AIR_ADDRESS
 from ..waveforms.settings import WAVEFORMS
-from .parser import number, suggestion, whole_number
+from .parser import suggestion
+from .units import carrier_frequency, modulation_name, number, whole_number
 
 USERS, ANTENNAS = 10, 8
 SOLVER_HELP = "native is our own and far faster; osqp is there to compare with (default native)"
@@ -55,7 +58,7 @@ def add_size(parser: Parser) -> None:
 def add_modulation(parser: Parser) -> None:
     parser.add_argument(
         "--modulation",
-        type=str.lower,
+        type=modulation_name,
         choices=[*MODULATIONS, "auto"],
         default="qpsk",
         metavar="M",
@@ -92,27 +95,35 @@ def add_link(parser: Parser) -> None:
 
 
 def method(text: str) -> str:
+    if names_code(text):  # it is loaded later, and only by a command that precodes
+        return text
     if text.lower() not in METHODS:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is no method; choose one of {', '.join(METHODS)}" + suggestion(text, METHODS)
+            f"{text!r} is no method; choose one of {', '.join(METHODS)}, or FILE.py:FUNCTION"
+            + suggestion(text, METHODS)
         )
     return text.lower()
 
 
-def add_precoder(parser: Parser, several: bool = False) -> None:
+def _in_turn(text: str) -> str:
+    return ",".join(listed(method)(text))
+
+
+def add_precoder(parser: Parser, several: bool = False, in_turn: bool = False) -> None:
     group = parser.add_argument_group("precoder")
-    names = ", ".join(METHODS)
+    names = f"{', '.join(METHODS)}, or your own as FILE.py:FUNCTION"
     if several:
         text = (
             f"one or more of {names}, with commas between (default: ci beside rzf). {_METHODS_ARE}"
         )
         group.add_argument("--method", type=listed(method), help=text)
     else:
+        turns = ". With OFDM, several with commas between take the frames in turn, and are compared"
         group.add_argument(
             "--method",
-            type=method,
+            type=_in_turn if in_turn else method,
             default="ci",
-            help=f"one of {names} (default ci). {_METHODS_ARE}",
+            help=f"one of {names} (default ci). {_METHODS_ARE}" + turns * in_turn,
         )
     group.add_argument("--solver", choices=SOLVERS, default="native", help=SOLVER_HELP)
     group.add_argument(
@@ -307,6 +318,15 @@ def delay_limit(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else positive(text)
 
 
+def add_recording(group: Any) -> None:
+    group.add_argument(
+        "--record-csi",
+        default="",
+        metavar="FILE",
+        help="save the receivers' reports to this new file, which --channel can replay",
+    )
+
+
 def add_transmission(group: Any) -> None:
     group.add_argument(
         "--predict",
@@ -341,8 +361,9 @@ def add_radio(parser: Parser, several: bool = False) -> Any:
         action="append" if several else "store",
         default=None if several else "",
         metavar="ARGS",
-        help="which device UHD opens, such as serial=31A0B2C or addr=192.168.10.2"
-        + "; repeat it for several, which share the users evenly and in order" * several,
+        help="which device is opened, such as serial=31A0B2C or addr=192.168.10.2"
+        + ", or driver=rtlsdr,serial=1; repeat it for several, which share the users in order"
+        * several,
     )
     group.add_argument(
         "--subdev", default="", help="which front ends of each device to use, such as 'A:0 B:0'"
@@ -350,9 +371,9 @@ def add_radio(parser: Parser, several: bool = False) -> Any:
     group.add_argument(
         "--frequency",
         "--freq",
-        type=positive,
+        type=carrier_frequency,
         metavar="HZ",
-        help="the carrier frequency in Hz, such as 2.45G",
+        help="the carrier frequency, such as 2.45GHz",
     )
     group.add_argument(
         "--lo-offset",
@@ -362,7 +383,7 @@ def add_radio(parser: Parser, several: bool = False) -> Any:
         "(default: one sample rate, which puts its leakage out of band, if the device can)",
     )
     group.add_argument(
-        "--rate", type=positive, metavar="HZ", help="samples a second (default for a USRP: 1e6)"
+        "--rate", type=positive, metavar="HZ", help="samples a second (default on the air: 1MHz)"
     )
     group.add_argument(
         "--gain",
@@ -391,7 +412,17 @@ def add_radio(parser: Parser, several: bool = False) -> Any:
     parser.add_argument(
         "--seconds", type=positive, default=float("inf"), help="stop after this many seconds"
     )
+    add_air_address(group)
     return group
+
+
+def add_air_address(group: Any) -> None:
+    group.add_argument(
+        "--air-address",
+        default=AIR_ADDRESS,
+        metavar="ADDRESS",
+        help=f"the ZMQ address of `ciprecode air` (default {AIR_ADDRESS})",
+    )
 
 
 def add_listening(group: Any, prefix: str) -> None:

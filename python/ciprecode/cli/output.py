@@ -8,14 +8,17 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-from ..faults import log
+from ..faults import SettingError, log
 from ..figures import Figures
 from ..monitor.wording import describe, is_at_chance
 from . import INTERRUPTED
 from .watch import Watch
 
+FIGURE_ENDINGS = ".png", ".pdf", ".svg"
 _NOTABLE_LOSS = 0.1
 _NO_FAULTS = "csi_age", "csi_messages"
 _FAULTS = (
@@ -31,6 +34,14 @@ def reserve_stdout() -> None:
     """GNU Radio and UHD print to standard output, which would spoil a JSON result."""
     sys.stdout = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
+
+
+def check_plot(path: Path | None) -> None:
+    """Refuses a figure that could not be drawn, now and not after a long run."""
+    if path:
+        if path.suffix.lower() not in FIGURE_ENDINGS:
+            raise SettingError(f"--plot {path} must end in {', '.join(FIGURE_ENDINGS)}")
+        import_module("matplotlib")
 
 
 def print_json(figures: Figures) -> None:
@@ -114,12 +125,21 @@ def goodput(figures: Figures) -> str:
     return f"{rate / 1e6:.3f} Mbit/s"
 
 
+def describe_air(figures: Figures) -> str:
+    return "the air carried {simulated_seconds:.1f} s of signal in {elapsed_seconds:.1f} s".format(
+        **figures
+    )
+
+
 def print_users(figures: Figures) -> None:
     def rate(own: Figures) -> str:
         return f", {goodput(own)}" if "goodput" in own else ""
 
     for user, own in enumerate(figures["per_user"]):
-        print(f"user {own.get('user', user):<3} {describe(own)}{rate(own)}{faults(own)}")
+        crystal = (
+            "" if own.get("crystal_ppm") is None else f", crystal {own['crystal_ppm']:+.1f} ppm"
+        )
+        print(f"user {own.get('user', user):<3} {describe(own)}{rate(own)}{crystal}{faults(own)}")
     if len(figures["per_user"]) > 1:
         print(f"all      {describe(figures)}{rate(figures)}")
     if dropped := figures.get("dropped_datagrams"):

@@ -51,14 +51,15 @@ def add_options(parser: Parser, sends: bool, receives: bool) -> None:
         )
 
 
-def add_coding(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--schedule",
-        type=str.lower,
-        choices=SCHEDULES,
-        default="all",
-        help="all (the default) serves every user in every frame; fair chooses who is served",
-    )
+def add_coding(group: argparse._ArgumentGroup, schedule: bool = True) -> None:
+    if schedule:
+        group.add_argument(
+            "--schedule",
+            type=str.lower,
+            choices=SCHEDULES,
+            default="all",
+            help="all (the default) serves every user in every frame; fair chooses who is served",
+        )
     group.add_argument(
         "--code-rate",
         type=str.lower,

@@ -6,35 +6,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
-_POWERS = {
-    "T": 12,
-    "G": 9,
-    "g": 9,
-    "M": 6,
-    "k": 3,
-    "K": 3,
-    "m": -3,
-    "u": -6,
-    "µ": -6,
-    "n": -9,
-    "p": -12,
-}
-
-
-def number(text: str) -> float:
-    """Reads a number, which may end in a prefix as in 2.45G, 20k and 200n."""
-    text = text.strip()
-    if text[-1:] in _POWERS and re.fullmatch(r"[-+]?[\d.]+", text[:-1]):
-        return float(f"{text[:-1]}e{_POWERS[text[-1]]}")
-    return float(text)
-
-
-def whole_number(text: str) -> int:
-    if re.fullmatch(r"[-+]?\d+", text):
-        return int(text)
-    if (value := number(text)) % 1 != 0:
-        raise ValueError(text)
-    return int(value)
+from .units import kinds_of, number, whole_number, without_units
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -82,6 +54,10 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message}\n`{self.prog} --help` lists the options.\n")
 
     def _get_value(self, action: argparse.Action, arg_string: str) -> Any:
+        try:
+            arg_string = without_units(arg_string, kinds_of(action))
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(action, str(error)) from None
         is_name = action.choices and arg_string.lower() in action.choices
         return super()._get_value(action, arg_string.lower() if is_name else arg_string)
 

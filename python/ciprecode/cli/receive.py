@@ -20,7 +20,7 @@ from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
 from . import build, options, output, packets, rig_file, unused, watch
 from .options import Arguments, Parser
-from .parser import whole_number
+from .units import number, whole_number
 
 _LINGER_SECONDS = 2.0
 _RECORDING_ADVICE = (
@@ -34,9 +34,10 @@ def configure(parser: Parser) -> None:
     watch.add_option(parser)
     parser.add_argument(
         "--source",
-        choices=("file", "usrp"),
+        choices=("file", "usrp", "soapy", "air"),
         default="file",
-        help="where the samples come from (default file)",
+        help="where the samples come from (default file); soapy is for an RTL-SDR, a HackRF, a "
+        "Pluto or a LimeSDR, and air is the simulated room of `ciprecode air`",
     )
     parser.add_argument(
         "--input",
@@ -80,7 +81,7 @@ def configure(parser: Parser) -> None:
     reports.add_argument(
         "--csi-address",
         metavar="ADDRESS",
-        help=f"the transmitter's ZMQ address; '' for none (default with a USRP: {DEFAULT_ADDRESS})",
+        help=f"the transmitter's ZMQ address; '' for none (default on the air: {DEFAULT_ADDRESS})",
     )
     reports.add_argument(
         "--csi-keys", default="", metavar="DIR", help="the folder of keys that `csi keys` made"
@@ -91,7 +92,13 @@ def configure(parser: Parser) -> None:
         help="also send lock, BER and the like, for the transmitter's table (default: with OFDM)",
     )
     options.add_frames(parser)
-    options.add_radio(parser, several=True)
+    options.add_radio(parser, several=True).add_argument(
+        "--ppm",
+        type=options.listed(number),
+        default=[0.0],
+        metavar="PPM[,PPM...]",
+        help="with soapy, each crystal's known error, where the search for the carrier starts",
+    )
     packets.add_options(parser, sends=False, receives=True)
 
 
@@ -99,9 +106,9 @@ def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     packets.settle(arguments)
     if (arguments.source == "file") != bool(arguments.input):
-        raise SettingError("give either --input PATH or --source usrp")
+        raise SettingError("give either --input PATH or a --source such as usrp")
     unused.in_receive(arguments)
-    rate = arguments.rate or (None if arguments.input else 1e6)
+    rate = arguments.rate or (None if arguments.input else build.AIR_RATE)
     is_recording = bool(arguments.input and not arguments.input.is_dir())
     graph = (_all_users if arguments.input and not is_recording else _chosen_users)(arguments, rate)
     traffic, shown = Traffic(pick(TrafficSettings, vars(arguments)), bool(arguments.input)), None
@@ -112,12 +119,15 @@ def run(arguments: Arguments) -> int:
         shown = watch.Watch(graph.recent, arguments.log, not arguments.input)
     elif arguments.log:
         raise SettingError("--log needs frames, and these are bare symbols")
+    files_are_in = _once_files_are_in(traffic)
+
+    def attend() -> bool:
+        if arguments.source == "soapy":
+            graph.follow_carriers()
+        return files_are_in()
+
     figures = output.execute(
-        graph,
-        lambda now: _status(now) + traffic.progress(),
-        arguments.seconds,
-        _once_files_are_in(traffic),
-        shown,
+        graph, lambda now: _status(now) + traffic.progress(), arguments.seconds, attend, shown
     )
     whole = traffic.finish()
     if arguments.save_file:
@@ -234,7 +244,13 @@ def _chosen_users(arguments: Arguments, rate: float | None) -> Any:
     if arguments.input:
         for user, recording in zip(users, _recordings(arguments, len(users)), strict=True):
             graph.add_receiver(receive.play(graph, recording), user)
+        return graph
+    if len(users) == 1 and "device_args" in arguments.given:
+        devices = devices[-1:]  # as with any option that is typed twice
+    if arguments.source == "air":
+        graph.add_air(arguments.air_address, rate or build.AIR_RATE, users)
+    elif arguments.source == "soapy":
+        graph.add_cheap_radios(build.radio(arguments), devices, users, arguments.ppm)
     else:
-        only_last = len(users) == 1 and "device_args" in arguments.given  # as with any option
-        graph.add_usrps(build.radio(arguments), devices[-1:] if only_last else devices, users)
+        graph.add_usrps(build.radio(arguments), devices, users)
     return graph

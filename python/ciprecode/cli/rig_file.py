@@ -1,6 +1,7 @@
 """A rig file: the options of `transmit`, `receive` and `loopback`, as TOML. See docs/rig.md."""
 
 import argparse
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -25,7 +26,7 @@ _SECTIONS = {
     "loopback": ("loopback",),
 }
 # The commands that have no section, and whose settings each of them takes.
-_BORROWERS = {"bench": "transmit"}
+_BORROWERS = {"bench": "transmit", "air": "loopback", "rehearse": "loopback"}
 _NOT_IN_FILES = "help", "rig"
 # A flag on the left replaces the file's settings on the right as well.
 _REPLACES = {
@@ -48,8 +49,12 @@ def add_option(parser: argparse.ArgumentParser) -> None:
 def words_for(command: str, path: Path, flags: argparse.Namespace) -> list[str]:
     """The file's settings for this command as options, without those that the flags replace."""
     if command in _BORROWERS:
-        own = set(_settings(_parser(command))) - {"--seconds", "--json"}
+        own = set(_settings(_parser(command))) - {"--seconds", "--json", "--feedback-delay"}
         words = words_for(_BORROWERS[command], path, flags)
+        if command != "bench":  # the air's address stands with the settings of the two ends
+            words += [
+                w for w in words_for("transmit", path, flags) if w.startswith("--air-address=")
+            ]
         return [word for word in words if word.partition("=")[0] in own]
     parsers = {name: _parser(name) for name in COMMANDS}
     replaced = set(flags.given)
@@ -98,10 +103,10 @@ def _load(path: Path) -> dict[str, Any]:
     try:
         sections = {key.lower(): value for key, value in tomllib.loads(text).items()}
     except tomllib.TOMLDecodeError as error:
-        raise SettingError(
-            f'{path} is not TOML: {error}. Put text and numbers like "2.45G" in quotes, '
-            "and a path with backslashes in single quotes"
-        ) from None
+        advice = 'Put text such as "2.45 GHz" in quotes, and a path with backslashes in single ones'
+        if found := re.search(r"^\s*(\w+)\s*=\s*(True|TRUE|False|FALSE)\b", text, re.MULTILINE):
+            advice = f"TOML spells it in lower case: {found[1]} = {found[2].lower()}"
+        raise SettingError(f"{path} is not TOML: {error}. {advice}") from None
     if (version := sections.pop("format_version", VERSION)) not in (VERSION, str(VERSION)):
         raise SettingError(f"{path} has format version {version}; upgrade gr-ciprecode")
     if not sections:

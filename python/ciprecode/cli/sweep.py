@@ -3,37 +3,40 @@ import itertools
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..channels.room import Room
+from ..channels.disturbances import Disturbances
 from ..coding.constellations import MODULATIONS
 from ..faults import log
 from ..precoding.precoder import SOLVERS
-from ..simulation.journal import Columns, Journal, Row, columns_of
+from ..simulation.journal import PACKET_RESULTS, Columns, Journal, Row, columns_of
 from ..simulation.points import LoopPoint, Point, StopRule, SymbolPoint
 from ..simulation.sweep import all_cores, sweep
-from . import INTERRUPTED, build, options, output, unused
+from . import INTERRUPTED, build, options, output, packets, unused
 from .options import Arguments, Parser
-from .parser import number, whole_number
+from .sweep_table import SweepTable
+from .units import modulation_name, number, whole_number
 
 _MOST_POINTS = 100_000
-_FIGURES = ".png", ".pdf", ".svg"
-_AXES = "users", "antennas", "modulation", "method", "csi_error_db", "csi_delay", "snr_db"
-_COLUMNS = ["users", "antennas", "modulation", "method", "snr_db", "csi_error_db", "csi_delay"]
-
-
-def _width(column: str) -> int:
-    return max(len(column), len("ci-triage") * (column == "method")) + 2
+_AXES = (
+    "users",
+    "antennas",
+    "modulation",
+    "schedule",
+    "method",
+    "csi_error_db",
+    "csi_delay",
+    "snr_db",
+)
 
 
 def _grid(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     def list_or_range(text: str) -> list[Any]:
         if "," in text:
             return [value for word in text.split(",") for value in list_or_range(word)]
-        if ":" not in text:
+        if ":" not in text or kind is options.method:
             return [kind(text.strip())]
         start, stop, step = [*map(number, text.split(":")), 1.0][:3]
         if not (step and 0 <= (stop - start) / step < _MOST_POINTS):
@@ -65,7 +68,8 @@ def configure(parser: Parser) -> None:
         None,
         f"transmit antennas (default: a file's, else {options.ANTENNAS})",
     )
-    axis("--modulation", str.lower, "qpsk", "such as qpsk (the default), 8psk or 16qam")
+    axis("--modulation", modulation_name, "qpsk", "such as qpsk (the default), 8psk, 16qam or auto")
+    axis("--schedule", str.lower, "all", "with packets: all (the default), or fair")
     axis(
         "--method",
         options.method,
@@ -115,14 +119,35 @@ def configure(parser: Parser) -> None:
         "--plot",
         type=Path,
         metavar="FILE",
-        help="draw the BER into this .png, .pdf or .svg file; with only --out beside it, "
+        help="draw a result into this .png, .pdf or .svg file; with only --out beside it, "
         "draw the sweep that is already there",
     )
+    parser.add_argument(
+        "--quantity",
+        type=lambda text: text.lower().replace("-", "_"),
+        choices=("ber", *PACKET_RESULTS),
+        help="which result --plot draws (default: goodput with packets, else ber)",
+    )
+    parser.add_argument(
+        "--cluster",
+        default="",
+        metavar="ADDRESS",
+        help="measure the points on the Dask cluster whose scheduler has this address",
+    )
+    group = parser.add_argument_group("packets")
+    group.add_argument(
+        "--packets", action="store_true", help="measure goodput, loss and delay, over OFDM"
+    )
+    packets.add_coding(group, schedule=False)
     options.add_json(parser)
 
 
 def _points(arguments: Arguments) -> list[Point]:
     """Returns a point for every combination of the options that take lists."""
+    chosen = set(itertools.chain(*arguments.schedule, *arguments.modulation))
+    arguments.packets |= bool(chosen & {"fair", "auto"})
+    packets.settle(arguments)
+    disturbed = any(getattr(arguments, field.name) for field in fields(Disturbances))
     if not build.is_framed(arguments):
         build.refuse_room(arguments)
     elif arguments.waveform != "ofdm":
@@ -137,23 +162,22 @@ def _points(arguments: Arguments) -> list[Point]:
         own = Arguments(
             **vars(arguments) | dict(zip(names, values, strict=True)), symbols=rule.symbols
         )
-        checks.one_of("modulation", own.modulation, MODULATIONS)
+        checks.one_of("modulation", own.modulation, [*MODULATIONS, "auto"])
         spec = build.channel_spec(own, open_file(own.users, own.antennas))
         if build.is_framed(own):
-            return LoopPoint(build.loop(own, spec, own.method), rule)
+            return LoopPoint(
+                build.loop(own, spec, own.method), rule, own.packet_bytes, own.packets or disturbed
+            )
         return SymbolPoint(build.scenario(own, spec, own.method), rule)
 
     return list(map(point, itertools.product(*axes)))
 
 
 def _check_files(out: Path | None, plot: Path | None) -> None:
-    if plot:
-        if plot.suffix.lower() not in _FIGURES:
-            raise checks.SettingError(f"--plot {plot} must end in {', '.join(_FIGURES)}")
-        import_module("matplotlib")  # now, and not after a long sweep
+    output.check_plot(plot)
     if (
         out
-        and out.suffix.lower() in (*_FIGURES, ".jpg", ".jpeg", ".eps")
+        and out.suffix.lower() in (*output.FIGURE_ENDINGS, ".jpg", ".jpeg", ".eps")
         and (out == plot or not out.exists())
     ):
         raise checks.SettingError(
@@ -161,29 +185,38 @@ def _check_files(out: Path | None, plot: Path | None) -> None:
         )
 
 
-def _plot(rows: list[Row], columns: Columns, path: Path) -> None:
+def _check_quantity(quantity: str | None, rows: list[Row]) -> None:
+    if quantity not in (None, "ber") and not all(row.get("payload") == "packets" for row in rows):
+        raise checks.SettingError(f"only a sweep with --packets has {quantity}")
+
+
+def _plot(rows: list[Row], columns: Columns, path: Path, quantity: str | None) -> None:
     from ..simulation import sweep_plot
 
     if not rows:
         raise ValueError("there are no points to draw")
-    if left_out := sweep_plot.draw(rows, list(columns.settings), path):
+    _check_quantity(quantity, rows)
+    quantity = quantity or (
+        "goodput" if all(row.get("payload") == "packets" for row in rows) else "ber"
+    )
+    if left_out := sweep_plot.draw(rows, list(columns.settings), path, quantity):
         log.info("%d points have no errors or no place on the axis, and are not drawn", left_out)
     log.info("drew %s", path)
 
 
 def run(arguments: Arguments) -> int:
     _check_files(arguments.out, arguments.plot)
-    if arguments.given - {"json"} == {"out", "plot"} and arguments.out.exists():
+    if arguments.given - {"json", "quantity"} == {"out", "plot"} and arguments.out.exists():
         finished = Journal(arguments.out, stored := columns_of(arguments.out))
-        _plot(finished.rows(), stored, arguments.plot)
+        _plot(finished.rows(), stored, arguments.plot, arguments.quantity)
         if arguments.json:
             output.print_json({"points": finished.rows()})
         return 0
-    points, closed = _points(arguments), build.is_framed(arguments)
+    points = _points(arguments)
     known, kind = [point.settings() for point in points], points[0].columns
     unused.in_sweep(arguments, [row["method"] for row in known])
-    varied = [f.name for f in fields(Room) if len({row.get(f.name) for row in known}) > 1]
-    columns = [*_COLUMNS[:5], *varied] if closed else _COLUMNS
+    _check_quantity(arguments.quantity, known)
+    table = SweepTable(known)
     max((point.scenario for point in points), key=lambda each: each.snr_db).warn_if_only_noise()
     journal = Journal(arguments.out, kind) if arguments.out else None
     progress, status = output.Progress(), 0
@@ -193,23 +226,13 @@ def run(arguments: Arguments) -> int:
         rows.append(row)
         if not arguments.json:
             progress.clear()
-            point = "".join(
-                f"{'-' if row[name] is None else row[name]:>{_width(name)}}" for name in columns
-            )
-            interval = f"[{row['ber_low']:.1e}, {row['ber_high']:.1e}]"
-            feasible = output.percent(row["feasible_fraction"])
-            ber = "no bits " if row["ber"] is None else f"{row['ber']:.2e}"
-            missed = f"  {row['missed_frames']:,} frames missed" if closed else ""
-            print(f"{point}  {ber} {interval} {feasible:>9}{missed}", flush=True)
+            print(table.line(row), flush=True)
         progress.show(lambda: f"{len(rows)} of {len(points)} points")
 
     if not arguments.json:
-        print(
-            "".join(f"{name:>{_width(name)}}" for name in columns)
-            + f"  {'BER [95 % interval]':<27}  feasible"
-        )
+        print(table.heading(), flush=True)
     try:
-        sweep(points, arguments.workers, journal, on_row)
+        sweep(points, arguments.workers, journal, on_row, arguments.cluster)
     except KeyboardInterrupt:
         status = INTERRUPTED
         log.info(
@@ -220,5 +243,5 @@ def run(arguments: Arguments) -> int:
     if arguments.json:
         output.print_json({"points": rows})
     if arguments.plot and rows:
-        _plot(rows, kind, arguments.plot)
+        _plot(rows, kind, arguments.plot, arguments.quantity)
     return status

@@ -13,10 +13,11 @@ from ..simulation.air import first_channel
 from ..simulation.scenario import Scenario
 from ..traffic.settings import TrafficSettings
 from ..waveforms.interface import Waveform
-from . import build, options, output, packets, rig_file, unused, watch
+from . import build, comparison, options, output, packets, rig_file, unused, watch
 from .options import Arguments, Parser
 
 _SYMBOLS = 200_000
+_LIVE_SINKS = "usrp", "air"
 
 
 def configure(parser: Parser) -> None:
@@ -24,8 +25,9 @@ def configure(parser: Parser) -> None:
     watch.add_option(parser)
     parser.add_argument(
         "--sink",
-        choices=("null", "file", "usrp"),
-        help="where the samples go (default: file with --out, else null, which discards them)",
+        choices=("null", "file", *_LIVE_SINKS),
+        help="where the samples go (default: file with --out, else null, which discards them); "
+        "air is the simulated room of `ciprecode air`",
     )
     parser.add_argument(
         "--out",
@@ -38,9 +40,15 @@ def configure(parser: Parser) -> None:
         "--symbols",
         type=options.count,
         help=f"how many symbol vectors to send; 0 for no end (default {_SYMBOLS}, or no end with "
-        "a USRP or --seconds)",
+        "a radio or --seconds)",
     )
-    options.add_precoder(parser)
+    options.add_precoder(parser, in_turn=True)
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="where several methods' comparison is drawn (default: a new comparison.png)",
+    )
     options.add_channel(parser)
     csi = parser.add_argument_group(
         "channel state information (CSI) from a socket, in place of the channel above"
@@ -48,7 +56,7 @@ def configure(parser: Parser) -> None:
     csi.add_argument(
         "--csi-address",
         metavar="ADDRESS",
-        help=f"the ZMQ address (default with a USRP: {DEFAULT_ADDRESS})",
+        help=f"the ZMQ address (default on the air: {DEFAULT_ADDRESS})",
     )
     csi.add_argument(
         "--csi-bind",
@@ -77,7 +85,8 @@ def configure(parser: Parser) -> None:
         help="warn of CSI older than this many seconds, and leave such a user out (default 1; 0 "
         "for never)",
     )
-    options.add_transmission(options.add_frames(parser))
+    options.add_transmission(frames := options.add_frames(parser))
+    options.add_recording(frames)
     options.add_radio(parser).add_argument(
         "--max-delay",
         type=options.delay_limit,
@@ -94,7 +103,9 @@ def run(arguments: Arguments) -> int:
     packets.settle(arguments)
     _settle_defaults(arguments)
     unused.in_transmit(arguments)
-    scenario = build.scenario(arguments, build.channel_spec(arguments), arguments.method)
+    scenario = build.scenario(
+        arguments, build.channel_spec(arguments), arguments.method.partition(",")[0]
+    )
     graph = (_framed if arguments.framed else _symbol_rate)(arguments, scenario)
     traffic = graph.carry(pick(TrafficSettings, vars(arguments))) if arguments.packets else None
     shown = None
@@ -106,20 +117,31 @@ def run(arguments: Arguments) -> int:
     )
     if traffic:
         figures |= {"files_complete": traffic.finish()} | graph.figures()
+    rate = arguments.rate or (build.AIR_RATE if arguments.sink in _LIVE_SINKS else None)
+    if methods := figures.get("comparison"):
+        comparison.add_rates(figures, rate)
     if arguments.json:
         output.print_json(figures)
     else:
-        print(_status(figures))
+        print_summary(figures, rate)
+    if methods:
+        comparison.draw(methods, rate, arguments.plot)
     return output.exit_status(figures)
+
+
+def print_summary(figures: Figures, sample_rate: float | None) -> None:
+    print(_status(figures))
+    if methods := figures.get("comparison"):
+        comparison.print_table(methods, sample_rate)
 
 
 def _settle_defaults(arguments: Arguments) -> None:
     arguments.sink = arguments.sink or ("file" if arguments.out else "null")
     if (arguments.sink == "file") != bool(arguments.out):
         raise SettingError("--sink file and --out DIR go together")
-    on_air = arguments.sink == "usrp"
+    on_air = arguments.sink in _LIVE_SINKS
     arguments.framed = build.is_framed(arguments) or on_air
-    build.refuse_log(arguments)
+    build.refuse_what_needs_frames(arguments)
     if arguments.symbols is None:
         arguments.symbols = (
             0
@@ -130,6 +152,13 @@ def _settle_defaults(arguments: Arguments) -> None:
         raise SettingError("CSI comes from --channel or from --csi-address; give one")
     if on_air and not arguments.channel:
         arguments.csi_address = arguments.csi_address or DEFAULT_ADDRESS
+    if "," in arguments.method and not (arguments.waveform == "ofdm" and arguments.csi_address):
+        raise SettingError(
+            "methods in turn need --waveform ofdm, and receivers that report to --csi-address"
+        )
+    if arguments.record_csi and not arguments.csi_address:
+        raise SettingError("--record-csi needs receivers that report to --csi-address")
+    output.check_plot(arguments.plot)
     if arguments.csi_bind is None:
         arguments.csi_bind = arguments.framed
     if arguments.framed and arguments.csi_mode == "lockstep":
@@ -227,6 +256,8 @@ def _framed(arguments: Arguments, scenario: Scenario) -> Any:
     graph = FramedTransmit(waveform, settings, channel, arguments.max_delay)
     if arguments.sink == "usrp":
         graph.to_usrp(build.radio(arguments))
+    elif arguments.sink == "air":
+        graph.to_air(arguments.air_address, arguments.rate or build.AIR_RATE)
     else:
         samples = settings.frames * waveform.samples
         graph.to_sinks(lambda: _sinks(arguments, scenario, samples, waveform), arguments.rate)

@@ -31,7 +31,8 @@ def in_transmit(arguments: Arguments) -> None:
     radio = _RADIO + " frequency" * (not arguments.out)
     warn(arguments, not on_air, "no radio is opened without --sink usrp", radio)
     _frames(arguments)
-    _precoder(arguments, [arguments.method])
+    _precoder(arguments, arguments.method.split(","))
+    warn(arguments, "," not in arguments.method, "only one method is named", "plot")
     _test_packets(arguments)
     warn(
         arguments,
@@ -42,13 +43,20 @@ def in_transmit(arguments: Arguments) -> None:
     warn(arguments, address, "the CSI comes from a socket", "doppler" + " coherence" * framed)
     other_mode = "csi_timeout" if arguments.csi_mode == "latest" else "csi_max_age"
     warn(arguments, address, f"the CSI mode is {arguments.csi_mode}", other_mode)
-    paced = framed and (on_air or arguments.rate)
+    warn(arguments, arguments.sink != "air", "the sink is not the air", "air_address")
+    warn(arguments, arguments.sink == "air", "the simulated air waits for each frame", "max_delay")
+    paced = framed and (on_air or arguments.rate or arguments.sink == "air")
     warn(arguments, not paced, "only frames at a --rate have a delay limit", "max_delay")
 
 
 def in_receive(arguments: Arguments) -> None:
     path = arguments.input
-    warn(arguments, path, "no radio is opened without --source usrp", f"{_RADIO} frequency")
+    radios = arguments.source in ("usrp", "soapy")
+    warn(arguments, not radios, "no radio is opened without --source usrp", f"{_RADIO} frequency")
+    warn(arguments, arguments.source != "air", "the source is not the air", "air_address")
+    warn(arguments, arguments.source != "soapy", "only --source soapy looks for the carrier", "ppm")
+    only_usrp = "subdev lo_offset clock_source time_source"
+    warn(arguments, arguments.source == "soapy", "the radio is no USRP", only_usrp)
     if path and path.is_dir():
         stated = f"users antennas modulation seed framed waveform doppler {_FRAMES} {_RECORDING}"
         warn(arguments, True, "a capture's folder states its own settings", stated)
@@ -67,10 +75,18 @@ def in_receive(arguments: Arguments) -> None:
     warn(arguments, silent, "no reports are sent", _REPORTS)
 
 
+def in_air(arguments: Arguments) -> None:
+    _simulation(arguments)
+    warn(arguments, True, "the reports take their own time", "feedback_delay")
+
+
 def in_sweep(arguments: Arguments, methods: list[str]) -> None:
     _simulation(arguments)
     _precoder(arguments, methods)
     warn(arguments, is_framed(arguments), "a closed loop always runs --max-symbols", "errors")
+    warn(arguments, arguments.cluster, "the cluster has its own workers", "workers")
+    warn(arguments, not arguments.plot, "nothing is drawn without --plot", "quantity")
+    warn(arguments, not arguments.packets, "no test packets are sent", "packet_bytes")
 
 
 def in_csi_send(arguments: Arguments, replays: bool) -> None:

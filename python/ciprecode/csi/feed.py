@@ -33,6 +33,7 @@ class Feed:
         checks.one_of("csi_socket", endpoint.kind, SOCKETS)
         self.faults = csi_faults()
         self.messages = 0
+        self.on_update: Callable[[Update], None] | None = None
         self._endpoint, self._format, self._key = endpoint, wire_format, key
         self._shape = wire_format.shape or (0, 0)
         self._listener: Listener | None = None
@@ -93,6 +94,8 @@ class Feed:
     def add(self, updates: list[Update]) -> None:
         self.messages += 1
         for update in updates:
+            if self.on_update:
+                self.on_update(update)
             good = usable(update.matrices)
             bad = len(good) - np.count_nonzero(good)
             if bad and not (self._format.from_receivers and is_unmeasured(update)):

@@ -9,6 +9,7 @@ from ..channels.axes import ANTENNA, SUBCARRIER, TIME, USER
 from ..channels.channel_file import ChannelFile
 from ..channels.variable import Container, Variable
 from . import recording
+from .history import load_csi
 
 
 def open_channel(
@@ -22,7 +23,7 @@ def open_channel(
 def _recorded(path: Path) -> Container:
     updates = [update for _, update in recording.read(path) if update.user is None]
     if not updates:
-        raise ValueError(f"{path} holds no whole matrices; replay it with `ciprecode csi send`")
+        return _reported(path)
     if len({update.matrices.shape[1:] for update in updates}) > 1:
         raise ValueError(f"{path} holds matrices of several shapes; replay it with `csi send`")
     matrices = np.concatenate([update.matrices for update in updates])
@@ -30,3 +31,16 @@ def _recorded(path: Path) -> Container:
         None if (numbers := updates[0].subcarriers) is None else (TIME, SUBCARRIER, USER, ANTENNA)
     )
     return Container("recording", {"matrices": Variable.of(matrices)}, numbers, axes)
+
+
+def _reported(path: Path) -> Container:
+    """Reads a recording of each user's own reports."""
+    from .replay import as_room  # slow to import
+
+    history = load_csi(path)
+    channel, step_seconds = as_room(history)
+    if len(history.subcarriers) == 1:
+        flat = {"matrices": Variable.of(channel[:, 0])}
+        return Container("recording", flat, None, (TIME, USER, ANTENNA), step_seconds)
+    axes, wide = (TIME, SUBCARRIER, USER, ANTENNA), {"matrices": Variable.of(channel)}
+    return Container("recording", wide, history.subcarriers, axes, step_seconds)

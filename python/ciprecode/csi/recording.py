@@ -1,8 +1,9 @@
 """CSI recordings: updates with their times of arrival. See docs/csi.md for the layout."""
 
 import struct
+import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from .. import outputs
@@ -21,6 +22,11 @@ def _checksum(seconds: float, message: bytes) -> int:
     return zlib.crc32(message, zlib.crc32(struct.pack("<d", seconds)))
 
 
+def _record(seconds: float, update: Update) -> bytes:
+    message = native_format.encode(update)
+    return _RECORD_HEADER.pack(len(message), _checksum(seconds, message), seconds) + message
+
+
 class Recorder:
     """Each record reaches the operating system at once, so a kill costs at most the last."""
 
@@ -29,10 +35,7 @@ class Recorder:
         self._write(_FILE_HEADER.pack(MAGIC, VERSION))
 
     def add(self, seconds: float, update: Update) -> None:
-        message = native_format.encode(update)
-        self._write(
-            _RECORD_HEADER.pack(len(message), _checksum(seconds, message), seconds) + message
-        )
+        self._write(_record(seconds, update))
 
     def _write(self, data: bytes) -> None:
         self._file.write(data)
@@ -40,6 +43,42 @@ class Recorder:
 
     def close(self) -> None:
         self._file.close()
+
+
+class LiveRecorder:
+    """Records beside a running link, which must never wait for the disk."""
+
+    def __init__(self, path: Path) -> None:
+        Recorder(path).close()
+        started = time.monotonic()
+        self.clock: Callable[[], float] = lambda: time.monotonic() - started
+        self._path, self._trouble = path, ""
+        self._records: list[bytes] = []
+        self._writer: outputs.BackgroundWriter | None = None
+
+    def add(self, update: Update) -> None:
+        self._records.append(_record(self.clock(), update))
+
+    def flush(self) -> None:
+        """Hands what has been added to the thread that writes."""
+        records, self._records = self._records, []
+        if records and not self._trouble:
+            self._writer = self._writer or outputs.BackgroundWriter(lambda: self._path.open("ab"))
+            self._writer.write(b"".join(records))
+            self._check(self._writer)
+
+    def close(self) -> None:
+        self.flush()
+        if writer := self._writer:
+            self._writer = None
+            writer.finish()
+            writer.wait()
+            self._check(writer)
+
+    def _check(self, writer: outputs.BackgroundWriter) -> None:
+        if writer.trouble and not self._trouble:
+            self._trouble = writer.trouble
+            log.error("the recording %s ends early: %s", self._path, writer.trouble)
 
 
 def is_recording(path: Path) -> bool:

@@ -1,22 +1,27 @@
 """The receiver alone."""
 
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .. import checks
 from ..blocks.air import air_cc
+from ..blocks.air_ends import air_source_c
 from ..blocks.ber_meter import ber_meter_c
 from ..blocks.playback import playback_c
 from ..blocks.receiver import receiver_c
 from ..channels.room import Room
-from ..faults import log
+from ..faults import SettingError, log
 from ..figures import as_dict
 from ..link.metrics import AllReceivers
 from ..link.settings import ReceiverSettings
 from ..link.workers import spread_over_cores
 from ..monitor.metrics import LinkFigures
 from ..monitor.recent import Monitor
+from ..radio.air_link import Link
 from ..radio.captures import antenna_paths
+from ..radio.carrier_search import CarrierSearch
 from ..radio.recordings import Recording, open_recording
 from ..radio.settings import RadioSettings
 from ..settings import keywords
@@ -26,6 +31,8 @@ from ..traffic.routes import Traffic
 from ..waveforms.interface import Waveform
 from . import capture, parts
 from .runner import Flowgraph
+
+_FOLLOW_SECONDS = 0.05
 
 
 class SymbolReceive(Flowgraph):
@@ -42,7 +49,8 @@ class FramedReceive(Flowgraph):
         super().__init__()
         self._waveform, self._settings, self._rate = waveform, settings, rate
         self._receivers: dict[int, receiver_c] = {}
-        self._monitor = Monitor()
+        self._monitor, self._followed_at = Monitor(), 0.0
+        self._searches: dict[int, tuple[Any, CarrierSearch]] = {}
 
     def add_receiver(self, source: Any, user: int) -> None:
         receiver = receiver_c(user, **keywords(self._waveform.settings, self._settings))
@@ -65,6 +73,58 @@ class FramedReceive(Flowgraph):
             for channel in range(channels):
                 self.add_receiver((source, channel), next(waiting))
 
+    def add_air(self, address: str, rate: float, users: list[int]) -> None:
+        for user in users:
+            source = air_source_c(
+                address, Link.of(self._waveform, rate), self._waveform.samples, user
+            )
+            self.add_receiver(source, user)
+            self.watched.append(source)
+
+    def add_cheap_radios(
+        self, radio: RadioSettings, devices: list[str], users: list[int], ppm: list[float]
+    ) -> None:
+        """Gives each user a device of SoapySDR, and searches for the carrier with each."""
+        from ..radio.soapy import SoapyReceiver  # gr-soapy may be absent
+
+        if len(devices) != len(users) or len(ppm) not in (1, len(users)):
+            raise SettingError(
+                f"give --device-args once for each of the {len(users)} users, "
+                "and --ppm for all or for each"
+            )
+        waveform, rate = self._waveform, radio.sample_rate
+        # A single carrier has no subcarriers, and locks about as far off as if it had 24.
+        spacing = min(waveform.spacing, waveform.spacing * len(waveform.carriers) / 24) * rate
+        for place, (own, _) in enumerate(radio.shared_among(devices, len(users))):
+            device, known = (
+                SoapyReceiver(own),
+                checks.number("ppm", ppm[place % len(ppm)], -1e3, 1e3),
+            )
+            search = CarrierSearch(radio.frequency, spacing, waveform.samples / rate, known)
+            if known:
+                device.retune(search.frequency)
+            self.connect(*device.blocks)
+            self.add_receiver(device.blocks[-1], users[place])
+            self._searches[users[place]] = device, search
+
+    def follow_carriers(self) -> None:
+        """Retunes the cheap radios as their searches ask. Call it often during the run."""
+        if time.monotonic() - self._followed_at < _FOLLOW_SECONDS:
+            return
+        self._followed_at = time.monotonic()
+        for user, (device, search) in self._searches.items():
+            own, rate, unknown = self._receivers[user].status(), self._rate or 1, search.ppm is None
+            if search.follow(
+                own.totals.samples / rate, own.totals.frames, own.carrier_offset * rate
+            ):
+                device.retune(search.frequency)
+            if unknown and search.ppm is not None:
+                log.info(
+                    "user %d has found the carrier: its crystal is %+.1f ppm off. "
+                    "Give that as --ppm to skip the search",
+                    *(user, search.ppm),
+                )
+
     def deliver_to(self, traffic: Traffic) -> None:
         traffic.open_outlets(list(self._receivers))
         for user, receiver in self._receivers.items():
@@ -79,9 +139,11 @@ class FramedReceive(Flowgraph):
         return next(iter(self._receivers.values())).advice()
 
     def figures(self) -> dict[str, Any]:
-        return as_dict(
-            AllReceivers.of([each.metrics(self._rate) for each in self._receivers.values()])
-        )
+        each = [receiver.metrics(self._rate) for receiver in self._receivers.values()]
+        figures = as_dict(AllReceivers.of(each))
+        for own in figures["per_user"] * bool(self._searches):
+            own["crystal_ppm"] = self._searches[own["user"]][1].ppm
+        return figures
 
 
 def play(graph: Flowgraph, recording: Recording) -> playback_c:

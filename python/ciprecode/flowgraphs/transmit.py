@@ -6,13 +6,16 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
+from ..blocks.air_ends import air_sink_c
 from ..blocks.precoding_block import PrecodingBlock
 from ..blocks.transmitter import transmitter_c
 from ..link.settings import TransmitterSettings
+from ..radio.air_link import Link
 from ..radio.pacing import Pacer
 from ..radio.settings import RadioSettings
 from ..settings import keywords
 from ..simulation.scenario import Scenario
+from ..simulation.speed import warn_if_too_slow
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
 from ..waveforms.interface import Waveform
@@ -81,10 +84,20 @@ class FramedTransmit(Transmit):
         """Sends into files or null sinks; with a rate, in step with the host's clock."""
         self.block = block = transmitter_c(**self._options)
         if rate:
+            warn_if_too_slow(block.link, rate)
             block.pipeline.pacer = Pacer(block.link.waveform.samples / rate, self._max_delay)
         for port, sink in enumerate(sinks()):
             self.connect((block, port), sink)
         self.watched.append(block)
+
+    def to_air(self, address: str, rate: float) -> None:
+        """Sends to `ciprecode air`, which takes each frame when it is ready for it."""
+        self.block = block = transmitter_c(**self._options)
+        waveform, block.pipeline.sample_rate = block.link.waveform, rate
+        block.reserve(2 * waveform.samples)  # all that waits here ages the CSI
+        sink = air_sink_c(address, Link.of(waveform, rate), waveform.samples)
+        self.connect_ports(block, sink, waveform.antennas)
+        self.watched += [block, sink]
 
     def to_usrp(self, radio: RadioSettings) -> None:
         from .usrp_transmitter import usrp_transmitter  # gr-uhd may be absent
@@ -100,7 +113,8 @@ class FramedTransmit(Transmit):
         """Feeds the users' queues from now on, and ends the run once all files have been sent."""
         link, answered = self.block.link, bool(self.block.csi_address())
         assert link.packets
-        live = self._on_air or (answered and self.block.pipeline.pacer is not None)
+        pipeline = self.block.pipeline
+        live = self._on_air or (answered and bool(pipeline.pacer or pipeline.sample_rate))
         traffic = Traffic(settings, patient=not live)
         if not (self._on_air or answered):
             link.packets.name_run_by_seed()

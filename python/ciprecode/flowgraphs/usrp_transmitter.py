@@ -6,16 +6,13 @@ from typing import Any
 from gnuradio import gr, uhd
 
 from ..blocks.transmitter import packet_ports, transmitter_c
-from ..faults import log
-from ..link.transmitter import Transmitter
 from ..radio.pacing import Pacer
 from ..radio.settings import RadioSettings
 from ..radio.usrp import open_sink
 from ..settings import keywords, pick, takes
-from ..simulation.speed import SAFE_SHARE, framed_rate
+from ..simulation.speed import warn_if_too_slow
 
 _START_SECONDS = 0.2  # from set-up to the first sample
-_TRIAL_SECONDS = 0.3
 
 
 class usrp_transmitter(gr.hier_block2):
@@ -34,7 +31,7 @@ class usrp_transmitter(gr.hier_block2):
         waveform, sample_rate = transmitter.link.waveform, radio.sample_rate
         try:
             pacer = Pacer(waveform.samples / sample_rate, max_delay)
-            _warn_if_too_slow(transmitter.link, sample_rate)
+            warn_if_too_slow(transmitter.link, sample_rate)
             self._usrp = open_sink(radio, waveform.antennas)
         except BaseException:
             transmitter.stop()  # frees the CSI port
@@ -77,15 +74,3 @@ class usrp_transmitter(gr.hier_block2):
 
     def set_noise_power(self, noise_power: float) -> None:
         self.transmitter.set_noise_power(noise_power)
-
-
-def _warn_if_too_slow(link: Transmitter, sample_rate: float) -> None:
-    waveform = link.waveform
-    possible = framed_rate(waveform, link.precoder(), _TRIAL_SECONDS)
-    if SAFE_SHARE * possible < sample_rate:
-        unit, scale = waveform.rate_unit
-        log.warning(
-            "this machine precodes about %.0f %s at this size, too few for a steady %.0f; "
-            "lower the rate or add threads",
-            *(possible * scale / 1e3, unit, sample_rate * scale / 1e3),
-        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..csi.status import Health
 from ..figures import merged, released_as, share, total
 from ..mac.metrics import PacketMetrics, QueueMetrics
+from .comparison import MethodMetrics
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class TransmitterMetrics:
     served_users: int
     channel_change_db: list[float | None]
     csi_age_frames: list[int | None]
+    comparison: list[MethodMetrics] | None  # while methods take turns
     served: ServiceMetrics = merged()
     precoding: PrecodingMetrics = merged()
     queues: QueueMetrics | None = merged()

@@ -13,6 +13,7 @@ from ..faults import Faults, log
 from ..mac.metrics import PacketMetrics
 from ..mac.sink import PacketSink
 from ..waveforms.interface import Frame, Waveform
+from .bit_counts import pack_bit_counts
 from .health import HealthMeter
 from .metrics import ReceiverMetrics
 from .score import Score
@@ -68,7 +69,9 @@ class Receiver:
                 self._sink = self._sink or PacketSink(self.waveform, self.user, self._simulation)
                 packets, answer, errors = self._sink.take(frame)
             if frame.quality.intact:
-                self._score.add(frame, errors)
+                counts = self._score.add(frame, errors)
+                if counts[1] and not frame.session and self.waveform.carries_packets:
+                    answer = pack_bit_counts(*counts)
                 self._health.add_frame(frame)
                 self._served = self._served if frame.symbols is None else frame
             self._quiet_since = self._samples + len(samples)

@@ -1,16 +1,23 @@
 """The schedule that a transmitter's settings ask for."""
 
+from collections.abc import Callable
+
 from .. import checks
 from ..coding import ldpc
 from ..mac.scheduler import AUTOMATIC, Limits, Scheduler
 from ..mac.schedules import Everyone, Schedule
-from ..mac.trials import Precode
 from ..precoding.methods import check_method
 from ..waveforms.interface import Waveform
+from .precoders import Precoders
 from .settings import TransmitterSettings
 
+_MARGIN_WITHOUT_RETRIES_DB = 2.0  # since one failed word then costs a packet
 
-def make_schedule(waveform: Waveform, settings: TransmitterSettings, precode: Precode) -> Schedule:
+
+def make_schedule(
+    waveform: Waveform, settings: TransmitterSettings, method: Callable[[], str]
+) -> Schedule:
+    """Makes the schedule for one method, which is looked up each time since it can change."""
     if not waveform.carries_packets:
         raise checks.SettingError(
             "packets need the OFDM waveform; frame format 1 has no room for them"
@@ -26,14 +33,25 @@ def make_schedule(waveform: Waveform, settings: TransmitterSettings, precode: Pr
         [kind for kind in kinds if waveform.vectors * kind.bits >= ldpc.LENGTH],
         list(ldpc.RATES) if settings.code_rate == "auto" else [settings.code_rate],
         everyone=settings.schedule == "all",
+        may_overload=lambda: method() != "zf",
+        margin_db=0 if settings.retries else _MARGIN_WITHOUT_RETRIES_DB,
     )
-    return Scheduler(waveform.users, waveform.antennas, waveform.vectors, limits, precode)
+    own = Precoders(settings, threads=1)
+    return Scheduler(
+        waveform.users,
+        waveform.antennas,
+        waveform.vectors,
+        limits,
+        lambda *trial: own.trial(method(), *trial),
+    )
 
 
-def check_for_link(method: str, waveform: Waveform, settings: TransmitterSettings) -> str:
-    """Refuses a method that cannot precode every frame that the schedule may make."""
-    users = (
-        min(waveform.users, waveform.antennas) if settings.schedule == "fair" else waveform.users
-    )
+def methods_of(text: str, waveform: Waveform, settings: TransmitterSettings) -> tuple[str, ...]:
+    """Returns the methods that take the frames in turn, and refuses any that cannot."""
+    users, antennas = waveform.users, waveform.antennas
+    users = min(users, antennas) if settings.schedule == "fair" else users
     qam = waveform.modulation.is_qam or waveform.settings.adapts
-    return check_method(method, users, waveform.antennas, qam)
+    names = [name.strip() for name in text.split(",")] if isinstance(text, str) else [text]
+    if len(names) > 1 and not waveform.carries_packets:
+        raise checks.SettingError("methods can take turns only with the OFDM waveform")
+    return tuple(check_method(name, users, antennas, qam) for name in names)

@@ -27,8 +27,11 @@ class Score:
         self._tally, self._cluster_frames = Tally(1, 1, 1), cluster_frames
         self._untallied: list[tuple[int, int, int]] = []  # cluster, errors and bits
 
-    def add(self, frame: Frame, word_errors: tuple[int, int] | None = None) -> None:
-        """With packets, only the words that decoded tell which bits were sent."""
+    def add(self, frame: Frame, word_errors: tuple[int, int] | None = None) -> tuple[int, int]:
+        """Counts a frame, and returns its wrong bits and all its bits.
+
+        With packets, only the words that decoded tell which bits were sent.
+        """
         if self.last is None:
             self.missed = min(frame.number, self._room_before(frame.position))
         else:
@@ -41,7 +44,7 @@ class Score:
         self.frames, self.last = self.frames + 1, frame
         if frame.symbols is None:
             self.unserved += 1
-            return
+            return 0, 0
         start, modulation = frame.number * self._length, frame.modulation
         if word_errors is None:
             sent = self._payload.values(start, self._length)[:, 0] & np.uint8(modulation.order - 1)
@@ -51,6 +54,7 @@ class Score:
             self._untallied.append((frame.number // self._cluster_frames, *word_errors))
         if len(self._untallied) >= _TALLY_FRAMES:
             self.errors()
+        return word_errors
 
     def errors(self) -> ErrorRate:
         """Returns the BER so far. Frames are tallied in batches, since each call has a cost."""

@@ -13,7 +13,7 @@ PAYLOADS = ("seeded", "packets")
 
 @dataclass(frozen=True)
 class TransmitterSettings:
-    method: str = "ci"
+    method: str = "ci"  # or several with commas between, which take the frames in turn
     solver: str = "native"
     threads: int = 1
     noise_power: float = 1e-3  # for CSI that does not state its own
@@ -30,6 +30,7 @@ class TransmitterSettings:
     csi_format: str = "native"
     csi_keys: str = ""
     csi_max_age: float = 1.0  # seconds
+    record_csi: str = ""  # a new file for all CSI that comes
 
     def __post_init__(self) -> None:
         store(self, frames=checks.whole("frames", self.frames, least=0))

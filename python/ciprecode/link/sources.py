@@ -5,11 +5,15 @@ from typing import Protocol
 import numpy as np
 
 from ..coding.payload import Payload
-from ..mac.schedules import ChannelOf, Filling
+from ..mac.schedules import ChannelOf, Filling, OnOutcome
 from ..waveforms.interface import Contents, Waveform
+from .bit_counts import parse_bit_counts
 
 
 class Source(Protocol):
+    def report_outcomes(self, on_outcome: OnOutcome | None) -> None:
+        """Tells this function from now on what became of each user's part of each frame."""
+
     def fill(self, number: int, reachable: np.ndarray, channel_of: ChannelOf) -> Filling:
         """Chooses among the reachable users, and returns their payload."""
 
@@ -25,7 +29,12 @@ class SeededSource:
 
     def __init__(self, waveform: Waveform) -> None:
         self._vectors = waveform.vectors
+        self._on_outcome: OnOutcome | None = None
+        self._answered = [-1] * waveform.users
         self._payload = Payload(range(waveform.users), waveform.modulation.order, waveform.seed)
+
+    def report_outcomes(self, on_outcome: OnOutcome | None) -> None:
+        self._on_outcome = on_outcome
 
     def fill(
         self, number: int, reachable: np.ndarray, channel_of: ChannelOf | None = None
@@ -34,6 +43,13 @@ class SeededSource:
         return Filling(Contents(number, reachable.astype(int)), values[:, reachable])
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
+        if (
+            self._on_outcome
+            and (counts := parse_bit_counts(data))
+            and frame != self._answered[user]
+        ):
+            self._answered[user] = frame
+            self._on_outcome(frame, *counts, 0)
         return True
 
     def restart(self) -> None:

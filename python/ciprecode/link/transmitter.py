@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,20 +13,22 @@ from .. import _kernel, checks
 from ..csi.decoders import Format
 from ..csi.endpoint import Endpoint
 from ..csi.feed import LatestFeed
+from ..csi.recording import LiveRecorder
 from ..csi.reports import Reports
 from ..csi.status import Status
 from ..csi.update import Update, usable
 from ..faults import Faults
-from ..mac.scheduler import Scheduler
+from ..mac.schedules import InTurn, Schedule
 from ..mac.source import PacketSource
 from ..precoding.precoder import Precoder
 from ..waveforms.interface import FRAME_NUMBERS, Contents, Waveform
+from .comparison import Comparison
 from .counts import PrecodingCounts
 from .expectation import Expectation
 from .metrics import TransmitterMetrics
 from .movement import Movement
 from .precoders import Precoders
-from .scheduling import check_for_link, make_schedule
+from .scheduling import make_schedule, methods_of
 from .settings import TransmitterSettings
 from .shares import Shares
 from .sources import SeededSource, Source
@@ -52,21 +55,18 @@ class Transmitter:
     ) -> None:
         """`channel` is a (K, Nt) or (subcarriers, K, Nt) matrix to use until reports come."""
         self.waveform, self.settings, self.packets = waveform, settings, None
-        self._precoders, self._for_trials = (
-            Precoders(settings, settings.threads),
-            Precoders(settings, 1),
-        )
+        self.methods = methods_of(settings.method, waveform, settings)
+        self._wanted_methods, self._precoders = self.methods, Precoders(settings, settings.threads)
         if settings.payload == "packets":
-            schedule = make_schedule(
-                waveform, settings, lambda *trial: self._for_trials.trial(self.method, *trial)
+            self.packets = PacketSource(
+                waveform, self._make_schedule(), settings.retries, len(self.methods)
             )
-            self.packets = PacketSource(waveform, schedule, settings.retries)
         elif waveform.settings.adapts:
             raise checks.SettingError('the modulation "auto" needs packets; give payload="packets"')
         self.source: Source = self.packets or SeededSource(waveform)
-        self.set_method(settings.method)
+        self._start_comparison()
         self.set_noise_power(settings.noise_power)
-        self.precoder()  # so that a wrong solver is refused at once
+        self.precoder(self.methods[0])  # so that a wrong solver is refused at once
         self.modulator = waveform.modulator(settings.backoff_db)
         self.on_status: Callable[[Status], None] = lambda status: None  # of each receiver
         self.counts = PrecodingCounts(waveform.users)
@@ -97,6 +97,14 @@ class Transmitter:
         self.feed = LatestFeed(endpoint, wire, max_age=max_age, schedule=reports)
         if first:
             self.feed.add([first])
+        self.recorder: LiveRecorder | None = None
+        if settings.record_csi:
+            try:
+                self.recorder = LiveRecorder(Path(settings.record_csi))
+            except OSError:
+                self.feed.close()
+                raise
+            self.feed.on_update = self.recorder.add
 
     @property
     def csi(self) -> Reports:
@@ -104,13 +112,17 @@ class Transmitter:
         return self.feed.schedule
 
     def set_method(self, method: str) -> None:
-        self.method = check_for_link(method, self.waveform, self.settings)
-        if self.packets and isinstance(schedule := self.packets.schedule, Scheduler):
-            schedule.most_users = self.waveform.antennas if method == "zf" else self.waveform.users
+        """Takes one method, or several with commas between. Any thread may call it."""
+        self._wanted_methods = methods_of(method, self.waveform, self.settings)
 
-    def precoder(self) -> Precoder:
+    def precoder(self, method: str) -> Precoder:
         """Returns the precoder for the waveform's own modulation. Call it only between frames."""
-        return self._precoders.get(self.waveform.modulation, self.method, self._noise_power)
+        return self._precoders.get(self.waveform.modulation, method, self._noise_power)
+
+    def close(self) -> None:
+        """Finishes writing the recording, if there is one. A later frame goes on with it."""
+        if self.recorder:
+            self.recorder.close()
 
     def set_noise_power(self, noise_power: float) -> None:
         least = max(checks.number("noise_power", noise_power, 0), _LEAST_NOISE_POWER)
@@ -125,7 +137,10 @@ class Transmitter:
 
     def plan(self, slot: int, lead_frames: int = 0) -> FramePlan:
         """Reads the reports, and decides the frame that goes on the air `lead_frames` from now."""
+        self._follow_methods()
         self.feed.refresh()
+        if self.recorder:
+            self.recorder.flush()
         csi, number = self.csi, slot % FRAME_NUMBERS
         for status in self.feed.statuses():
             if status.user < self.waveform.users:
@@ -134,7 +149,7 @@ class Transmitter:
         # A user whose reports have stopped is left out, which gives the others its share.
         reachable = csi.known & ~(csi.reported & self.feed.stale())
         reachable &= csi.frames >= self._trusted_from
-        noise_power, method = self._noise_power, self.method  # another thread may set them
+        noise_power, method = self._noise_power, self.methods[number % len(self.methods)]
         expected = Expectation(csi, number, noise_power)
         contents, values, scales = self.source.fill(number, reachable, expected.with_unit_noise)
 
@@ -142,6 +157,8 @@ class Transmitter:
         channel = expected.whitened(users)
         self.movement.use(number, expected.users, expected.rows)
         self.shares.add(contents)
+        if self._comparison:
+            self._comparison.add_frame(number, len(users))
         self._served_now = len(users)
         self._ages = [
             None if at < 0 else (number - at) % FRAME_NUMBERS for at in csi.frames.tolist()
@@ -178,10 +195,31 @@ class Transmitter:
             channel_change_db=self.movement.decibels(),
             csi_age_frames=self._ages,
             served=self.shares.metrics(),
+            comparison=self._comparison.metrics() if self._comparison else None,
             precoding=self.counts.metrics(self.feed),
             queues=self.packets.metrics() if self.packets else None,
             faults=dict(self.faults.counts),
         )
+
+    def _make_schedule(self) -> Schedule:
+        each = [
+            make_schedule(self.waveform, self.settings, partial(lambda n: self.methods[n], turn))
+            for turn in range(len(self.methods))
+        ]
+        return InTurn(each) if len(each) > 1 else each[0]
+
+    def _start_comparison(self) -> None:
+        self._comparison: Comparison | None = None
+        if len(self.methods) > 1:
+            self._comparison = Comparison(self.methods, self.waveform.samples, bool(self.packets))
+        self.source.report_outcomes(self._comparison.add_outcome if self._comparison else None)
+
+    def _follow_methods(self) -> None:
+        before, self.methods = self.methods, self._wanted_methods
+        if self.methods != before and len(self.methods + before) > 2:
+            self._start_comparison()
+            if self.packets:
+                self.packets.schedule = self._make_schedule()
 
     def _note_clipping(self) -> None:
         """OFDM's peaks always clip now and then, which costs next to nothing."""

@@ -13,7 +13,7 @@ _USER_RISE, _USER_FALL, _SHARED = 0.2, 0.3, 0.3  # how much of an error counts a
 _MOST_RISE_DB, _WATERFALL_DB = 3.0, 1.0
 _ALL_FAILED_DB = 3.0  # by which the SINR is then taken to be under the code's threshold
 _FORGET = 0.995  # of a correction in each frame, so that what once failed is tried again
-_LOWEST_DB, _HIGHEST_DB = -40.0, 3.0
+_LOWEST_DB, _FIRST_DB, _HIGHEST_DB = -40.0, -2.0, 3.0
 
 
 class Prediction(NamedTuple):
@@ -37,6 +37,8 @@ class Corrections:
 
     def __init__(self, users: int, antennas: int, modulations: list[Modulation]) -> None:
         self.noise_db, self.overload_db = np.zeros((2, users))
+        self.noise_db += _FIRST_DB
+        self._has_heard = False
         self.shared_db = np.zeros((len(modulations), users + 1))
         self._antennas, self._modulations = antennas, modulations
         sizes = np.arange(users + 1)
@@ -45,10 +47,11 @@ class Corrections:
 
     def forget(self) -> None:
         self.shared_db *= _FORGET
-        self.noise_db *= _FORGET**0.25
+        self.noise_db *= _FORGET**0.25 if self._has_heard else 1
 
     def learn(self, sent: Prediction, user: int, information: float, failed_share: float) -> None:
         """Moves towards what would have been right then, which stays stable with late answers."""
+        self._has_heard = True
         error = self._error_db(sent, user, information, failed_share)
         own = self.overload_db if sent.size > self._antennas else self.noise_db
         shared = self.shared_db[sent.kind]

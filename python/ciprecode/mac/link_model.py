@@ -52,12 +52,14 @@ def threshold_db(modulation: Modulation, rate: str) -> float:
 class GoodputTable:
     """For each modulation and each SINR of GRID_DB: the best code rate, and what it delivers."""
 
-    def __init__(self, modulations: list[Modulation], rates: list[str], vectors: int) -> None:
+    def __init__(
+        self, modulations: list[Modulation], rates: list[str], vectors: int, margin_db: float
+    ) -> None:
         overhead = fragments.WORD_HEADER_BYTES + fragments.fragment_overhead(resent=False)
         words = np.array([vectors * each.bits // ldpc.LENGTH for each in modulations])
         sizes = np.outer(words, [word_bytes(rate) - overhead for rate in rates])[..., None]
         thresholds = np.array([[threshold_db(m, rate) for rate in rates] for m in modulations])
-        excess = GRID_DB - thresholds[..., None] + _WATERFALL_DB
+        excess = GRID_DB - thresholds[..., None] + _WATERFALL_DB - margin_db
         chances = 1 / (1 + np.exp(-excess / _DOUBT_DB))
         best = (sizes * chances).argmax(axis=1)
         self.frame_bytes = (sizes * chances).max(axis=1)  # that one user is expected to get

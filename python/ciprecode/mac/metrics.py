@@ -16,6 +16,7 @@ class QueueMetrics:
     abandoned_packets: list[int]
     retries: list[int]
     queued_bytes: list[int]
+    delay_frames: list[float | None]  # the mean, from the head of the queue until it is released
     code_rates: list[str]
     faults: dict[str, int] = merged()
 

@@ -1,6 +1,7 @@
 """A proportionally fair choice of each frame's users and modulation. See docs/scheduling.md."""
 
 import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ _TRIAL_FRAMES = 4
 _EVEN_GAIN_DB = 4.5
 _MEMORY = 4  # rounds of serving everyone, over which a user's goodput is averaged
 _LEAST_MEMORY = 24  # frames
+_FAR_WEAKER_DB = 15.0
 _HOPEFUL = 0.5  # the chance of a word, from which a user counts as reachable
 
 
@@ -34,6 +36,16 @@ class Limits(NamedTuple):
     modulations: list[Modulation]
     code_rates: list[str]
     everyone: bool  # all who have anything waiting must be served
+    may_overload: Callable[[], bool]  # which the method decides, and that can change
+    margin_db: float
+
+
+class _Offer(NamedTuple):
+    worth: float
+    kind: int  # the modulation's place in the list
+    users: np.ndarray
+    sinrs_db: np.ndarray
+    expected_bytes: np.ndarray
 
 
 def patience_frames(users: int, antennas: int) -> int:
@@ -48,8 +60,7 @@ class Scheduler:
         self, users: int, antennas: int, vectors: int, limits: Limits, precode: Precode
     ) -> None:
         self._antennas, self.limits = antennas, limits
-        self.most_users = users  # in one frame
-        self._table = GoodputTable(limits.modulations, limits.code_rates, vectors)
+        self._table = GoodputTable(limits.modulations, limits.code_rates, vectors, limits.margin_db)
         self._corrections = Corrections(users, antennas, limits.modulations)
         # Overload pays only with the smallest constellations, so "auto" tries it with QPSK alone.
         fixed = len(limits.modulations) == 1
@@ -61,6 +72,7 @@ class Scheduler:
         self._memory = max(_LEAST_MEMORY, _MEMORY * users / antennas)
         self._sent: Recent[Prediction] = Recent()
         self._frames = 0
+        self.unreachable: list[int] = []  # with anything that it may choose
         self.rates = [limits.code_rates[0]] * users
 
     def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
@@ -70,48 +82,74 @@ class Scheduler:
         self._frames += 1
         self._corrections.forget()
         scales, whole = 10 ** (self._corrections.noise_db / 20), channel_of(users)
-        picks = (
-            (np.arange(min(_CARRIERS, len(whole))) + 0.5) * len(whole) / min(_CARRIERS, len(whole))
+        count = min(_CARRIERS, len(whole))
+        channel = (
+            whole[(2 * np.arange(count) + 1) * len(whole) // (2 * count)] * scales[users, None]
         )
-        channel = whole[picks.astype(int)] * scales[users, None]
+        offers = (
+            self._best_of(users[places], channel[:, places], waiting_bytes, first)
+            for places, first in self._groups(users, channel)
+        )
+        best = max(offers, key=lambda offer: offer.worth)
+        self._served_bytes *= 1 - 1 / self._memory
+        self._served_bytes[best.users] += best.expected_bytes / self._memory
+        indices = self._grant(number, best.kind, best.users, best.sinrs_db)
+        return Grant(self.limits.modulations[best.kind], indices, scales)
+
+    def hear(self, user: int, number: int, information: float, failed_share: float) -> None:
+        if sent := self._sent.get(number):
+            self._corrections.learn(sent, user, information, failed_share)
+
+    def _groups(
+        self, users: np.ndarray, channel: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, int | None]]:
+        """Yields the places of users to choose among, and which of those must be served."""
+        everyone = np.arange(len(users))
+        if self.limits.everyone:
+            yield everyone, None
+            return
+        gains = np.einsum("skn,skn->sk", channel, channel.conj()).real
+        alone_db = -10 * np.log10((1 / (gains + 1e-9)).mean(axis=0))
+        chances = self._table.chances[0, self._table.places(alone_db)]
+        self.unreachable = users[chances < _HOPEFUL].tolist()
+        # Someone is always served, or else no answer would ever show that things have improved.
+        hopeful = everyone[chances >= min(_HOPEFUL, chances.max())]
+        waited = self._waited[users[hopeful]]
+        if waited.max() >= self._patience:
+            yield hopeful, int(waited.argmax())
+            return
+        yield hopeful, None
+        # A far weaker user drags down all who come after it, so the others get a try without it.
+        if len(strong := hopeful[alone_db[hopeful] > alone_db.max() - _FAR_WEAKER_DB]) < len(
+            hopeful
+        ):
+            yield strong, None
+
+    def _best_of(
+        self, users: np.ndarray, channel: np.ndarray, waiting_bytes: np.ndarray, first: int | None
+    ) -> _Offer:
         weights = 1 / (self._served_bytes[users] + 1e-2 * self._served_bytes.max() + 1e-9)
-        overdue = None
         if not self.limits.everyone:
-            overdue = self._overdue(users, channel)
-            order = selection.greedy_order(channel, weights, overdue)
+            order = selection.greedy_order(channel, weights, first)
             users, channel, weights = users[order], channel[:, order], weights[order]
         sizes = self._sizes(len(users))
         sinrs = self._predict(users, channel, sizes)
         places, kinds = self._table.places(sinrs), np.arange(len(sinrs))[:, None, None]
         expected = np.minimum(self._table.frame_bytes[kinds, places], waiting_bytes[users])
         worth = (expected * (np.arange(len(users)) < sizes[:, None])) @ weights
-        if overdue is not None:  # it must get something, and not just a place
+        if first is not None:  # it must get something, and not just a place
             worth *= np.where(self._table.chances[kinds, places][..., 0] > _HOPEFUL, 1, 1e-6)
         kind, row = divmod(int(worth.argmax()), len(sizes))
-        chosen = slice(sizes[row])
-        self._served_bytes *= 1 - 1 / self._memory
-        self._served_bytes[users[chosen]] += expected[kind, row, chosen] / self._memory
-        indices = self._grant(number, kind, users[chosen], sinrs[kind, row, chosen])
-        return Grant(self.limits.modulations[kind], indices, scales)
-
-    def hear(self, user: int, number: int, information: float, failed_share: float) -> None:
-        if sent := self._sent.get(number):
-            self._corrections.learn(sent, user, information, failed_share)
-
-    def _overdue(self, users: np.ndarray, channel: np.ndarray) -> int | None:
-        """Returns the place of the user who has waited longest, if that is too long."""
-        if (waited := self._waited[users]).max() < self._patience:
-            return None
-        alone_db = -10 * np.log10((1 / (1e-9 + (np.abs(channel) ** 2).sum(axis=2))).mean(axis=0))
-        reachable = self._table.chances[0, self._table.places(alone_db)] > _HOPEFUL
-        place = int((waited * reachable).argmax())
-        return place if reachable[place] and waited[place] >= self._patience else None
+        chosen = kind, row, slice(sizes[row])
+        return _Offer(worth[kind, row], kind, users[: sizes[row]], sinrs[chosen], expected[chosen])
 
     def _sizes(self, users: int) -> np.ndarray:
         """Returns the numbers of users that are worth a look."""
         if self.limits.everyone:
             return np.array([users])
-        most, antennas = min(users, self.most_users), self._antennas
+        most, antennas = users, self._antennas
+        if not self.limits.may_overload():
+            most = min(users, antennas)
         sizes = {math.ceil(antennas * step / _MOST_SIZES) for step in range(1, _MOST_SIZES + 1)}
         sizes |= {1} | {math.ceil(antennas * load) for load in _LOADS * bool(self._trials)}
         return np.array(sorted({min(size, most) for size in sizes}))

@@ -14,6 +14,11 @@ from .recent import Recent
 SCHEDULES = ("all", "fair")
 ChannelOf = Callable[[np.ndarray], np.ndarray]
 """Gives (subcarriers, these users, Nt) for the frame, with noise and transmit power both 1."""
+OnOutcome = Callable[[int, int, int, int], None]
+"""Takes a frame's number, and one user's failed words, all words and delivered bytes of it.
+
+With the seeded payload, it gets bits in the place of words.
+"""
 
 
 class Grant(NamedTuple):
@@ -32,6 +37,7 @@ class Filling(NamedTuple):
 
 class Schedule(Protocol):
     rates: list[str]  # the code rate that each user has now, or had last
+    unreachable: list[int]  # the users who are left out because nothing would reach them
 
     def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
         """Decides a frame. Users with no bytes waiting must not be served."""
@@ -47,6 +53,7 @@ class Everyone:
         self._modulation, self._adapts = modulation, code_rate == "auto"
         self._controls = [RateControl() for _ in range(users)]
         self.rates = [ldpc.RATES[0] if self._adapts else code_rate] * users
+        self.unreachable: list[int] = []
         self._sent: Recent[np.ndarray] = Recent()
 
     def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
@@ -60,3 +67,20 @@ class Everyone:
         if self._adapts and (indices := self._sent.get(number)) is not None:
             self._controls[user].hear(ldpc.RATES[indices[user] - 1], information, failed_share)
             self.rates[user] = self._controls[user].rate
+
+
+class InTurn:
+    """Gives the frames to several schedules in turn. Each learns from its own frames alone."""
+
+    def __init__(self, schedules: list[Schedule]) -> None:
+        self._schedules = schedules
+        self.rates, self.unreachable = schedules[0].rates, schedules[0].unreachable
+
+    def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
+        own = self._schedules[number % len(self._schedules)]
+        grant = own.choose(number, waiting_bytes, channel_of)
+        self.rates, self.unreachable = own.rates, own.unreachable
+        return grant
+
+    def hear(self, user: int, number: int, information: float, failed_share: float) -> None:
+        self._schedules[number % len(self._schedules)].hear(user, number, information, failed_share)

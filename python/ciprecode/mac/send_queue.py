@@ -9,6 +9,7 @@ from . import fragments
 from .acknowledgements import Acknowledgement
 from .fragments import Fragment
 from .peer import Peer, Standing
+from .schedules import OnOutcome
 
 QUEUE_BYTES = 2**20
 _BOOKKEEPING_BYTES = QUEUE_BYTES // (fragments.WINDOW - 1) + 1  # keeps the numbers in their window
@@ -37,6 +38,10 @@ class SendQueue:
         self.accepted = self.resent = self.queued_bytes = 0
         self.lost = 0  # packets given up; the receiver's own count corrects it
         self._retries, self._peer = retries, Peer()
+        self.on_outcome: OnOutcome | None = None
+        self.waited_frames = self.timed_packets = 0  # from the head of the queue to release
+        self._at_head: deque[tuple[int, int]] = deque(maxlen=fragments.WINDOW)  # number and frame
+        self._timed_before = 0  # a packet number
         self._packets: dict[int, _Packet] = {}  # in order
         self._fresh: deque[_Piece] = deque()
         self._again: deque[_Piece] = deque()
@@ -84,6 +89,7 @@ class SendQueue:
         patience = _MOST_IN_FLIGHT if self._peer.name else _UNANSWERED_FRAMES
         while self._in_flight and not 0 <= now - (sent := next(iter(self._in_flight))) <= patience:
             self._settle(sent, 0)
+        self._note_head()
         if self._again or self._fresh:
             first = (self._again or self._fresh)[0]
             return (
@@ -97,6 +103,7 @@ class SendQueue:
         """Returns this many words of `size` bytes for the frame that was begun last."""
         assert self._frame is not None
         filled = [self._fill_word(size - fragments.WORD_HEADER_BYTES) for _ in range(words)]
+        self._note_head()
         self._in_flight[self._frame] = [pieces for pieces, _ in filled]
         if not self._retries:
             for pieces, _ in filled:
@@ -114,6 +121,9 @@ class SendQueue:
         if standing not in (Standing.CURRENT, Standing.SUCCESSOR):
             return standing
         self._take_released(answer)
+        while self._at_head and self._at_head[0][0] < self._peer.released:
+            self.waited_frames += frame + 1 - self._at_head.popleft()[1]
+            self.timed_packets += 1
         if standing is Standing.SUCCESSOR:
             self._start_over()
         while self._in_flight and (sent := next(iter(self._in_flight))) <= frame:
@@ -132,6 +142,7 @@ class SendQueue:
         for sent in list(self._in_flight):
             self._settle(sent, 0)
         self._frame = None
+        self._at_head.clear()
         self._peer.forget_frames()
 
     def _unwrapped(self, frame: int) -> int:
@@ -147,6 +158,13 @@ class SendQueue:
             self._peer.take_totals(released, answer)
             while self._packets and self.oldest < released:
                 self._remove(self.oldest)
+
+    def _note_head(self) -> None:
+        """Starts the clock of each packet that has reached the head of the queue."""
+        stop = self._fresh[0].number + 1 if self._fresh else self.accepted
+        while self._timed_before < stop and self._frame is not None:
+            self._at_head.append((self._timed_before, self._frame))
+            self._timed_before += 1
 
     def _receiver_lags(self) -> bool:
         return bool(self._peer.name) and self._receiver_has != self.oldest
@@ -179,7 +197,12 @@ class SendQueue:
         return pieces, contents
 
     def _settle(self, frame: int, decoded: int) -> None:
-        for word, pieces in enumerate(self._in_flight.pop(frame)):
+        words = self._in_flight.pop(frame)
+        if self.on_outcome:
+            good = [pieces for word, pieces in enumerate(words) if decoded >> word & 1]
+            size = sum(piece.stop - piece.start for pieces in good for piece in pieces)
+            self.on_outcome(frame % FRAME_NUMBERS, len(words) - len(good), len(words), size)
+        for word, pieces in enumerate(words):
             for piece in pieces:
                 if decoded >> word & 1:
                     if self._retries:  # or else it was done with when it went out

@@ -7,7 +7,7 @@ from ..coding.constellations import Modulation
 from ..coding.words import WordCoder
 from ..waveforms.interface import Frame, Waveform
 from .metrics import PacketMetrics, goodput
-from .names import draw_name
+from .names import draw_name, turns_of
 from .reassembly import Reassembly
 
 
@@ -21,7 +21,7 @@ class PacketSink:
     def __init__(self, waveform: Waveform, user: int, simulation: int | None = None) -> None:
         """A simulated receiver is named by the seed and the number of its simulation."""
         self._waveform, self._user = waveform, user
-        self._coders: dict[Modulation, WordCoder] = {}
+        self._coders: dict[tuple[Modulation, int], WordCoder] = {}
         self._reassembly = Reassembly(
             draw_name(2**16, None if simulation is None else waveform.seed, 1 + (simulation or 0))
         )
@@ -34,14 +34,12 @@ class PacketSink:
         if frame.symbols is not None and frame.rate_index <= len(ldpc.RATES):
             if self._first_frame_at is None:
                 self._first_frame_at = frame.position
-            if frame.modulation not in self._coders:
-                self._coders[frame.modulation] = WordCoder(
-                    self._user,
-                    frame.modulation,
-                    self._waveform.vectors,
-                    len(self._waveform.carriers),
-                )
-            coder, rate = self._coders[frame.modulation], ldpc.RATES[frame.rate_index - 1]
+            # Each method has errors of its own kind, so soft bits are learned for each apart.
+            kind = frame.modulation, frame.number % turns_of(frame.session)
+            if kind not in self._coders:
+                sizes = self._waveform.vectors, len(self._waveform.carriers)
+                self._coders[kind] = WordCoder(self._user, frame.modulation, *sizes)
+            coder, rate = self._coders[kind], ldpc.RATES[frame.rate_index - 1]
             words, wrong, bits, information = coder.decode(
                 frame.number, rate, frame.symbols, frame.quality.trust
             )

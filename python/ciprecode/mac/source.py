@@ -11,15 +11,16 @@ from ..coding import ldpc
 from ..coding.constellations import Modulation
 from ..coding.words import WordCoder, word_bytes
 from ..faults import Faults
+from ..figures import share
 from ..waveforms.interface import Contents, Waveform
 from ..waveforms.ofdm.fields import SESSIONS
 from . import fragments
 from .acknowledgements import parse_acknowledgement
 from .metrics import QueueMetrics
-from .names import draw_name
+from .names import draw_name, with_turns
 from .peer import Standing
 from .recent import Recent
-from .schedules import ChannelOf, Filling, Schedule
+from .schedules import ChannelOf, Filling, OnOutcome, Schedule
 from .send_queue import SendQueue
 
 CODE_RATES = ("auto", *ldpc.RATES)
@@ -29,17 +30,24 @@ RETRIES = 3
 class PacketSource:
     """Keeps a queue for each user, and fills frames from them. Any thread may call `send`."""
 
-    def __init__(self, waveform: Waveform, schedule: Schedule, retries: int) -> None:
+    def __init__(
+        self, waveform: Waveform, schedule: Schedule, retries: int, methods: int = 1
+    ) -> None:
+        self._methods = methods
         self._waveform, self.schedule = waveform, schedule
         self.most_frame_bytes = waveform.vectors  # of one user, with 256QAM
         self._coders: dict[tuple[int, Modulation], WordCoder] = {}
         self._queues = [SendQueue(retries) for _ in range(waveform.users)]
         self._unanswered: Recent[list[int]] = Recent()  # for each frame, each user's words
-        self._session = draw_name(SESSIONS)
+        self._session = with_turns(draw_name(SESSIONS), methods)
         self._refused = [0] * waveform.users
         self._lock = threading.Lock()
         self.before_each_frame: Callable[[], None] = lambda: None  # a chance to send
         self.faults = Faults("dropped_packets", "bad_acknowledgements", "rival_reports")
+
+    def report_outcomes(self, on_outcome: OnOutcome | None) -> None:
+        for queue in self._queues:
+            queue.on_outcome = on_outcome
 
     def send(self, user: int, data: bytes) -> bool:
         queue = self._queues[checks.whole("user", user, 0, self._waveform.users - 1)]
@@ -61,7 +69,7 @@ class PacketSource:
 
     def name_run_by_seed(self) -> None:
         """Makes a simulation repeat. On the air, a receiver must tell one run from the next."""
-        self._session = draw_name(SESSIONS, self._waveform.seed)
+        self._session = with_turns(draw_name(SESSIONS, self._waveform.seed), self._methods)
 
     def queued_bytes(self, user: int) -> int:
         return self._queues[user].queued_bytes
@@ -133,6 +141,7 @@ class PacketSource:
             abandoned_packets=[queue.lost for queue in queues],
             retries=[queue.resent for queue in queues],
             queued_bytes=[queue.queued_bytes for queue in queues],
+            delay_frames=[share(queue.waited_frames, queue.timed_packets) for queue in queues],
             code_rates=list(self.schedule.rates),
             faults=dict(self.faults.counts),
         )

@@ -80,7 +80,7 @@ def _cause(own: UserFigures, bits: int, view: TransmitterView | None) -> str:
         return "clipping"
     if own.state != "locked":
         return own.state
-    poor = _is_poor(own)
+    poor = _is_poor(own) or bool(view and own.user in view.unreachable)
     # A link that adapts loses no packets to a fault, but it does lose goodput.
     if (poor or (view and (view.adapts or view.scheduled))) and (fault := _fault(own, view)):
         return fault

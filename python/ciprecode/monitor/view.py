@@ -16,6 +16,7 @@ class TransmitterView(NamedTuple):
     row_errors: np.ndarray  # the error power of an entry, for each of these users
     snrs_db: list[float | None]
     moving: list[int]
+    unreachable: list[int]  # that the schedule leaves out
     chains_drift: bool | None  # None if the reports cannot tell
     method: str
     code_rates: list[str] | None  # for every user, with packets

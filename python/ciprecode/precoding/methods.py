@@ -1,11 +1,14 @@
 """The precoding methods. Each maps a problem, loaded for its noise power, to a solution."""
 
+import zlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .. import checks
-from . import fast, triage
+from . import fast, loading, triage
+from .custom import CustomMethod
 from .problem import Problem, Solution, Solver
 
 
@@ -40,12 +43,50 @@ METHODS: dict[str, Callable[[Problem, Solver], Solution]] = {
 }
 
 
+_BUILT_IN = frozenset(METHODS)
+SOURCES: dict[str, bytes] = {}
+"""The code of each method that was loaded by its name."""
+
+
+def register_method(
+    name: str, function: Callable[..., Any], *, batched: bool | None = None
+) -> None:
+    """Makes `function(channel, symbols, noise_power) -> x` a method, wherever one can be named.
+
+    It gets a (K, Nt) matrix and (T, K) symbols, and returns (T, Nt) at any scale. A `batched` one
+    gets and returns many of each at once, along a first axis.
+    """
+    if not isinstance(name, str) or not name or "," in name or loading.names_code(name):
+        raise checks.SettingError(f"{name!r} cannot name a method; use a plain word")
+    if name in _BUILT_IN:
+        raise checks.SettingError(f"{name} is a built-in method; choose another name")
+    if not callable(function):
+        raise TypeError(f"a method must be a function, not {type(function).__name__}")
+    METHODS[name] = CustomMethod(function, batched)
+
+
+def load_method(name: str, source: bytes | None = None) -> None:
+    """Makes a name like `mine.py:function` a method. Call it only for what the user has named."""
+    if name not in METHODS or source not in (None, SOURCES.get(name)):
+        function, SOURCES[name] = loading.load(name, source)
+        METHODS[name] = CustomMethod(function)
+
+
+def fingerprint(method: str) -> str:
+    """Returns the method's name, with a checksum if it is code that the user may edit."""
+    return f"{method}@{zlib.crc32(SOURCES[method]):08x}" if method in SOURCES else method
+
+
 def shares_gain(method: str, order: int, family: str, users: int, antennas: int) -> bool:
     """Tells whether the vectors of one matrix share a gain, so that each depends on the others."""
-    return family == "qam" or (method == "ci-fast" and fast.pays(order, users, antennas))
+    if family == "qam" or isinstance(METHODS[method], CustomMethod):
+        return True
+    return method == "ci-fast" and fast.pays(order, users, antennas)
 
 
 def check_method(method: str, users: int, antennas: int, qam: bool = False) -> str:
+    if loading.names_code(method):
+        load_method(method)
     checks.one_of("method", method, METHODS)
     if method == "zf" and users > antennas:
         raise checks.SettingError(

@@ -38,6 +38,7 @@ class FramePipeline:
         """0 frames means no end."""
         process.keep_freed_memory()
         self.pacer: Pacer | None = None
+        self.sample_rate: float | None = None  # of a sink that keeps the time by itself
         self._link, self._limit = link, frames or math.inf
         self._worker: threading.Thread | None = None
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()

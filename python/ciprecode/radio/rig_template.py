@@ -4,6 +4,7 @@ import json
 from typing import NamedTuple
 
 from .. import checks
+from .soapy_devices import DRIVERS
 
 VERSION = 1
 
@@ -16,15 +17,15 @@ class _Device(NamedTuple):
 
 
 DEVICES = {
-    "b210": _Device(2, "1M", (65, 45), "serial=SERIAL{}"),
-    "x310": _Device(2, "1M", (15, 15), "addr=192.168.10{}.2"),
-    "n310": _Device(4, "625k", (30, 30), "addr=192.168.{}0.2"),
-    "x410": _Device(4, "960k", (30, 30), "addr=192.168.{}0.2"),
+    "b210": _Device(2, "1 MHz", (65, 45), "serial=SERIAL{}"),
+    "x310": _Device(2, "1 MHz", (15, 15), "addr=192.168.10{}.2"),
+    "n310": _Device(4, "625 kHz", (30, 30), "addr=192.168.{}0.2"),
+    "x410": _Device(4, "960 kHz", (30, 30), "addr=192.168.{}0.2"),
 }
 
 _TEMPLATE = """\
-# A gr-ciprecode rig. Use it as `ciprecode COMMAND --rig THIS_FILE`, with transmit, receive or
-# loopback. Each key is one of that command's options, and an option that you type overrides it.
+# A gr-ciprecode rig. Use it as `ciprecode COMMAND --rig THIS_FILE`, with transmit, receive,
+# rehearse or loopback. Each key is one of a command's options, and one that you type overrides it.
 format_version = {version}
 
 # Each command takes from here what it has an option for.
@@ -37,7 +38,7 @@ schedule = "fair"       # chooses who is served in each frame; "all" serves ever
 method = "ci-fast"
 packets = true          # coded packets; test packets, unless a file or a UDP port is named
 code_rate = "auto"      # or "1/2", "2/3", "3/4", "5/6"
-frequency = "2.45G"     # in Hz; choose one that you may use
+frequency = "{frequency}"  # choose one that you may use
 rate = "{rate}"{pad} # samples a second, and a good rate for the {name}
 csi_address = "tcp://127.0.0.1:5555"  # where reports go; other hosts also need csi_keys
 
@@ -48,15 +49,15 @@ gain = {gains[0]}               # in dB
 max_delay = "auto"      # or the seconds that a report may wait until it is used on the air
 {sources}{addresses}
 [receive]
-source = "usrp"
+source = "{source}"
 device_args = {receivers}  # the users fill these devices' channels in order
 user = {served}
 gain = {gains[1]}               # in dB
 
-# The simulated room.
+# The simulated room, for `loopback`, `rehearse` and `air`.
 [loopback]
 snr_db = 30
-delay_spread = "200n"   # in seconds
+delay_spread = "200 ns"
 doppler_hz = 0
 """
 _OWN_ADDRESSES = """\
@@ -69,8 +70,11 @@ time_source = "external"
 """
 
 
-def rig_text(model: str, antennas: int | None, users: int | None) -> str:
-    """Returns the file. By default it has one device's antennas, and a user for each."""
+def rig_text(model: str, antennas: int | None, users: int | None, cheap: str | None = None) -> str:
+    """Returns the file. By default it has one device's antennas, and a user for each.
+
+    `cheap` names the SoapySDR driver of the receivers, unless they are USRPs too.
+    """
     name, device = model.upper(), DEVICES[model]
     antennas = device.channels if antennas is None else antennas
     users = antennas if users is None else users
@@ -80,7 +84,12 @@ def rig_text(model: str, antennas: int | None, users: int | None) -> str:
             "B210s cannot transmit together; use 2 antennas, or another device"
         )
     addresses = [device.address.format(number + 1) for number in range(senders + receivers)]
-    joined = ",".join(own.replace("=", f"{n}=") for n, own in enumerate(addresses[:senders]))
+    joined = ",".join(each.replace("=", f"{n}=") for n, each in enumerate(addresses[:senders]))
+    listening, gains, frequency = addresses[senders:], device.gains, "2.45 GHz"
+    if cheap:
+        own = DRIVERS[cheap]
+        listening = [f"driver={cheap},{own.address.format(user + 1)}" for user in range(users)]
+        gains, frequency = (gains[0], own.gain), own.frequency
     return _TEMPLATE.format(
         version=VERSION,
         name=name,
@@ -88,10 +97,12 @@ def rig_text(model: str, antennas: int | None, users: int | None) -> str:
         antennas=antennas,
         rate=device.rate,
         pad=" " * (14 - len(device.rate)),
-        gains=device.gains,
+        gains=gains,
+        frequency=frequency,
+        source="soapy" if cheap else "usrp",
         sender=json.dumps(joined if senders > 1 else addresses[0]),
         addresses=_OWN_ADDRESSES * (name == "X310"),
         sources=_SHARED * (senders > 1),
-        receivers=json.dumps(addresses[senders:]),
+        receivers=json.dumps(listening),
         served=list(range(users)),
     )

@@ -69,6 +69,9 @@ def _multipath(
     rate, hold = room.sample_rate, spec.coherence * layout.period
     if room.doppler_hz:
         hold = layout.samples // steps_a_frame(room.doppler_hz * layout.samples / rate)
+    if replays := bool(spec.file and spec.file.step_seconds):
+        assert spec.file
+        hold = max(round(spec.file.step_seconds * rate), layout.period)
     paths: Paths
     if spec.file and room.doppler_hz:
         raise SettingError("a channel file brings its own changes; leave out the Doppler")
@@ -83,7 +86,7 @@ def _multipath(
         echoes = disturbances.echoes(layout.users, layout.antennas, spec.seed)
         paths = EchoedPaths(paths, delay * rate, echoes)
     return Multipath(
-        paths, chains, room.skew * rate, hold, bool(room.doppler_hz), _CHANGE_AT_SAMPLE
+        paths, chains, room.skew * rate, hold, replays or bool(room.doppler_hz), _CHANGE_AT_SAMPLE
     )
 
 

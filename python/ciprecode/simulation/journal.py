@@ -9,11 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..channels.disturbances import Disturbances
 from ..channels.room import Room
 
 Row = dict[str, Any]
 
-_FORMULA = re.compile(r"'*[-=+@\s]")  # what a spreadsheet would work out, or strip
+_FORMULA = re.compile(r"'*([-=+@\s]|\d+/\d+$)")  # what a spreadsheet would work out, strip or date
 
 
 def _to_cell(value: Any) -> Any:
@@ -29,7 +30,7 @@ _SETTINGS: dict[str, Callable[[str], Any]] = {
     "users": int,
     "antennas": int,
     "modulation": str,
-    "method": str,
+    "method": _from_cell,
     "snr_db": float,
     "csi_error_db": lambda text: float(text) if text else None,
     "csi_delay": int,
@@ -76,11 +77,27 @@ CLOSED_LOOP = Columns(
     | {"ber": _or_none(float), "feasible_fraction": _or_none(float), "ideal_ber": _or_none(float)}
     | {"frames": int, "missed_frames": int},
 )
+PACKET_RESULTS = "goodput", "worst_goodput", "packet_loss", "word_loss", "delay", "worst_delay"
+_MAC: dict[str, Callable[[str], Any]] = {
+    "payload": str,
+    "schedule": str,
+    "code_rate": _from_cell,
+    "retries": int,
+    "packet_bytes": int,
+}
+WHOLE_LINK = Columns(
+    3,
+    CLOSED_LOOP.settings | _MAC | {field.name: _or_none(float) for field in fields(Disturbances)},
+    CLOSED_LOOP.results | dict.fromkeys(PACKET_RESULTS, _or_none(float)),
+)
 
 
 def columns_of(path: Path) -> Columns:
     with path.open("rb") as file:
-        return CLOSED_LOOP if b"ideal_ber" in file.readline(4096) else SYMBOL_RATE
+        header = file.readline(4096)
+    if b"goodput" in header:
+        return WHOLE_LINK
+    return CLOSED_LOOP if b"ideal_ber" in header else SYMBOL_RATE
 
 
 class Journal:

@@ -18,11 +18,11 @@ from ..monitor.metrics import LinkFigures
 from ..monitor.recent import Monitor
 from ..precoding.runs import Runs
 from ..traffic.routes import Traffic
-from .air import simulated_air
 from .scenario import simulate
 from .settings import LoopSettings
 
 _STUCK_FRAMES = 100
+_REPLAY_CLUSTER_FRAMES = 32
 _LEARNING_FRAMES = 32  # of pilots in a moving room, so that a short run shows the steady state
 
 
@@ -60,6 +60,8 @@ class ClosedLoop:
         symbols = checks.whole("symbols", settings.symbols or endless * 2**61)
         self._payload_frames = math.ceil(symbols / waveform.vectors)
         self.symbols = self._payload_frames * waveform.vectors
+        if recorder := self.transmitter.recorder:
+            recorder.clock = lambda: self.slot * self._in_use.frame_seconds
         self.step_seconds = np.zeros(3)  # of the transmitter, the air and the receivers
         self._enter_room()
         if traffic and self._packets:
@@ -131,18 +133,17 @@ class ClosedLoop:
         settings, waveform = self._in_use, self._waveform
         spec, room = settings.scenario.channel, settings.room
         self._delay, self._placement = settings.feedback_frames, settings.placement_frames
-        self._learning = _LEARNING_FRAMES if room.doppler_hz else 0
+        self._learning = _LEARNING_FRAMES if room.doppler_hz or settings.replays else 0
         placements = math.ceil(self._payload_frames / (self._placement - self._delay))
         self._frames = self._learning + self._payload_frames + self._delay * placements
-        levels = settings.scenario.noise_power, self.transmitter.modulator.gain
-        self._air = simulated_air(
-            waveform, spec, room, *levels, settings.impaired, disturbances=settings.disturbances
-        )
+        self._air = settings.air(self.transmitter.modulator.gain)
+
         cluster = math.ceil(
             spec.cluster_symbols(self._frames * waveform.symbols) / waveform.symbols
         )
         if room.doppler_hz:
             cluster = math.ceil(1 / room.doppler_hz / settings.frame_seconds)
+        cluster = _REPLAY_CLUSTER_FRAMES if settings.replays else cluster
         self._receivers = [
             Receiver(waveform, k, cluster, self._rooms) for k in range(waveform.users)
         ]

@@ -40,6 +40,11 @@ def columns(rows: list[Row], *names: str) -> list[list[float]]:
     return [[row[name] for row in rows] for name in names]
 
 
+def plain(text: str) -> str:
+    """Keeps Matplotlib from taking a user's text, such as a file's name, for a formula."""
+    return text.replace("$", r"\$")
+
+
 def panels(count: int, x_label: str, y_label: str) -> tuple[Figure, Any]:
     figure = Figure(figsize=(3.9 + 3.6 * (count - 1) + 1.0, 3.9), dpi=200, layout="constrained")
     row = figure.subplots(1, count, sharey=True, squeeze=False)[0]

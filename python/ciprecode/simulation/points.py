@@ -6,11 +6,14 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from .. import checks
-from ..figures import Figures, as_dict
+from ..figures import Figures, as_dict, share
 from ..link.tally import Tally
+from ..precoding.methods import fingerprint
 from ..settings import keywords, store
-from .journal import CLOSED_LOOP, SYMBOL_RATE, Row
-from .loop import ClosedLoop
+from ..traffic.routes import Traffic
+from ..traffic.settings import TrafficSettings
+from .journal import CLOSED_LOOP, PACKET_RESULTS, SYMBOL_RATE, WHOLE_LINK, Columns, Row
+from .loop import ClosedLoop, LoopMetrics
 from .scenario import Scenario, simulate
 from .settings import LoopSettings
 
@@ -50,7 +53,7 @@ class SymbolPoint:
             "users": spec.users,
             "antennas": spec.antennas,
             "modulation": scenario.modulation.name,
-            "method": scenario.method,
+            "method": fingerprint(scenario.method),
             "snr_db": float(scenario.snr_db),
             "csi_error_db": spec.csi_error_db,
             "csi_delay": spec.csi_delay,
@@ -94,7 +97,12 @@ class LoopPoint:
 
     loop: LoopSettings
     rule: StopRule
-    columns = CLOSED_LOOP
+    packet_bytes: int = 1500
+    whole_link: bool = False  # it has settings or results that format version 2 has no columns for
+
+    @property
+    def columns(self) -> Columns:
+        return WHOLE_LINK if self.whole_link else CLOSED_LOOP
 
     @property
     def scenario(self) -> Scenario:
@@ -106,15 +114,51 @@ class LoopPoint:
             "predict": int(loop.transmitter.predict is not False),
             "impaired": int(loop.impaired),
         }
-        known = keywords(loop.waveform.settings, loop.room) | own
-        known |= SymbolPoint(loop.scenario, self.rule).settings()
+        known = keywords(loop.waveform.settings, loop.transmitter, loop.room, loop.disturbances)
+        known |= own | SymbolPoint(loop.scenario, self.rule).settings()
+        known |= {"packet_bytes": self.packet_bytes}
+        if loop.waveform.settings.adapts:
+            known["modulation"] = "auto"
         return {name: known[name] for name in self.columns.settings}
 
     def measure(self, pool: Executor, workers: int) -> Figures:
-        loop = ClosedLoop(self.loop)
+        traffic = Traffic(TrafficSettings(packet_bytes=self.packet_bytes), patient=True)
+        loop = ClosedLoop(self.loop, traffic)
         while not loop.finished:
             loop.step()
-        return as_dict(loop.metrics()) | {"ideal_ber": loop.ideal_ber()}
+        metrics = loop.metrics()
+        if not metrics.transmitter.queues:
+            return (
+                as_dict(metrics) | dict.fromkeys(PACKET_RESULTS) | {"ideal_ber": loop.ideal_ber()}
+            )
+        return as_dict(metrics) | _packet_results(metrics, self.loop.frame_seconds)
+
+
+def _packet_results(metrics: LoopMetrics, frame_seconds: float) -> Figures:
+    """Goodputs are in bits a second. A user who got no packet has no delay."""
+    queues, packets = metrics.transmitter.queues, metrics.receivers.packets
+    assert queues and packets
+    each = [own.packets for own in metrics.receivers.per_user if own.packets]
+    delays = [
+        (frames * frame_seconds, own.packets)
+        for frames, own in zip(queues.delay_frames, each, strict=True)
+        if frames and own.packets
+    ]
+    return {
+        "ideal_ber": None,
+        "goodput": packets.goodput_bits_per_second,
+        "worst_goodput": min(own.goodput_bits_per_second or 0.0 for own in each),
+        "word_loss": share(packets.failed_words, packets.words),
+        "delay": share(sum(delay * count for delay, count in delays), sum(n for _, n in delays)),
+        "worst_delay": max(delays)[0] if len(delays) == len(each) else None,
+    }
+
+
+def results(point: "Point", pool: Executor, workers: int) -> Row:
+    """Measures a point, and returns the results that its kind of file has columns for."""
+    figures = point.measure(pool, workers)
+    figures["ber_low"], figures["ber_high"] = figures["ber_interval"]
+    return {name: figures[name] for name in point.columns.results}
 
 
 Point = SymbolPoint | LoopPoint

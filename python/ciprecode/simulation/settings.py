@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
+from ..channels.air import Air
 from ..channels.disturbances import Disturbances
 from ..channels.room import Room
 from ..channels.spec import MOST_COHERENCE, ChannelSpec
@@ -10,6 +11,7 @@ from ..checks import SettingError
 from ..link.settings import TransmitterSettings
 from ..settings import keywords, pick, store
 from ..waveforms.interface import Waveform
+from .air import simulated_air
 from .scenario import Scenario
 
 # A receiver looks past a frame's end, so a report shapes the next but one.
@@ -32,13 +34,14 @@ class LoopSettings:
     def __post_init__(self) -> None:
         spec, length = self.channel, self.waveform.symbols
         frames = 1 if spec.doppler else self.feedback_frames + self.waveform.served_frames
-        if not (self.symbols or spec.doppler):
+        if not spec.doppler and (not self.symbols or self.transmitter.record_csi):
             frames = MOST_COHERENCE // length
         spec = replace(
             spec, coherence=frames * length if self.coherence is None else self.coherence
         )
         shared = keywords(self.transmitter) | self.waveform.modulation._asdict()
         shared["scheduled"] = self.transmitter.schedule == "fair"
+        shared["method"] = self.transmitter.method.partition(",")[0]
         store(self, scenario=pick(Scenario, shared, channel=spec, snr_db=self.snr_db))
         if not spec.perfect_csi:
             raise SettingError(
@@ -56,7 +59,13 @@ class LoopSettings:
 
     @property
     def moves(self) -> bool:
-        return bool(self.channel.doppler or self.room.doppler_hz)
+        return bool(self.channel.doppler or self.room.doppler_hz or self.replays)
+
+    @property
+    def replays(self) -> bool:
+        """Tells whether the room is a recording, which moves by itself."""
+        file = self.channel.file
+        return bool(file and file.step_seconds and len(self.waveform.carriers) > 1)
 
     @property
     def frame_seconds(self) -> float:
@@ -73,3 +82,8 @@ class LoopSettings:
         """Each draw of the channel is a new placement of the rig, and starts with pilots alone."""
         lasts = self.moves or not self.symbols
         return 2**62 if lasts else self.scenario.channel.coherence // self.waveform.symbols
+
+    def air(self, amplitude: float) -> Air:
+        """Makes the air, whose noise is set against a transmitter with this back-off gain."""
+        own = self.waveform, self.scenario.channel, self.room, self.scenario.noise_power, amplitude
+        return simulated_air(*own, self.impaired, disturbances=self.disturbances)

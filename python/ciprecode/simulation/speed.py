@@ -9,7 +9,12 @@ import numpy as np
 from ..channels.models import Rayleigh
 from ..coding.constellations import Modulation
 from ..coding.payload import Payload
+from ..faults import log
+from ..link.settings import TransmitterSettings
 from ..link.sources import SeededSource
+from ..link.transmitter import Transmitter
+from ..precoding.custom import CustomMethod
+from ..precoding.methods import METHODS
 from ..precoding.precoder import Precoder
 from ..traffic.routes import Traffic
 from ..waveforms.interface import Waveform
@@ -19,6 +24,7 @@ from .settings import LoopSettings
 SAFE_SHARE = 0.5
 """Of the framed rate, on the air: reports, the sink and the scheduler need the rest."""
 _LINK_SHARE = 0.7  # of the rate at which the work on a link would fill a core
+_TRIAL_SECONDS = 0.3
 _BATCH = 8192
 _BATCH_VALUES = 2**22
 
@@ -71,7 +77,33 @@ def precode_rate(
     return done / spent
 
 
-def framed_rate(waveform: Waveform, precoder: Precoder, seconds: float) -> float:
+def served_at_once(waveform: Waveform, settings: TransmitterSettings) -> int:
+    """Returns about how many users a frame serves."""
+    overloads = not waveform.settings.adapts and "zf" not in settings.method.split(",")
+    if settings.schedule == "all" or overloads:
+        return waveform.users
+    return min(waveform.users, waveform.antennas)
+
+
+def warn_if_too_slow(link: Transmitter, sample_rate: float) -> None:
+    """Times each method on a few frames. One that fails does so before any radio opens."""
+    waveform, (unit, scale) = link.waveform, link.waveform.rate_unit
+    for method in link.methods:
+        served = served_at_once(waveform, link.settings)
+        possible = framed_rate(waveform, link.precoder(method), _TRIAL_SECONDS, served)
+        if SAFE_SHARE * possible < sample_rate:
+            own = isinstance(METHODS[method], CustomMethod)
+            log.warning(
+                "this machine precodes about %.0f %s with %s at this size, too few for a steady "
+                "%.0f; lower the rate or %s",
+                *(possible * scale / 1e3, unit, method, sample_rate * scale / 1e3),
+                "speed the method up, as its batched form can" if own else "add threads",
+            )
+
+
+def framed_rate(
+    waveform: Waveform, precoder: Precoder, seconds: float, served: int = 2**31
+) -> float:
     """Samples a second framed, precoded and shaped, with a new Rayleigh channel each frame."""
     modulator, source, points = (
         waveform.modulator(None),
@@ -80,13 +112,13 @@ def framed_rate(waveform: Waveform, precoder: Precoder, seconds: float) -> float
     )
     channels, everyone = (
         Rayleigh(waveform.users, waveform.antennas, 0),
-        np.ones(waveform.users, bool),
+        np.arange(waveform.users) < served,
     )
     carriers = len(waveform.carriers)
     frames, start = 0, time.perf_counter()
     while frames == 0 or time.perf_counter() < start + seconds:
         contents, values, _ = source.fill(frames, everyone)
-        channel = channels.read(frames * carriers, carriers)
+        channel = channels.read(frames * carriers, carriers)[:, :served]
         modulator.modulate(contents, channel, points.take(values), precoder)
         frames += 1
     return frames * waveform.samples / (time.perf_counter() - start)

@@ -1,12 +1,17 @@
-"""The sweep engine: it measures each point that the journal does not hold yet."""
+"""The sweep engine: it has each point measured that the journal does not hold yet."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 from .. import checks
+from . import forks
 from .journal import Journal, Row
-from .points import Point
+from .points import LoopPoint, Point, results
+
+Measured = Generator[tuple[int, Row], None, None]
+"""Each point's place in the list with its results, in the order in which they finish."""
 
 
 def all_cores() -> int:
@@ -18,21 +23,44 @@ def sweep(
     workers: int,
     journal: Journal | None = None,
     on_row: Callable[[Row], None] = lambda row: None,
+    cluster: str = "",
 ) -> list[Row]:
-    """Returns a row of settings and results for each point, and tells `on_row` of each in turn."""
-    rows = []
-    pool = ThreadPoolExecutor(checks.whole("workers", workers, most=1024))  # the work frees the GIL
-    try:
-        for point in points:
-            settings = point.settings()
-            if (row := journal.find(settings) if journal else None) is None:
-                figures = point.measure(pool, workers)
-                figures["ber_low"], figures["ber_high"] = figures["ber_interval"]
-                row = settings | {name: figures[name] for name in point.columns.results}
-                if journal:
-                    journal.add(row)
+    """Returns a row of settings and results for each point, and tells `on_row` of each in order."""
+    workers = checks.whole("workers", workers, most=1024)
+    keys = [(tuple(point.settings().items()), point) for point in points]
+    done = {key: row for key, _ in keys if journal and (row := journal.find(dict(key)))}
+    missing = list({key: point for key, point in keys if key not in done}.items())
+    rows: list[Row] = []
+
+    def pass_on() -> None:
+        while len(rows) < len(keys) and (row := done.get(keys[len(rows)][0])):
             rows.append(row)
             on_row(row)
+
+    pass_on()
+    with closing(_measure([point for _, point in missing], workers, cluster)) as measured:
+        for place, found in measured:
+            key = missing[place][0]
+            done[key] = dict(key) | found
+            if journal:
+                journal.add(done[key])
+            pass_on()
+    return rows
+
+
+def _measure(points: list[Point], workers: int, cluster: str) -> Measured:
+    if cluster and points:
+        from .cluster import measure_on  # Dask is optional
+
+        yield from measure_on(cluster, points)
+        return
+    pool = ThreadPoolExecutor(workers)  # bare symbols free the GIL, and so share out their batches
+    try:
+        if workers > 1 and len(points) > 1 and isinstance(points[0], LoopPoint):
+            yield from forks.run(
+                lambda place: results(points[place], pool, 1), len(points), workers
+            )
+        else:
+            yield from enumerate(results(point, pool, workers) for point in points)
     finally:
         pool.shutdown(cancel_futures=True)
-    return rows

@@ -1,11 +1,14 @@
-"""A figure of any sweep: the BER against the setting that takes the most values."""
+"""A figure of any sweep: one result against the setting that takes the most values."""
 
 import math
+import re
+from dataclasses import fields
 from itertools import cycle
 from pathlib import Path
 
 from matplotlib.ticker import MaxNLocator
 
+from ..channels.disturbances import Disturbances
 from . import plots
 from .journal import Row
 
@@ -21,26 +24,36 @@ _AXES = {
     "feedback_delay": "Feedback delay (s)",
     "carrier_offset": "Carrier offset (Hz)",
     "sample_rate": "Sample rate (Hz)",
+} | {field.name: field.name.replace("_", " ").capitalize() for field in fields(Disturbances)}
+QUANTITIES = {  # each one's label and factor
+    "ber": ("Bit error rate", 1),
+    "goodput": ("Goodput of all users (Mbit/s)", 1e-6),
+    "worst_goodput": ("Goodput of the worst user (Mbit/s)", 1e-6),
+    "packet_loss": ("Packet loss (%)", 100),
+    "word_loss": ("Word loss (%)", 100),
+    "delay": ("Mean delay (ms)", 1e3),
+    "worst_delay": ("Mean delay of the worst user (ms)", 1e3),
 }
 _WIDEST_BAND = 100
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00"
 _DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
 
 
-def draw(rows: list[Row], settings: list[str], path: Path) -> int:
-    """Returns how many points had no errors or no place on the axis, and so were left out."""
+def draw(rows: list[Row], settings: list[str], path: Path, quantity: str = "ber") -> int:
+    """Returns how many points had no place on the axes, and so were left out."""
+    rows = _with_short_methods(rows)
+    (y_label, factor), is_ber = QUANTITIES[quantity], quantity == "ber"
     varied = [name for name in settings if len({row[name] for row in rows}) > 1]
     axes = [name for name in _AXES if name in settings]
     x_name = max(axes, key=lambda name: len({row[name] for row in rows} - {None}))
     others = [name for name in varied if name not in (x_name, "coherence", "frame_symbols")]
-    drawn = [
-        r for r in rows if r["bit_errors"] and r[x_name] is not None and math.isfinite(r[x_name])
-    ]
+    drawn = [r for r in rows if r[x_name] is not None and math.isfinite(r[x_name])]
+    drawn = [r for r in drawn if (r["bit_errors"] if is_ber else r[quantity] is not None)]
     curves: dict[str, list[Row]] = {}
     for row in sorted(drawn, key=lambda row: row[x_name]):
         curves.setdefault(_label(row, others), []).append(row)
 
-    figure, (panel,) = plots.panels(1, _AXES[x_name], "Bit error rate")
+    figure, (panel,) = plots.panels(1, _AXES[x_name], y_label)
     fixed = [
         name
         for name in ("users", "antennas", "modulation", "method", "snr_db")
@@ -49,13 +62,16 @@ def draw(rows: list[Row], settings: list[str], path: Path) -> int:
     panel.set_title(_label(rows[0], fixed), fontsize="medium")
     styles = zip(cycle(_COLOURS), cycle(plots.MARKERS), cycle(_DASHES))
     for (label, curve), (colour, marker, dashes) in zip(curves.items(), styles, strict=False):
-        x, ber, low, high = plots.columns(curve, x_name, "ber", "ber_low", "ber_high")
-        panel.plot(x, ber, color=colour, marker=marker, linestyle=dashes, label=label, ms=4, lw=1.2)
+        x, y, low, high = plots.columns(curve, x_name, quantity, "ber_low", "ber_high")
+        y = [factor * value for value in y]
+        panel.plot(x, y, color=colour, marker=marker, linestyle=dashes, label=label, ms=4, lw=1.2)
         # A run of few channels has an interval of many decades, which would flatten the curves.
         narrow = [top < _WIDEST_BAND * bottom for bottom, top in zip(low, high, strict=True)]
-        if all(narrow):
+        if is_ber and all(narrow):
             panel.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
-    if drawn:
+    if not is_ber:
+        panel.set_ylim(bottom=0)
+    elif drawn:
         panel.set_yscale("log")
     if x_name in ("users", "antennas"):
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -64,6 +80,15 @@ def draw(rows: list[Row], settings: list[str], path: Path) -> int:
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path)
     return len(rows) - len(drawn)
+
+
+def _with_short_methods(rows: list[Row]) -> list[Row]:
+    """Leaves the checksum off a user's own method, unless there are versions to tell apart."""
+    names = {row["method"] for row in rows}
+    short = {name: re.sub(r"@[0-9a-f]{8}$", "", name) for name in names}
+    if len(set(short.values())) < len(names):
+        return rows
+    return [row | {"method": short[row["method"]]} for row in rows]
 
 
 def _label(row: Row, names: list[str]) -> str:
@@ -79,4 +104,4 @@ def _label(row: Row, names: list[str]) -> str:
         }
         return special.get(name, f"{name.replace('_', ' ')} {value}")
 
-    return ", ".join(map(text, names)).replace("$", r"\$")  # a file's name is no formula
+    return plots.plain(", ".join(map(text, names)))

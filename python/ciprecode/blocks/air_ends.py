@@ -1,0 +1,45 @@
+"""A sink and a source that exchange samples with `ciprecode air`, in the place of radios."""
+
+import numpy as np
+
+from ..radio.air_link import MOST_MESSAGE_BYTES, AirEnd, Link
+from .base import WAIT_SECONDS, Block, Ports, Spool, stack
+
+
+class air_sink_c(Block):
+    def __init__(self, address: str, link: Link, step_samples: int) -> None:
+        super().__init__([np.complex64] * link.antennas, [])
+        self._end, self._is_asked = AirEnd(address, link), False
+        self._most = min(step_samples, MOST_MESSAGE_BYTES // (16 * link.antennas))
+
+    def general_work(self, inputs: Ports, outputs: Ports) -> int:
+        while message := self._end.poll(0 if self._is_asked else WAIT_SECONDS):
+            self._is_asked |= message[0] == "more"
+        count = min(self._most, *map(len, inputs))
+        if self._is_asked and self._end.send("samples", stack(inputs, count).T):
+            self.consume_each(count)
+        self._is_asked = False
+        return 0
+
+    def on_stop(self) -> None:
+        self._end.close()
+
+
+class air_source_c(Block):
+    def __init__(self, address: str, link: Link, step_samples: int, user: int) -> None:
+        super().__init__([], [np.complex64])
+        self._end, self._spool = AirEnd(address, link, user), Spool()
+        self.reserve(2 * step_samples)
+
+    def general_work(self, inputs: Ports, outputs: Ports) -> int:
+        if not len(self._spool):
+            if not (message := self._end.poll(WAIT_SECONDS)) or message[0] != "samples":
+                return self.come_back()
+            self._spool.put(message[1])
+            self._end.send("taken")
+        samples = self._spool.take(len(outputs[0]))
+        outputs[0][: len(samples)] = samples
+        return len(samples) or self.come_back()
+
+    def on_stop(self) -> None:
+        self._end.close()

@@ -1,0 +1,69 @@
+from importlib import import_module
+from pathlib import Path
+
+from ..radio import rehearsal
+from . import air, build, options, output, packets, transmit, watch
+from .options import Arguments, Parser
+from .parser import Parser as OwnParser
+
+_ONLY_FOR_AIR = {"snr_db", "channel", "coherence", "doppler", *build.READING}
+_ONLY_FOR_TRANSMIT = {"seconds", "log"}
+
+
+def configure(parser: Parser) -> None:
+    air.configure(parser, packets=False)
+    watch.add_option(parser)
+    options.add_precoder(parser, in_turn=True)
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="where several methods' comparison is drawn"
+    )
+    options.add_transmission(group := parser.add_argument_group("the transmitter"))
+    options.add_recording(group)
+    packets.add_options(parser, sends=True, receives=True)
+
+
+def run(arguments: Arguments) -> int:
+    packets.settle(arguments)
+    file = build.channel_file(arguments, arguments.users, arguments.antennas)
+    users, antennas = build.size(arguments.users, arguments.antennas, file)
+    air_address, csi_address = rehearsal.free_addresses(2)
+    if "air_address" in arguments.given:
+        air_address = arguments.air_address
+    rate, waveform = arguments.rate or build.AIR_RATE, arguments.waveform or "ofdm"
+    shared = f"--users={users} --antennas={antennas} --rate={rate} --waveform={waveform}".split()
+    shared.append(f"--air-address={air_address}")
+    ends = [*shared, f"--csi-address={csi_address}", *["--packets"] * arguments.packets]
+    everyone = ",".join(map(str, range(users)))
+    words = {
+        "air": [*_typed_for("air", arguments), *shared, "--together"],
+        "receive": [*_typed_for("receive", arguments), *ends, "--source=air", f"--user={everyone}"],
+        "transmit": [*_typed_for("transmit", arguments), *ends, "--sink=air"],
+    }
+    figures, status = rehearsal.rehearse(words, bool(arguments.save_file))
+    if arguments.json:
+        output.print_json(figures)
+    else:
+        if figures["transmit"]:
+            transmit.print_summary(figures["transmit"], rate)
+        if figures["receive"]:
+            output.print_users(figures["receive"])
+        if figures["air"]:
+            print(output.describe_air(figures["air"]))
+    return status or int(
+        not (figures["receive"] or {}).get("files_complete", bool(figures["receive"]))
+    )
+
+
+def _typed_for(command: str, arguments: Arguments) -> list[str]:
+    """Returns those of the typed options that this command is to get, with their values."""
+    import_module(f".{command}", __package__).configure(parser := OwnParser())
+    others = {"air": _ONLY_FOR_TRANSMIT, "transmit": _ONLY_FOR_AIR}.get(
+        command, _ONLY_FOR_AIR | _ONLY_FOR_TRANSMIT
+    )
+    words, takes = [], False
+    for word in arguments.typed:
+        if word.startswith("--"):
+            action = parser.options.get(word.partition("=")[0])
+            takes = action is not None and action.dest not in others
+        words += [word] * takes
+    return words

@@ -1,0 +1,71 @@
+"""Turning receivers' reports into a room that moves as theirs did."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import convolve1d, uniform_filter1d
+
+from .. import _kernel
+from ..faults import log
+from .history import CsiHistory
+
+USUAL_SNR_DB = 30.0  # at which each user of the room has the SNR that it reported
+_SMOOTHING = 9  # reports, over which a user's SNR is averaged
+_PARABOLA = np.array([-3, 12, 17, 12, -3]) / 35  # Savitzky and Golay's, through five reports
+_LONGEST_HOLE = 64  # frames; a longer pause is shortened to this
+
+
+class Replay(NamedTuple):
+    channel: np.ndarray  # (steps, subcarrier, user, antenna)
+    step_seconds: float  # 0 if the times do not tell
+
+
+def aligned(history: CsiHistory) -> np.ndarray:
+    """Returns the channel without each report's own gain, phase and delay.
+
+    A receiver's gain scales its noise too, so each user's level is taken from its SNR.
+    """
+    channel, centred = history.channel.copy(), history.subcarriers - history.subcarriers.mean()
+    for user in range(channel.shape[2]):
+        times = np.flatnonzero(np.isfinite(channel[:, 0, user, 0]))
+        if not len(times):
+            continue
+        rows = channel[times, :, user].astype(complex)
+        powers, noise = np.mean(np.abs(rows) ** 2, axis=(1, 2)), history.noise_power[times, user]
+        wanted = np.full(len(times), powers.mean())
+        if (noise > 0).all():
+            levels = uniform_filter1d(np.log(powers / noise), _SMOOTHING, mode="nearest")
+            wanted = np.exp(levels) * 10 ** (-USUAL_SNR_DB / 10)
+        rows *= np.sqrt(wanted / powers)[:, None, None]
+        for step in range(1, len(rows)):
+            rows[step] *= _kernel.align(rows[step - 1].astype(np.complex64), rows[step], centred)[0]
+        channel[times, :, user] = rows
+    return channel
+
+
+def as_room(history: CsiHistory) -> Replay:
+    """Aligns and smooths the reports, and fills the frames without one in a straight line."""
+    gaps = np.diff(history.symbols.astype(float))
+    frame = gaps[gaps > 0].min(initial=np.inf)
+    frames = np.append(0, np.cumsum(np.clip(np.rint(gaps / frame), 1, _LONGEST_HOLE)))
+    known, steps = aligned(history), np.arange(frames[-1] + 1)
+    channel = np.empty((len(steps), *known.shape[1:]), np.complex64)
+    for user in range(known.shape[2]):
+        if not len(times := np.flatnonzero(np.isfinite(known[:, 0, user, 0]))):
+            log.warning("user %d never reported, so its channel is zero; see --pick-users", user)
+            channel[:, :, user] = 0
+            continue
+        places = np.interp(steps, frames[times], np.arange(len(times)))
+        below, share = places.astype(int), (places % 1)[:, None, None]
+        above = times[np.minimum(below + 1, len(times) - 1)]
+        channel[:, :, user] = (
+            known[times[below], :, user] * (1 - share) + known[above, :, user] * share
+        )
+    # A report's noise would replay as a motion that nothing can predict.
+    channel = convolve1d(channel.view(np.float32), _PARABOLA, axis=0, mode="nearest").view(
+        np.complex64
+    )
+    # Reports come in bunches, so only the sum over many frames tells a frame's length.
+    whole = (gaps > 0) & (gaps <= _LONGEST_HOLE * frame)
+    step = np.diff(history.seconds)[whole].sum() / max(np.diff(frames)[whole].sum(), 1)
+    return Replay(channel, max(float(step), 0.0))

@@ -1,0 +1,105 @@
+"""A user's own function as a method. See docs/own-precoder.md."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import geometry, qam
+from .problem import Problem, Solution, Solver
+
+
+class MethodError(ValueError):
+    """A user's own method has failed."""
+
+
+def describe_failure(error: BaseException, path: str) -> str:
+    """Says what was raised, and at which line of the user's file."""
+    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
+    if isinstance(error, SyntaxError) and error.filename == path:
+        return f"{path}, line {error.lineno}: {type(error).__name__}: {error.msg}"
+    place = f"{path}, line {lines[-1]}" if lines else path
+    return f"{place}: {type(error).__name__}: {error}"
+
+
+class CustomMethod:
+    """Calls the function, checks what it returns, and scales that to the transmit power."""
+
+    def __init__(self, function: Callable[..., Any], batched: bool | None = None) -> None:
+        self._function = function
+        self._batched = bool(getattr(function, "batched", False)) if batched is None else batched
+        inner = getattr(function, "func", function)  # through a partial
+        code = getattr(inner, "__code__", None) or getattr(type(inner).__call__, "__code__", None)
+        self._path = code.co_filename if code else repr(function)
+        self._place = f"{self._path}, line {code.co_firstlineno}" if code else self._path
+
+    def __call__(self, problem: Problem, solver: Solver) -> Solution:
+        problem.require_finite()
+        (matrices, lengths), solution = problem.channel, Solution.silent(problem)
+        noise_powers = problem.loading**2 / matrices.shape[1]
+        starts = np.cumsum(lengths) - lengths
+        for length, noise_power in sorted(
+            set(zip(lengths.tolist(), noise_powers.tolist(), strict=True))
+        ):
+            if length:
+                alike = np.flatnonzero((lengths == length) & (noise_powers == noise_power))
+                vectors = starts[alike, None] + np.arange(length)
+                own = matrices[alike].astype(complex), problem.symbols[vectors].astype(complex)
+                x = _at_power(self._precode(*own, noise_power), problem.power)
+                solution.x[vectors] = x
+                solution.margin[vectors], gain = _margins(problem, *own, x)
+                if solution.gain is not None:
+                    solution.gain[vectors] = gain
+        return solution._replace(given_up=None)
+
+    def _precode(self, channels: np.ndarray, symbols: np.ndarray, noise_power: float) -> np.ndarray:
+        if self._batched:
+            return self._checked(channels, symbols, noise_power)
+        return np.array(
+            [self._checked(*own, noise_power) for own in zip(channels, symbols, strict=True)]
+        )
+
+    def _checked(self, channel: np.ndarray, symbols: np.ndarray, noise_power: float) -> np.ndarray:
+        try:
+            x = np.asarray(self._function(channel.copy(), symbols.copy(), noise_power))
+        except (Exception, SystemExit) as error:
+            raise MethodError(describe_failure(error, self._path)) from error
+        wanted, axes = (*symbols.shape[:-1], channel.shape[-1]), "matrices, " * self._batched
+        if x.dtype.kind not in "iufc" or x.shape != wanted:
+            got = f"shape {x.shape}" if x.dtype.kind in "iufc" else "no array of numbers"
+            raise MethodError(
+                f"{self._place}: the method returned {got}; it must return ({axes}vectors, "
+                f"antennas), which is {wanted} here"
+            )
+        if not np.isfinite(x).all():
+            raise MethodError(f"{self._place}: the method returned NaN or infinity")
+        return x.astype(complex)
+
+
+def _at_power(x: np.ndarray, power: float) -> np.ndarray:
+    """Gives each matrix's (vectors, antennas) one gain, for this mean power. Zeros stay zeros."""
+    parts = np.ascontiguousarray(x).view(float)
+    peaks = np.abs(parts).max(axis=(1, 2), keepdims=True)
+    parts = parts / np.where(peaks > 0, peaks, 1)
+    energies = np.einsum("ntm,ntm->n", parts, parts)[:, None, None]
+    return (parts * np.sqrt(power * x.shape[1] / np.maximum(energies, 1))).view(complex)
+
+
+def _margins(
+    problem: Problem, channels: np.ndarray, symbols: np.ndarray, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Returns the (matrices, vectors) margins, and for QAM each matrix's gain."""
+    received = x @ channels.transpose(0, 2, 1)
+    if not problem.qam:
+        return geometry.margins(received, geometry.unit(symbols), problem.order), None
+    # A method may push outer coordinates outwards, so they count only where there are no others.
+    wanted = np.ascontiguousarray(symbols).view(float)
+    weights = np.where(qam.is_outer(wanted, problem.order), 1e-9, 1) * wanted
+    fit = (weights * received.view(float)).sum(axis=(1, 2)) / (weights * wanted).sum(axis=(1, 2))
+    gains, users = np.maximum(fit, 1e-30)[:, None], symbols.shape[2]
+    each = np.repeat(gains, symbols.shape[1])
+    margins = qam.margins(
+        received.reshape(-1, users), symbols.reshape(-1, users), each, problem.order
+    )
+    return margins.reshape(len(x), -1), gains

@@ -1,0 +1,77 @@
+"""A cheap receiver through the stock SoapySDR source. See docs/cheap-receivers.md."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, filter, soapy
+from scipy import signal
+
+from .. import checks
+from ..checks import SettingError
+from .errors import explained
+from .settings import SOURCE_BUFFER_SAMPLES, RadioSettings
+from .soapy_devices import DRIVERS, choose_rate, stream_arguments
+
+_PASS_TO, _STOP_FROM, _STOP_DB = 0.44, 0.56, 60  # the edges are shares of the link's rate
+
+
+class SoapyReceiver:
+    """One device, whose `blocks` give the link's sample rate when they are joined in a row."""
+
+    def __init__(self, radio: RadioSettings) -> None:
+        if not (driver := radio.argument("driver")):
+            raise SettingError(
+                f"name the kind of radio, as in --device-args driver={'|'.join(DRIVERS)}"
+            )
+        problem = (
+            f"no radio opens with {radio.device_args!r}; check the cable, and that its module is "
+            "installed, such as soapysdr-module-rtlsdr. `SoapySDRUtil --find` lists the radios"
+        )
+        streaming = stream_arguments(driver, radio.sample_rate)
+        with explained(problem, "SoapySDR"):
+            self._source = soapy.source(
+                f"driver={driver}", "fc32", 1, radio.device_args, streaming, [""], [""]
+            )
+        ranges = _ranges(self._source.get_sample_rate_range(0))
+        up, down = choose_rate(driver, ranges, radio.sample_rate)
+        with explained(f"the {driver} cannot be set up", "SoapySDR"):
+            self._source.set_sample_rate(0, radio.sample_rate * down / up)
+            self._set_up(radio, driver)
+        self._source.set_min_output_buffer(SOURCE_BUFFER_SAMPLES)
+        # Its time stamps count its own samples, if it has any. The receiver goes by the other tags.
+        gate = blocks.tag_gate(np.dtype(np.complex64).itemsize)
+        gate.set_single_key("rx_time")
+        self.blocks = [self._source, *([_resampler(up, down)] if up != down else []), gate]
+        gate.set_min_output_buffer(SOURCE_BUFFER_SAMPLES)
+
+    def retune(self, frequency: float) -> None:
+        """Retunes by a message, since a call would wait for the source with the GIL held."""
+        command = pmt.dict_add(pmt.make_dict(), pmt.intern("freq"), pmt.from_double(frequency))
+        self._source.to_basic_block()._post(pmt.intern("cmd"), command)
+
+    def _set_up(self, radio: RadioSettings, driver: str) -> None:
+        source, bands = self._source, _ranges(self._source.get_frequency_range(0))
+        if not any(low <= radio.frequency <= high for low, high in bands):
+            reach = " or ".join(f"{low / 1e6:g} to {high / 1e6:g} MHz" for low, high in bands)
+            raise SettingError(f"the {driver} tunes from {reach}; choose another --frequency")
+        source.set_frequency(0, radio.frequency)
+        if source.has_gain_mode(0):
+            source.set_gain_mode(0, False)
+        ((least, most),) = _ranges([source.get_gain_range(0)])  # a wrong gain would only be logged
+        source.set_gain(
+            0,
+            checks.number(f"the gain of the {driver}", np.ravel(radio.gain)[0].item(), least, most),
+        )
+        if radio.antenna:
+            source.set_antenna(0, checks.one_of("antenna", radio.antenna, source.list_antennas(0)))
+
+
+def _ranges(ranges: Any) -> list[tuple[float, float]]:
+    return [(each.minimum(), each.maximum()) for each in ranges]
+
+
+def _resampler(up: int, down: int) -> Any:
+    count, beta = signal.kaiserord(_STOP_DB, 2 * (_STOP_FROM - _PASS_TO) / down)
+    taps = up * signal.firwin(count | 1, 1 / down, window=("kaiser", beta))
+    return filter.rational_resampler_ccf(up, down, taps.tolist())

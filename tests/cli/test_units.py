@@ -1,0 +1,81 @@
+"""Numbers with units, and spellings, on the command line and in a rig file."""
+
+import pytest
+from gnuradio.ciprecode.cli import sweep, transmit
+from gnuradio.ciprecode.cli.parser import Parser
+
+from support.commands import cli, cli_json
+
+
+def parsed(command, option, text):
+    command.configure(parser := Parser())
+    return getattr(parser.parse_args([option, text]), option[2:].replace("-", "_"))
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "value"),
+    [
+        ("--frequency", "2.45GHz", 2.45e9),
+        ("--frequency", "2.45 GHz", 2.45e9),
+        ("--frequency", "915mhz", 915e6),
+        ("--frequency", "2.45e9Hz", 2.45e9),
+        ("--rate", "1MHz", 1e6),
+        ("--rate", "625 kS/s", 625e3),
+        ("--rate", "2Msps", 2e6),
+        ("--lo-offset", "-1.5MHz", -1.5e6),
+        ("--max-delay", "40ms", 0.04),
+        ("--max-delay", "0.2us", 2e-7),
+        ("--max-delay", "auto", "auto"),
+        ("--seconds", "3 s", 3),
+        ("--snr-db", "30 dB", 30),
+        ("--snr-db", "inf", float("inf")),
+        ("--gain", "10dB,12 dB", [10, 12]),
+        ("--modulation", "QAM16", "16qam"),
+        ("--modulation", "16-QAM", "16qam"),
+        ("--modulation", "PSK 8", "8psk"),
+        ("--modulation", "4-QAM", "qpsk"),
+    ],
+)
+def test_it_reads(option, text, value):
+    assert parsed(transmit, option, text) == value
+
+
+def test_lists_and_ranges_take_units():
+    assert parsed(sweep, "--snr-db", "0dB:20dB:10dB") == [[0, 10, 20]]
+    assert parsed(sweep, "--delay-spread", "50ns,0.2us") == [[5e-8, 2e-7]]
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "message"),
+    [
+        ("--frequency", "40ms", "wrong unit; give a frequency"),
+        ("--max-delay", "1MHz", "wrong unit; give a time"),
+        ("--snr-db", "30dBm", "wrong unit; give a level"),
+        ("--snr-db", "3kdB", "wrong unit"),
+        ("--users", "4Hz", "invalid"),
+        ("--frequency", "915", "did you mean 915 MHz?"),
+    ],
+)
+def test_it_refuses(capsys, option, text, message):
+    with pytest.raises(SystemExit):
+        parsed(transmit, option, text)
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("frequency = 2.45", "did you mean 2.45 GHz?"),
+        ("packets = True", "packets = true"),
+        ('rate = "40 ms"', "rate in [link]: 40 ms has the wrong unit"),
+    ],
+)
+def test_a_rig_file_gets_the_right_spelling(tmp_path, line, message):
+    (rig := tmp_path / "rig.toml").write_text(f"[link]\n{line}")
+    assert message in cli("loopback --rig", rig, status=2).stderr
+
+
+def test_a_rig_file_takes_units(tmp_path):
+    (rig := tmp_path / "rig.toml").write_text('[link]\nsnr_db = "25 dB"\nmodulation = "16-QAM"')
+    result = cli_json("loopback --users 2 --symbols 10 --rig", rig)
+    assert (result["snr_db"], result["modulation"]) == (25, "16qam")
