@@ -41,8 +41,8 @@ py::tuple moments(const Array<std::complex<float>>& samples, const std::string& 
 
 constexpr int padded_symbols(int count) { return (count + 15) / 16 * 16; }
 
-Array<std::complex<float>> transform(const Array<std::complex<float>>& samples, int size, int prefix,
-                                     std::complex<float> dc, std::complex<float> image,
+Array<std::complex<float>> transform(const Array<std::complex<float>>& samples, int size,
+                                     int prefix, std::complex<float> dc, std::complex<float> image,
                                      double carrier, double late,
                                      const std::string& instruction_set)
 {
@@ -88,7 +88,8 @@ py::tuple track_pilots(Array<std::complex<float>>& cells, const Array<std::compl
         // The first symbol leaves every second subcarrier empty, even of distortion.
         for (std::int64_t s = 1; s <= edge; s += 2)
             quiet += (std::norm(Value(values[s * stride])) +
-                      std::norm(Value(values[(size - s) * stride]))) / (edge + edge % 2);
+                      std::norm(Value(values[(size - s) * stride]))) /
+                     (edge + edge % 2);
         const Pilots in{heard.data(), subcarriers.data(), count - 1, pilots, turn, guard, quiet};
         track = PilotFit(in).run(drift, doubt, most_drift);
         std::vector<std::complex<double>> centre(count);
@@ -116,8 +117,9 @@ double impair(Array<std::complex<float>>& samples, double phase, double carrier,
     require((!walk_step || walk.size() == count) && (!noise_level || noise.size() == count),
             "the arrays do not fit each other");
     const auto draws = reinterpret_cast<const std::uint32_t*>(noise_level ? noise.data() : nullptr);
-    const Flaws flaws{phase,       carrier, walk_step, walk_step ? walk.data() : nullptr, draws,
-                      noise_level, image,   dc,        gain};
+    const Flaws flaws{phase, carrier,     walk_step, walk_step ? walk.data() : nullptr,
+                      draws, noise_level, image,     dc,
+                      gain};
     const Kernel& kernel = kernel_named(instruction_set);
     std::complex<float>* values = samples.mutable_data();
     py::gil_scoped_release released;
@@ -135,8 +137,16 @@ Array<std::complex<float>> filter_segments(const Array<std::complex<float>>& sam
     require(length >= 16 && !(length & (length - 1)) && margin >= 0 && step > 0 && count >= 0 &&
                 length - 2 * margin >= step && std::isfinite(first + drift),
             "malformed segments");
-    const Segments in{samples.data(), samples.shape(1), responses.data(), outputs,
-                      int(samples.shape(0)), length, margin, step, first, drift};
+    const Segments in{samples.data(),
+                      samples.shape(1),
+                      responses.data(),
+                      outputs,
+                      int(samples.shape(0)),
+                      length,
+                      margin,
+                      step,
+                      first,
+                      drift};
     Array<std::complex<float>> filtered({py::ssize_t(outputs), py::ssize_t(count)});
     const Kernel& kernel = kernel_named(instruction_set);
     std::complex<float>* out = filtered.mutable_data();
@@ -271,7 +281,8 @@ py::tuple decode_words(const Array<std::int8_t>& shifts, const Array<std::uint8_
     require(distances.size() == grid[0] * grid[1] * grid[2] && trust.size() == grid[1] &&
                 soft.size() == 2 * soft_levels && (!lowest_bit_first || grid[2] == 2),
             "the arrays do not fit each other");
-    const Distances heard{distances.data(), lowest_bit_first, own_scales, trust.data(), soft.data()};
+    const Distances heard{distances.data(), lowest_bit_first, own_scales, trust.data(),
+                          soft.data()};
     std::vector<std::uint8_t> octets(words.count * words.bytes);
     std::vector<std::int32_t> iterations(words.count);
     Array<std::int64_t> counts({soft_levels, 2});
@@ -284,7 +295,8 @@ py::tuple decode_words(const Array<std::int8_t>& shifts, const Array<std::uint8_
     py::list found;
     for (int w = 0; w < words.count; ++w) {
         const char* own = reinterpret_cast<const char*>(&octets[w * words.bytes]);
-        found.append(iterations[w] < 0 ? py::object(py::none()) : py::bytes(own, words.bytes - crc_bytes));
+        found.append(iterations[w] < 0 ? py::object(py::none())
+                                       : py::bytes(own, words.bytes - crc_bytes));
     }
     return py::make_tuple(found, counts);
 }

@@ -85,18 +85,20 @@ void turn_cells(Sample* cells, int size, int stride, int count, int edge, const 
         const Complex step = load(&steps[first]);
         Complex above = load(&centres[first]), below = above;
         for (std::int64_t s = 1; s <= edge; ++s) {
-            Sample *upper = cells + s * stride + first, *lower = cells + (size - s) * stride + first;
+            Sample *upper = cells + s * stride + first,
+                   *lower = cells + (size - s) * stride + first;
             store(upper, load(upper) * (above = above * step));
             store(lower, load(lower) * (below = below * conj(step)));
         }
     }
 }
 
-void combine_rows(const Sample* const* rows, const Sample* weights, int count, int size, Sample* out)
+void combine_rows(const Sample* const* rows, const Sample* weights, int count, int size,
+                  Sample* out)
 {
     std::fill_n(out, size, Sample());
     for (int row = 0; row < count; ++row) {
-        const Sample *__restrict values = rows[row], weight = weights[row];
+        const Sample* __restrict values = rows[row], weight = weights[row];
         for (int i = 0; i < size; ++i)
             out[i] += weight * values[i];
     }

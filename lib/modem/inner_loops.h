@@ -41,7 +41,7 @@ using LdpcDecode = void(const Code& code, const std::int16_t* soft, std::int64_t
 // One user's words in a frame. Bit i of the words goes to subcarrier i, round and round.
 struct Words {
     Code code;
-    int count, bytes; // of a word, with its CRC
+    int count, bytes;              // of a word, with its CRC
     const std::uint8_t* scrambler; // (count, bytes)
     std::uint16_t crc_start;
     int carriers, symbols, symbol_bits;
@@ -59,9 +59,9 @@ struct Distances {
 };
 
 struct DecodedWords {
-    std::uint8_t* octets; // (count, bytes)
+    std::uint8_t* octets;     // (count, bytes)
     std::int32_t* iterations; // of each word; -1 if it failed
-    std::int64_t* counts; // (soft_levels, 2): the right and the wrong bits of the good words
+    std::int64_t* counts;     // (soft_levels, 2): the right and the wrong bits of the good words
 };
 
 // From (count, bytes - crc_bytes) octets to (carriers, symbols) symbol values.
@@ -113,9 +113,9 @@ using CombineRows = void(const std::complex<float>* const* rows, const std::comp
 struct Segments {
     const std::complex<float>* samples; // (inputs, sample_count); those outside are zero
     std::int64_t sample_count;
-    const std::complex<float>* responses; // (outputs, inputs, length), in the order of an FFT
+    const std::complex<float>* responses;      // (outputs, inputs, length), in the order of an FFT
     int outputs, inputs, length, margin, step; // the length is a power of two
-    double first, drift; // output i is at position first + i step (1 + drift)
+    double first, drift;                       // output i is at position first + i step (1 + drift)
 };
 
 // Writes (outputs, count) samples.

@@ -13,8 +13,7 @@ public:
     explicit SegmentFilter(const Segments& in)
         : each((in.length - 2 * in.margin) / in.step), in_(in), length_(in.length),
           turns_(powers(-2 * M_PI / length_, length_ / 2)), reversed_(bit_reversal(length_)),
-          spectra_(in.inputs * length_), values_(length_),
-          rows_(lane_count * (length_ + tile))
+          spectra_(in.inputs * length_), values_(length_), rows_(lane_count * (length_ + tile))
     {
     }
 
@@ -63,7 +62,8 @@ public:
             }
             transpose(square);
             for (int lane = 0; lane < lane_count; ++lane)
-                __builtin_memcpy(static_cast<void*>(row(lane) + start), &square[lane], sizeof(Real));
+                __builtin_memcpy(static_cast<void*>(row(lane) + start), &square[lane],
+                                 sizeof(Real));
         }
         for (std::int64_t lane = 0, at = 0; lane < lane_count && at < count; ++lane, at += each)
             std::copy_n(row(int(lane)), std::min<std::int64_t>(each, count - at), out + at);

@@ -5,8 +5,8 @@
 #include <cstring>
 #include <vector>
 
-#include "inner_loops.h"
 #include "../simd.h"
+#include "inner_loops.h"
 
 namespace ciprecode::ISA {
 namespace {

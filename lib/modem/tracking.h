@@ -71,7 +71,8 @@ public:
             guard_.push_back(in_.guard[t] * std::norm(back));
         }
         find_noises(track);
-        track.intact = !faded && !ends_in_junk() && !has_lasting_jump(track.noises) && !has_phase_jump(track);
+        track.intact =
+            !faded && !ends_in_junk() && !has_lasting_jump(track.noises) && !has_phase_jump(track);
         return track;
     }
 
@@ -200,7 +201,8 @@ private:
         std::vector<Value> turns(symbols_);
         Value past = 0, future = 0;
         for (int t = 0; t < symbols_; ++t)
-            turns[t] = past = memory * (t && gains[t] == gains[t - 1]) * past + weights_[t] * common_[t];
+            turns[t] = past =
+                memory * (t && gains[t] == gains[t - 1]) * past + weights_[t] * common_[t];
         for (int t = symbols_; t--;) {
             turns[t] += future;
             turns[t] /= std::sqrt(std::norm(turns[t])) + tiny;
@@ -240,7 +242,8 @@ private:
             const int from = std::max(t - 2 * side, begin), to = std::min(t + 2 * side, end);
             const double before = level(from, t), after = level(t, to);
             const double left = counts_[t] - counts_[from], right = counts_[to] - counts_[t];
-            const double evidence = (after - before) * (after - before) * left * right / (left + right);
+            const double evidence =
+                (after - before) * (after - before) * left * right / (left + right);
             if (evidence > most && std::max(before, after) > least_step * std::min(before, after))
                 best = t, most = evidence;
         }
@@ -282,7 +285,8 @@ private:
         double excess = 0, loudest = 0;
         for (int t = symbols_; --t;) {
             const double noise = filtered * (guard_[t] + guard_[t - 1]) / 2;
-            excess += changes_[t] - junk_share * (powers_[t] + power_of(row(t))) / pilots_ - 1.3 * noise;
+            excess +=
+                changes_[t] - junk_share * (powers_[t] + power_of(row(t))) / pilots_ - 1.3 * noise;
             loudest = std::max(loudest, noise);
             if (excess > 4 * loudest)
                 return true;

@@ -77,10 +77,12 @@ void transpose(const Byte* from, int rows, int columns, Byte* to)
                 tile[i] = low(line[i], line[i + 4]);
             for (int round = 0; round < 2; ++round) {
                 const Pair a = tile[0], b = tile[1], e = tile[2], f = tile[3];
-                tile[0] = low(a, e), tile[1] = high(a, e), tile[2] = low(b, f), tile[3] = high(b, f);
+                tile[0] = low(a, e), tile[1] = high(a, e), tile[2] = low(b, f),
+                tile[3] = high(b, f);
             }
             for (int i = 0; i < 8; ++i)
-                std::memcpy(to + (column + i) * rows + row, reinterpret_cast<Byte*>(tile) + 8 * i, 8);
+                std::memcpy(to + (column + i) * rows + row, reinterpret_cast<Byte*>(tile) + 8 * i,
+                            8);
         }
 }
 

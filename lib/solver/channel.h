@@ -5,8 +5,8 @@
 
 #include <vector>
 
-#include "job.h"
 #include "../simd.h"
+#include "job.h"
 
 namespace ciprecode::ISA {
 

@@ -122,7 +122,8 @@ private:
             row(i)[k] *= inverse;
     }
 
-    static void add_multiple(Value* __restrict to, const Value* __restrict from, Value by, int count)
+    static void add_multiple(Value* __restrict to, const Value* __restrict from, Value by,
+                             int count)
     {
         for (int i = 0; i < count; ++i)
             to[i] += by * from[i];

@@ -7,7 +7,6 @@
 #include <complex>
 #include <cstdint>
 
-
 namespace ciprecode {
 
 constexpr int max_size = 128; // users, and antennas

@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "sector.h"
 #include "../simd.h"
+#include "sector.h"
 
 namespace ciprecode::ISA {
 

@@ -4,8 +4,8 @@
 
 #include <type_traits>
 
-#include "job.h"
 #include "../simd.h"
+#include "job.h"
 
 namespace ciprecode::ISA {
 

@@ -1,8 +1,13 @@
 """The signals that ask a command to finish and give its result."""
 
 import signal
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
+
+_AGAIN_SECONDS = 0.01
 
 
 def stopping() -> set[signal.Signals]:
@@ -15,6 +20,16 @@ def interrupt_on_all() -> None:
     """Makes each raise KeyboardInterrupt, as Ctrl-C does."""
     for number in stopping() - {signal.SIGINT}:
         signal.signal(number, signal.default_int_handler)
+    sys.unraisablehook = _interrupt_again
+
+
+def _interrupt_again(lost: Any) -> None:
+    """Python drops an interrupt that lands in a finaliser or in the collector's callback."""
+    if lost.exc_type is KeyboardInterrupt:
+        main = threading.main_thread().ident or 0
+        threading.Timer(_AGAIN_SECONDS, signal.pthread_kill, (main, signal.SIGTERM)).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 class Request:

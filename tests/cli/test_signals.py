@@ -94,3 +94,21 @@ print(heard)
 
 def test_osqp_swallows_no_ctrl_c():
     assert run([sys.executable, "-c", INTERRUPTED_SCRIPT]).stdout.split()[-1] == "40"
+
+
+def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost():
+    code = """
+import os, signal, time
+from gnuradio.ciprecode import signals
+signals.interrupt_on_all()
+class Unlucky:
+    def __del__(self):
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(1)
+try:
+    Unlucky()
+    time.sleep(20)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "stopped\n"

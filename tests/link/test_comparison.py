@@ -13,8 +13,13 @@ def test_each_method_keeps_its_own_code_rates_and_goodput():
     loop = packet_loop(method="ci-fast,rzf", **LINK)
     goodputs(loop, 240)
     for own in loop.transmitter.metrics().comparison:
-        alone = goodputs(packet_loop(method=own.method, **LINK), 120).sum()
-        assert 2 * own.goodput_bits_per_sample == pytest.approx(alone, rel=0.06)
+        alone = packet_loop(method=own.method, **LINK)
+        goodputs(alone, 120)
+        counts = alone.metrics().receivers.packets
+        assert own.word_loss == pytest.approx(counts.failed_words / counts.words, abs=0.03)
+        # Words count here even if their packet is given up later, as many of RZF's are.
+        ratio = own.goodput_bits_per_sample / counts.goodput_bits_per_sample
+        assert 0.95 < ratio < 1.05 + 2 * counts.packet_loss
         assert own.goodput_interval[0] < own.goodput_bits_per_sample < own.goodput_interval[1]
 
 

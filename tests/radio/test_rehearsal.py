@@ -1,6 +1,7 @@
 """The real commands on the simulated air, each in a process of its own."""
 
 import json
+import re
 import signal
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,7 +23,7 @@ def rig(tmp_path):
 
 
 def test_one_command_carries_files(rig, rng, tmp_path):
-    (tmp_path / "in").write_bytes(data := rng.bytes(50_000))
+    (tmp_path / "in").write_bytes(data := rng.bytes(400_000))
     files = "--send-file 1=in --save-file 1=out --record-csi run.csi --log log"
     result = cli_json("rehearse --rig", rig, files, cwd=tmp_path)
     assert (tmp_path / "out").read_bytes() == data
@@ -83,7 +84,7 @@ def test_a_wrong_end_is_refused_and_nonsense_harms_nobody(rig):
             "the air has --rate 5"
             in cli("receive --source air --rate 1M --rig", rig, status=1).stderr
         )
-        address = air.stderr.readline().split()[4].rstrip(",")
+        address = re.search('air_address = "(.*)"', rig.read_text())[1]
         with zmq.Context() as context, context.socket(zmq.DEALER) as stranger:
             stranger.linger, stranger.rcvtimeo = 0, 30_000
             stranger.connect(address)

@@ -2,12 +2,15 @@
 // A virtual RTL-SDR and a virtual HackRF, for the real gr-soapy source.
 //
 // Rates, ranges, buffers and stream arguments are those of SoapyRTLSDR and SoapyHackRF. One crystal
-// drives the tuner and the converter. Samples have 8 bits and a DC spike, and come in whole buffers.
+// drives the tuner and the converter. Samples have 8 bits and a DC spike, and come in whole
+// buffers.
 //
 // Arguments: rx (a file or a pipe of complex64), air_rate, air_frequency, ppm, log, and overflow
 // (the second of the signal at which a buffer is lost).
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
+#include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <complex>
 #include <fcntl.h>
@@ -53,16 +56,16 @@ public:
     Range getGainRange(int, size_t) const override { return {0, rtl_ ? 49.6 : 116}; }
     void setGain(int, size_t, double gain) override { log_ << "gain " << gain << std::endl; }
 
-    RangeList getFrequencyRange(int, size_t) const override
+    RangeList getFrequencyRange(int, size_t, const std::string&) const override
     {
         return {rtl_ ? Range(24e6, 1764e6) : Range(0, 7250e6)};
     }
-    void setFrequency(int, size_t, double frequency, const Kwargs&) override
+    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
+    void setFrequency(int, size_t, const std::string&, double frequency, const Kwargs&) override
     {
         frequency_ = std::round(frequency);
-        log_ << "tune " << std::llround(frequency) << std::endl;
     }
-    double getFrequency(int, size_t) const override { return frequency_; }
+    double getFrequency(int, size_t, const std::string&) const override { return frequency_; }
 
     RangeList getSampleRateRange(int, size_t) const override
     {
@@ -142,7 +145,9 @@ private:
             return false;
         const double offset = air_frequency_ - frequency_ * crystal_;
         const auto turn = std::polar(1.0, 2 * M_PI * offset / (rate_ * crystal_));
-        const auto quantise = [](float x) { return std::clamp(std::rint(128 * x), -128.f, 127.f) / 128; };
+        const auto quantise = [](float x) {
+            return std::clamp(std::rint(128 * x), -128.f, 127.f) / 128;
+        };
         buffer_.resize(size_), taken_ = 0;
         for (Sample& out : buffer_) {
             const size_t first = size_t(position_);
@@ -150,7 +155,8 @@ private:
             Sample sum = 0;
             for (int tap = 0; tap < taps; ++tap)
                 sum += weights[tap] * air_[first + tap];
-            sum = sum * Sample(phase_ *= turn) + (rtl_ ? Sample(0.01f, -0.01f) : Sample(0.08f, 0.05f));
+            sum = sum * Sample(phase_ *= turn) +
+                  (rtl_ ? Sample(0.01f, -0.01f) : Sample(0.08f, 0.05f));
             out = {quantise(sum.real()), quantise(sum.imag())};
             position_ += step;
         }
@@ -167,7 +173,8 @@ private:
     const double air_rate_, air_frequency_;
     std::ofstream log_;
     const int input_;
-    double rate_ = 2.048e6, frequency_ = 100e6, position_ = 0, seconds_ = 0;
+    std::atomic<double> frequency_{100e6};
+    double rate_ = 2.048e6, position_ = 0, seconds_ = 0;
     std::complex<double> phase_ = 1;
     std::vector<float> kernel_;
     std::vector<Sample> air_, buffer_;

@@ -426,7 +426,8 @@ private:
                 samples[(gap + i) * streamed_ + channel] =
                     static_cast<const Sample*>(buffers[channel])[i];
         antenna_.plan(start + count / rate_ + epoch_, [this, values = std::move(samples)] {
-            air_.write(reinterpret_cast<const char*>(values.data()), values.size() * sizeof(Sample));
+            air_.write(reinterpret_cast<const char*>(values.data()),
+                       values.size() * sizeof(Sample));
             air_.flush();
         });
     }

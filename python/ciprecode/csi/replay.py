@@ -10,7 +10,7 @@ from ..faults import log
 from .history import CsiHistory
 
 USUAL_SNR_DB = 30.0  # at which each user of the room has the SNR that it reported
-_SMOOTHING = 9  # reports, over which a user's SNR is averaged
+_SMOOTHING = 129  # reports, over which a user's SNR is averaged
 _PARABOLA = np.array([-3, 12, 17, 12, -3]) / 35  # Savitzky and Golay's, through five reports
 _LONGEST_HOLE = 64  # frames; a longer pause is shortened to this
 
@@ -23,7 +23,7 @@ class Replay(NamedTuple):
 def aligned(history: CsiHistory) -> np.ndarray:
     """Returns the channel without each report's own gain, phase and delay.
 
-    A receiver's gain scales its noise too, so each user's level is taken from its SNR.
+    A receiver's gain scales its noise too, so in the long run a user's level follows its SNR.
     """
     channel, centred = history.channel.copy(), history.subcarriers - history.subcarriers.mean()
     for user in range(channel.shape[2]):
@@ -31,16 +31,23 @@ def aligned(history: CsiHistory) -> np.ndarray:
         if not len(times):
             continue
         rows = channel[times, :, user].astype(complex)
-        powers, noise = np.mean(np.abs(rows) ** 2, axis=(1, 2)), history.noise_power[times, user]
-        wanted = np.full(len(times), powers.mean())
-        if (noise > 0).all():
-            levels = uniform_filter1d(np.log(powers / noise), _SMOOTHING, mode="nearest")
-            wanted = np.exp(levels) * 10 ** (-USUAL_SNR_DB / 10)
-        rows *= np.sqrt(wanted / powers)[:, None, None]
+        powers = np.mean(np.abs(rows) ** 2, axis=(1, 2))
+        rows /= np.sqrt(powers)[:, None, None]
         for step in range(1, len(rows)):
             rows[step] *= _kernel.align(rows[step - 1].astype(np.complex64), rows[step], centred)[0]
-        channel[times, :, user] = rows
+        levels = _levels(rows, powers, history.noise_power[times, user])
+        channel[times, :, user] = rows * np.sqrt(levels)[:, None, None]
     return channel
+
+
+def _levels(rows: np.ndarray, powers: np.ndarray, noise_powers: np.ndarray) -> np.ndarray:
+    """Returns the powers without any step that is too large for how far these rows have turned."""
+    steps, turns = np.diff(np.log(powers)), np.mean(np.abs(np.diff(rows, axis=0)) ** 2, axis=(1, 2))
+    levels = np.append(0, np.cumsum(np.where((steps / 2) ** 2 < 4 * turns, steps, 0)))
+    if not (noise_powers > 0).all():
+        return powers[0] * np.exp(levels)
+    snrs = np.log(powers / noise_powers * 10 ** (-USUAL_SNR_DB / 10))
+    return np.exp(levels + uniform_filter1d(snrs - levels, _SMOOTHING, mode="reflect"))
 
 
 def as_room(history: CsiHistory) -> Replay:

@@ -49,7 +49,10 @@ class Flowgraph(gr.top_block):
             self.start()
             waiter.start()
             while waiter.is_alive() and self.seconds < seconds and not self._failed():
-                if signal.sigtimedwait(stopping, _POLL_SECONDS):
+                # After Ctrl-Z and fg, Python's wait returns a made-up signal.
+                if (
+                    came := signal.sigtimedwait(stopping, _POLL_SECONDS)
+                ) and came.si_signo in stopping:
                     raise KeyboardInterrupt
                 if on_tick():
                     break

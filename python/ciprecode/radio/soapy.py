@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import blocks, filter, soapy
 from scipy import signal
 
@@ -46,9 +45,12 @@ class SoapyReceiver:
         gate.set_min_output_buffer(SOURCE_BUFFER_SAMPLES)
 
     def retune(self, frequency: float) -> None:
-        """Retunes by a message, since a call would wait for the source with the GIL held."""
-        command = pmt.dict_add(pmt.make_dict(), pmt.intern("freq"), pmt.from_double(frequency))
-        self._source.to_basic_block()._post(pmt.intern("cmd"), command)
+        """Names the tuner, since only then does the source tag the stream with the new frequency.
+
+        Without that tag, the next one would not show as an overflow.
+        """
+        with explained("the radio cannot be retuned", "SoapySDR"):
+            self._source.set_frequency(0, self._tuner, frequency + self._tuner_offset)
 
     def _set_up(self, radio: RadioSettings, driver: str) -> None:
         source, bands = self._source, _ranges(self._source.get_frequency_range(0))
@@ -56,6 +58,8 @@ class SoapyReceiver:
             reach = " or ".join(f"{low / 1e6:g} to {high / 1e6:g} MHz" for low, high in bands)
             raise SettingError(f"the {driver} tunes from {reach}; choose another --frequency")
         source.set_frequency(0, radio.frequency)
+        self._tuner = source.list_frequencies(0)[0]  # a LimeSDR has a digital stage after it
+        self._tuner_offset = source.get_frequency(0, self._tuner) - source.get_frequency(0)
         if source.has_gain_mode(0):
             source.set_gain_mode(0, False)
         ((least, most),) = _ranges([source.get_gain_range(0)])  # a wrong gain would only be logged

@@ -48,7 +48,8 @@ def simulated_air(
     mixer: Mixer
     if isinstance(waveform, Ofdm):
         flaws = Impairments.draw_wideband(*size, room.sample_rate, room.carrier_offset)
-        chains = np.ones_like(flaws.chains) if even_chains else flaws.chains
+        recorded = spec.file and spec.file.step_seconds  # which holds its own chains' gains
+        chains = np.ones_like(flaws.chains) if even_chains or recorded else flaws.chains
         mixer = _multipath(waveform, spec, room, chains, disturbances)
         resampler = Resampler(256, 48, taper)
     else:

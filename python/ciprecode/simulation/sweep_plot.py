@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import fields
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 from matplotlib.ticker import MaxNLocator
 
@@ -60,8 +62,9 @@ def draw(rows: list[Row], settings: list[str], path: Path, quantity: str = "ber"
         if name not in varied
     ]
     panel.set_title(_label(rows[0], fixed), fontsize="medium")
-    styles = zip(cycle(_COLOURS), cycle(plots.MARKERS), cycle(_DASHES))
-    for (label, curve), (colour, marker, dashes) in zip(curves.items(), styles, strict=False):
+    for (label, curve), (colour, marker, dashes) in zip(
+        curves.items(), _styles(curves), strict=False
+    ):
         x, y, low, high = plots.columns(curve, x_name, quantity, "ber_low", "ber_high")
         y = [factor * value for value in y]
         panel.plot(x, y, color=colour, marker=marker, linestyle=dashes, label=label, ms=4, lw=1.2)
@@ -82,6 +85,23 @@ def draw(rows: list[Row], settings: list[str], path: Path, quantity: str = "ber"
     return len(rows) - len(drawn)
 
 
+def _styles(curves: dict[str, list[Row]]) -> Iterable[tuple[str, str, Any]]:
+    """Gives each curve a colour, a marker and dashes. Among many, a method keeps its dashes."""
+    methods = [curve[0]["method"] for curve in curves.values()]
+    kinds = list(dict.fromkeys(methods))
+    if len(kinds) in (1, len(curves)):
+        return zip(cycle(_COLOURS), cycle(plots.MARKERS), cycle(_DASHES))
+    ranks = [methods[:place].count(method) for place, method in enumerate(methods)]
+    return [
+        (
+            _COLOURS[rank % len(_COLOURS)],
+            plots.MARKERS[rank % len(plots.MARKERS)],
+            _DASHES[kinds.index(method) % len(_DASHES)],
+        )
+        for rank, method in zip(ranks, methods, strict=True)
+    ]
+
+
 def _with_short_methods(rows: list[Row]) -> list[Row]:
     """Leaves the checksum off a user's own method, unless there are versions to tell apart."""
     names = {row["method"] for row in rows}
@@ -100,6 +120,7 @@ def _label(row: Row, names: list[str]) -> str:
             "modulation": str(value).upper(),
             "method": value,
             "snr_db": f"{value} dB",
+            "schedule": value,
             "predict": "with prediction" if value else "newest report",
         }
         return special.get(name, f"{name.replace('_', ' ')} {value}")

@@ -12,6 +12,7 @@ _GRID_SYMBOLS = 1500  # that are enough to correct a gain
 _CLUSTER = 4 / 64  # of the FFT, in samples: paths that are nearer than this belong together
 _MOST_CLUSTERS, _CLUSTER_TERMS = 4, 8
 _MOST_SELF_NOISE = 1e-3  # of the signal; more in the last terms is a long echo
+_WITHOUT_ECHOES = 30  # times that, where none was found
 _WORTH_KEEPING = 2.0  # times the noise: Mallows' rule for a term of the fit
 
 
@@ -24,6 +25,7 @@ class Estimator:
         reach = 7 / 16 * layout.size / USERS_A_REFERENCE_SYMBOL
         self._delays = np.linspace(-reach, reach, _DELAY_TRIALS)
         self._echoes: np.ndarray | None = None  # a basis for a channel with far echoes
+        self._most_self_noise = _MOST_SELF_NOISE
         self._trials = phasors(np.outer(self._delays, self._radians))
 
     def rows(self, cells: np.ndarray, noise_power: float) -> tuple[np.ndarray, float, np.ndarray]:
@@ -41,7 +43,7 @@ class Estimator:
         terms = self._basis.T @ raw
         powers = np.mean(np.abs(terms) ** 2, axis=1)
         # The training is stronger than the payload, and so is the phase noise that comes with it.
-        floor = min(powers[-len(powers) // 4 :].mean(), _MOST_SELF_NOISE * powers.mean())
+        floor = min(powers[-len(powers) // 4 :].mean(), self._most_self_noise * powers.mean())
         price = _WORTH_KEEPING * max(noise_power, floor)
         rows, worth = _fit(self._basis, terms, price)
         if self._echoes is not None:
@@ -56,6 +58,7 @@ class Estimator:
             if all(abs(delay - known) > _CLUSTER * self._layout.size for known in clusters):
                 clusters.append(delay)
         self._echoes = None
+        self._most_self_noise = _MOST_SELF_NOISE * (_WITHOUT_ECHOES if len(clusters) == 1 else 1)
         if 1 < len(clusters) <= _MOST_CLUSTERS:
             turns = phasors(-np.outer(self._radians, clusters))
             shapes = self._basis[:, :_CLUSTER_TERMS, None] * turns[:, None]
