@@ -54,15 +54,16 @@ def test_a_restart_continues_the_recording(rng, tmp_path):
 
 
 def test_methods_fare_alike_in_a_room_and_in_its_recording(tmp_path):
-    run = "loopback --waveform ofdm --symbols 5e5 --method"
-    cli(run, "ci-fast", ROOM, "--record-csi", tmp_path / "r.csi")
+    # The replay ends before the recording does, where it would turn round.
+    run = "loopback --waveform ofdm --symbols 3e5 --method"
+    cli(run, "ci-fast --symbols 5e5", ROOM, "--record-csi", tmp_path / "r.csi")
     room, recorded = (
         [own["ber"] for own in cli_json(run, "ci-fast,ci,rzf", *where)["results"]]
         for where in ([ROOM], ["--channel", tmp_path / "r.csi"])
     )
     assert room == sorted(room)
     assert recorded == sorted(recorded)
-    assert recorded == pytest.approx(room, rel=0.45)
+    assert recorded == pytest.approx(room, rel=0.25)
 
 
 def test_a_killed_run_leaves_a_file_that_opens_and_none_is_replaced(tmp_path):

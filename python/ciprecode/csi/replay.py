@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d, uniform_filter1d
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from .. import _kernel
 from ..faults import log
@@ -11,7 +12,7 @@ from .history import CsiHistory
 
 USUAL_SNR_DB = 30.0  # at which each user of the room has the SNR that it reported
 _SMOOTHING = 129  # reports, over which a user's SNR is averaged
-_PARABOLA = np.array([-3, 12, 17, 12, -3]) / 35  # Savitzky and Golay's, through five reports
+_MOST_NOISE = 10 ** (-15 / 10)  # of a report's power; a flat spectrum above this is the room's own
 _LONGEST_HOLE = 64  # frames; a longer pause is shortened to this
 
 
@@ -50,6 +51,21 @@ def _levels(rows: np.ndarray, powers: np.ndarray, noise_powers: np.ndarray) -> n
     return np.exp(levels + uniform_filter1d(snrs - levels, _SMOOTHING, mode="reflect"))
 
 
+def _denoised(rows: np.ndarray) -> np.ndarray:
+    """Takes the noise out of one user's (time, subcarrier, antenna) rows, with a Wiener filter.
+
+    Noise would replay as a motion that nothing can predict. It shows as the floor of the Doppler
+    spectrum.
+    """
+    spectrum = fft.dct(rows, axis=0, norm="ortho")
+    powers = np.mean(np.abs(spectrum) ** 2, axis=(1, 2))
+    floor = np.median(powers[len(powers) // 2 :])
+    if not 0 < floor < _MOST_NOISE * powers.mean():
+        return rows
+    gains = 1 - floor / np.maximum(powers, floor)
+    return fft.idct(spectrum * gains[:, None, None], axis=0, norm="ortho")
+
+
 def as_room(history: CsiHistory) -> Replay:
     """Aligns and smooths the reports, and fills the frames without one in a straight line."""
     gaps = np.diff(history.symbols.astype(float))
@@ -65,13 +81,9 @@ def as_room(history: CsiHistory) -> Replay:
         places = np.interp(steps, frames[times], np.arange(len(times)))
         below, share = places.astype(int), (places % 1)[:, None, None]
         above = times[np.minimum(below + 1, len(times) - 1)]
-        channel[:, :, user] = (
+        channel[:, :, user] = _denoised(
             known[times[below], :, user] * (1 - share) + known[above, :, user] * share
         )
-    # A report's noise would replay as a motion that nothing can predict.
-    channel = convolve1d(channel.view(np.float32), _PARABOLA, axis=0, mode="nearest").view(
-        np.complex64
-    )
     # Reports come in bunches, so only the sum over many frames tells a frame's length.
     whole = (gaps > 0) & (gaps <= _LONGEST_HOLE * frame)
     step = np.diff(history.seconds)[whole].sum() / max(np.diff(frames)[whole].sum(), 1)
