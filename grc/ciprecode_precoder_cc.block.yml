@@ -264,6 +264,8 @@ documentation: |-
   passes tags; for a message sink choose pdu. Symbols per Matrix applies to those three and
   to the csi port.
 
+  Method also takes a function of your own, typed as /path/to/mine.py:precode.
+
   Noise Power sets the loading of RZF, of CI-MMSE, and of the RZF that CI falls back on.
   Largest Batch bounds the symbols between two looks at the CSI, and the output buffer.
 

@@ -50,7 +50,7 @@ parameters:
   dtype: real
   default: '0'
 - id: feedback_delay
-  label: Feedback Delay (s)
+  label: Feedback Delay (s, 0 = two frames)
   dtype: real
   default: '0'
 - id: schedule
@@ -134,5 +134,6 @@ documentation: |-
   Test Packets keeps every queue full instead. The monitor port is for a CI Monitor.
 
   Method, SNR and Doppler can change while it runs. A new Doppler starts the room again.
+  Method also takes a function of your own, typed as /path/to/mine.py:precode.
 
 file_format: 1

@@ -266,6 +266,9 @@ documentation: |-
   With Payload at Packets, each user has a port for PDUs of 1 to 65,535 bytes. What does not
   fit in its queue is dropped, counted and logged.
 
+  Method also takes a function of your own, typed as /path/to/mine.py:precode. With OFDM,
+  several methods with commas between take the frames in turn, and stats compares them.
+
   It sends pilots alone until users report, then precodes the payload with each
   user's newest row. A user silent for longer than Maximum Age is left out. Noise Power is
   used only for CSI that does not carry its own. With Back-off at None hardly a sample clips.

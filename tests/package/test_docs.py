@@ -30,6 +30,9 @@ def examples(page, *kinds):
 )
 def test_examples_run(page, tmp_path, bench):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    for _, text in examples(page, "python mine.py"):
+        assert text in (ROOT / "examples/my_precoder.py").read_text()
+        (tmp_path / "mine.py").write_text(text)
     for kind, text in examples(page, "python", "console"):
         script = re.sub(r"^\$ ", "", text, flags=re.MULTILINE) + "wait"
         command = [sys.executable, "-c", text] if kind == "python" else ["bash", "-ec", script]

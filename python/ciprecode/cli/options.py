@@ -269,7 +269,7 @@ def add_frames(parser: Parser) -> Any:
 
 
 ROOM_OPTIONS = {
-    "--rate": ("HZ", "samples a second (default 2e6)"),
+    "--rate": ("HZ", "samples a second (default 2MHz; for `air` and `rehearse`, 1MHz)"),
     "--delay-spread": ("S", "the RMS delay spread of the multipath in seconds (default 200e-9)"),
     "--skew": ("S", "seconds by which every second transmit chain is late (default 0)"),
     "--doppler-hz": ("HZ", "the largest Doppler shift in Hz (default 0, a still room)"),
