@@ -33,9 +33,6 @@ if __name__ == "__main__":
     print("Against users:", *USERS)
     for method in ("rzf", "ci", "ci-triage"):
         row(method, goodput, [f"--users {users} --method {method}" for users in USERS])
-    print("In turns: 8 users with 16QAM and 64QAM, and 6 users with 64QAM")
-    turns = "8 --modulation 16qam", "8 --modulation 64qam", "6 --modulation 64qam"
-    row("ci-mmse", goodput, [f"--method ci-mmse --users {case}" for case in turns])
     print("12 users, against the code rate:", *RATES)
     for snr_db in (15, 20, 25, 35):
         link = f"--users 12 --method ci-triage --snr-db {snr_db}"

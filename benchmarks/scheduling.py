@@ -1,7 +1,8 @@
 """The fair schedule with automatic modulation, beside the best fixed setting in the same rooms.
 
 A fixed setting is one modulation, with either schedule. Each figure is the goodput of all users
-in Mbit/s at 2 Msample/s, with `ci-fast`, over the last frames of a run in each room.
+in Mbit/s at 2 Msample/s, with `ci-fast`, over the last frames of a run in each room. A fixed
+setting can gain by starving a weak user, so the best that starves nobody is shown too.
 Give it a .npy file of (placements, subcarriers, users, antennas) to use that in place of the model.
 """
 
@@ -13,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
 from gnuradio.ciprecode.channels.room import Room
 from gnuradio.ciprecode.channels.spec import ChannelSpec
 from gnuradio.ciprecode.coding.constellations import MODULATIONS
@@ -25,24 +27,28 @@ from gnuradio.ciprecode.traffic.settings import TrafficSettings
 from gnuradio.ciprecode.waveforms.choice import make_waveform
 from gnuradio.ciprecode.waveforms.settings import WaveformSettings
 
-ROOMS, SETTLING_FRAMES, FRAMES = 2, 25, 60
+ROOMS, SETTLING_FRAMES, FRAMES, PACKET_BYTES = 4, 25, 120, 400
 FIXED = "bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"
 
 
 def goodput(size, snr_db, doppler_hz, path, schedule, modulation):
+    """Returns each user's part of the goodput, for each room."""
     kind = {"order": "auto"} if modulation == "auto" else MODULATIONS[modulation]._asdict()
     waveform = make_waveform(WaveformSettings(*size, waveform="ofdm", **kind))
-    sender, total = TransmitterSettings("ci-fast", payload="packets", schedule=schedule), 0
+    sender = TransmitterSettings("ci-fast", payload="packets", schedule=schedule)
+    packets = np.zeros((ROOMS, size[0]))
     axes = "placement,subcarrier,user,antenna"
     file = path and open_channel(path, *size, axes=axes, normalize=True)
     for seed in range(ROOMS):
         room = Room(doppler_hz=doppler_hz)
         settings = LoopSettings(waveform, sender, ChannelSpec(*size, seed, file=file), room, snr_db)
-        loop = ClosedLoop(settings, Traffic(TrafficSettings(packet_bytes=400), True))
+        loop = ClosedLoop(settings, Traffic(TrafficSettings(packet_bytes=PACKET_BYTES), True))
         for _ in range(SETTLING_FRAMES + 32 * bool(doppler_hz)):
             loop.step()
-        total += sum(len(own.packets) for _ in range(FRAMES) for _, own in loop.step())
-    return 8 * 400 * total / (ROOMS * FRAMES * settings.frame_seconds) / 1e6
+        for _ in range(FRAMES):
+            for user, own in loop.step():
+                packets[seed, user] += len(own.packets)
+    return 8 * PACKET_BYTES * packets / (ROOMS * FRAMES * settings.frame_seconds) / 1e6
 
 
 def compare(case):
@@ -51,10 +57,18 @@ def compare(case):
     for schedule, name in itertools.product(("all", "fair"), FIXED):
         served = min(case[0][0], case[0][1] * (1 if "qam" in name else 4))
         hopeless = schedule == "all" and served < case[0][0]
-        if not hopeless and served * MODULATIONS[name].bits > 0.9 * own:  # or it cannot carry more
+        if not hopeless and served * MODULATIONS[name].bits > own.sum():  # or it cannot carry more
             fixed[schedule, name] = goodput(*case, schedule, name)
-    best = max(fixed, key=fixed.get, default=None)
-    return f"{case[:3]}: {own:.1f}, {own / max(fixed.get(best, 0), 1e-9):.2f} times {best}"
+    inclusive = {key: each for key, each in fixed.items() if each[own > 0].all()}
+    return (
+        f"{case[:3]}: {own.sum():.1f}, {np.sum(own == 0)} starved; {against(own, fixed)}; "
+        f"of those that starve nobody, {against(own, inclusive)}"
+    )
+
+
+def against(own, fixed):
+    best = max(fixed, key=lambda key: fixed[key].sum(), default=None)
+    return f"{own.sum() / fixed[best].sum():.2f} times {' '.join(best)}" if best else "none"
 
 
 def main():

@@ -52,7 +52,8 @@ def test_lists_and_ranges_take_units():
         ("--max-delay", "1MHz", "wrong unit; give a time"),
         ("--snr-db", "30dBm", "wrong unit; give a level"),
         ("--snr-db", "3kdB", "wrong unit"),
-        ("--users", "4Hz", "invalid"),
+        ("--users", "4Hz", "give a whole number"),
+        ("--frequency", "high", "give a frequency, such as 2.45GHz"),
         ("--frequency", "915", "did you mean 915 MHz?"),
     ],
 )

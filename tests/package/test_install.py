@@ -78,6 +78,7 @@ def test_wheel_and_registering_with_grc(wheel, tmp_path):
     assert_loopback_works(tmp_path, command)
 
     as_user(tmp_path, command, "grc", "--examples", "mine")
+    assert (tmp_path / "mine/my_precoder.py").is_file()
     grcc = shutil.which("grcc"), "mine/loopback_headless.grc", "-o", tmp_path
     as_user(tmp_path, *grcc, status=1)
     fix = re.search(r"fix: (.* grc --register)", as_user(tmp_path, command, "doctor"))[1]

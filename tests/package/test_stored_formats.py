@@ -3,10 +3,14 @@
 import json
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from gnuradio.ciprecode.csi import status
+from gnuradio.ciprecode.link.bit_counts import parse_bit_counts
 from gnuradio.ciprecode.mac.acknowledgements import parse_acknowledgement
+from gnuradio.ciprecode.radio import air_link
+from scipy.io import loadmat
 
 from support.arrays import ROOT
 from support.commands import cli, cli_json
@@ -64,6 +68,34 @@ def test_results_version_2(tmp_path):
     shutil.copy(DATA / "results-2.csv", path := tmp_path / "results-2.csv")
     cli("sweep --waveform ofdm --users 2 --antennas 2 --max-symbols 1000 --out", path)
     assert (tmp_path / "results-2.csv").read_bytes() == (DATA / "results-2.csv").read_bytes()
+
+
+def test_results_version_3(tmp_path):
+    shutil.copy(DATA / "results-3.csv", path := tmp_path / "results-3.csv")
+    link = "--users 2 --antennas 2 --method ci-fast --schedule fair --modulation auto"
+    (row,) = cli_json("sweep --packets --max-symbols 20000", link, "--out", path)["points"]
+    assert row["goodput"] > row["worst_goodput"] > 0
+    assert path.read_bytes() == (DATA / "results-3.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("ending", "load"), [("npz", np.load), ("mat", loadmat), ("h5", h5py.File)]
+)
+def test_exports_version_1_are_still_what_we_write(tmp_path, ending, load):
+    cli("csi export", DATA / "recording-wideband-2.csi", path := tmp_path / f"out.{ending}")
+    now, then = load(path), load(DATA / f"export-1.{ending}")
+    for name in ("channel", "seconds", "subcarriers", "noise_power", "symbols", "format_version"):
+        np.testing.assert_array_equal(np.array(now[name]), np.array(then[name]))
+
+
+def test_air_message_version_1():
+    header, samples = air_link.unpack((DATA / "air-message-1.bin").read_bytes().split(b"\n", 1))
+    assert (header["kind"], header["user"], samples.tolist()) == ("samples", None, [1 + 2j, -0.5j])
+    assert air_link.Link(*header["link"]) == air_link.Link(2, 2, waveform="ofdm", rate=1e6)
+
+
+def test_bit_counts_version_1():
+    assert parse_bit_counts((DATA / "bit-counts-1.bin").read_bytes()) == (3, 1000)
 
 
 def test_a_file_in_packets_version_1(tmp_path):

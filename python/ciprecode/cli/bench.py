@@ -65,8 +65,8 @@ def run(arguments: Arguments) -> int:
         output.print_json({"instruction_set": instruction_set(), **figures})
         return status
     print(
-        f"{spec.users} users on {spec.antennas} antennas, {arguments.modulation.upper()}, "
-        f"{arguments.method}, {arguments.solver} solver, "
+        f"{spec.users} users on {spec.antennas} antennas, "
+        f"{output.modulation_label(arguments.modulation)}, {arguments.method}, {arguments.solver} solver, "
         f"{instruction_set()}, threads: {arguments.threads}\n"
     )
     for label, rate in zip(_LABELS, rates.values(), strict=False):

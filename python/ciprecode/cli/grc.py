@@ -20,14 +20,17 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--unregister", action="store_true", help="undo that")
     parser.add_argument(
-        "--examples", type=Path, metavar="DIR", help="copy the example flowgraphs here"
+        "--examples", type=Path, metavar="DIR", help="copy the example flowgraphs and precoder here"
     )
 
 
 def run(arguments: Namespace) -> int:
     if arguments.examples:
         arguments.examples.mkdir(parents=True, exist_ok=True)
-        for example in sorted(resources.EXAMPLES.glob("*.grc")):
+        for example in [
+            *sorted(resources.EXAMPLES.glob("*.grc")),
+            resources.EXAMPLES / "my_precoder.py",
+        ]:
             target = arguments.examples / example.name
             print(f"kept {target}" if target.exists() else shutil.copy(example, target))
     if arguments.register:

@@ -49,8 +49,8 @@ def print_table(results: list[Figures]) -> None:
     first = results[0]
     what = "packets delivered, and goodput" if with_packets else "BER with its 95 % interval"
     print(
-        f"{first['users']} users on {first['antennas']} antennas, {first['modulation'].upper()}, "
-        f"SNR {first['snr_db']:g} dB; {what}\n"
+        f"{first['users']} users on {first['antennas']} antennas, "
+        f"{output.modulation_label(first['modulation'])}, SNR {first['snr_db']:g} dB; {what}\n"
     )
     line("", [result["method"] + " (interrupted)" * result["interrupted"] for result in results])
     for user in range(first["users"]):

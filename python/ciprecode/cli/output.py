@@ -170,3 +170,7 @@ def largest_change(statistics: Figures) -> str:
     """How far the channel moves between a report and its use, for the user where that is most."""
     measured = [level for level in statistics["channel_change_db"] if level is not None]
     return f"{max(measured):.0f} dB" if measured else "-"
+
+
+def modulation_label(name: str) -> str:
+    return "automatic modulation" if name == "auto" else name.upper()

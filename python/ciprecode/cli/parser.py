@@ -6,13 +6,21 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
-from .units import kinds_of, number, whole_number, without_units
+from .units import describe, kinds_of, number, whole_number, without_units
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Names the choice nearest to a mistyped word, as text to append to a message."""
     nearest = get_close_matches(word.lower(), list(choices), 1, 0.5)
     return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+def _wanted(action: argparse.Action) -> str:
+    """Says what an option takes, where argparse would give the name of a function of ours."""
+    if kinds := kinds_of(action):
+        return describe(kinds)
+    name = getattr(action.type, "__name__", "")
+    return {"int": "a whole number", "count": "a whole number from 0"}.get(name, "a number")
 
 
 class Parser(argparse.ArgumentParser):
@@ -59,7 +67,13 @@ class Parser(argparse.ArgumentParser):
         except argparse.ArgumentTypeError as error:
             raise argparse.ArgumentError(action, str(error)) from None
         is_name = action.choices and arg_string.lower() in action.choices
-        return super()._get_value(action, arg_string.lower() if is_name else arg_string)
+        try:
+            return super()._get_value(action, arg_string.lower() if is_name else arg_string)
+        except argparse.ArgumentError as error:
+            if not isinstance(error.__context__, ValueError):
+                raise
+            text = f"invalid value {arg_string!r}; give {_wanted(action)}"
+            raise argparse.ArgumentError(action, text) from None
 
     def _check_value(self, action: argparse.Action, value: Any) -> None:
         if action.choices is not None and value not in action.choices:

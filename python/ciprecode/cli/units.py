@@ -44,6 +44,10 @@ def kinds_of(action: argparse.Action) -> list[str]:
     return [_KINDS[name]] if (name := str(key).partition("[")[0]) in _KINDS else []
 
 
+def describe(kinds: list[str]) -> str:
+    return " or ".join(f"{kind}, such as {_EXAMPLES[kind]}" for kind in kinds)
+
+
 def without_units(text: str, kinds: list[str]) -> str:
     """Rewrites each number of a value or a list without its unit, which must be of these kinds."""
 
@@ -61,8 +65,7 @@ def without_units(text: str, kinds: list[str]) -> str:
                 and re.fullmatch(_UNITS[kind], unit[1:], re.IGNORECASE)
             ):
                 return repr(float(Decimal(digits).scaleb(_POWERS[prefix])))
-        wanted = " or ".join(f"{kind}, such as {_EXAMPLES[kind]}" for kind in kinds)
-        raise argparse.ArgumentTypeError(f"{found[0]} has the wrong unit; give {wanted}")
+        raise argparse.ArgumentTypeError(f"{found[0]} has the wrong unit; give {describe(kinds)}")
 
     return _WITH_UNIT.sub(plain, text) if kinds else text
 
