@@ -1,4 +1,4 @@
-"""The transmitter in real time on the virtual USRP, with QPSK.
+"""The transmitter in real time on the virtual USRP, with QPSK unless it adapts.
 
 This process plays the receivers: each user reports on every frame, and acknowledges every word.
 The script restarts itself in a network namespace with only loopback. It needs `scripts/setup dev`.
@@ -37,7 +37,7 @@ def answer_of(sender):
     return next(json.loads(line.partition("JSON")[2]) for line in sender.stdout if "JSON" in line)
 
 
-def report(waveform, rate, sender):
+def report(waveform, rate, sender, adapts):
     """Each report has its own noise, as the predictor would see it."""
     address, session, start = answer_of(sender)
     channel, rng = (
@@ -45,9 +45,10 @@ def report(waveform, rate, sender):
         np.random.default_rng(0),
     )
     noise = 0.01 * rng.standard_normal((61, *channel.shape, 2), np.float32).view(np.complex64)
-    words = 2 * waveform.vectors // ldpc.LENGTH
+    bits, information = (8, 1.0) if adapts else (2, 0.65)  # an adapting link goes to its fastest
+    words = bits * waveform.vectors // ldpc.LENGTH
     earlier = tuple((age, 2**words - 1) for age in range(1, 9))
-    answer = Acknowledgement(1, session, 0, 2**words - 1, 0.65, 0, 0, earlier).pack(words)
+    answer = Acknowledgement(1, session, 0, 2**words - 1, information, 0, 0, earlier).pack(words)
     with zmq.Context() as context, context.socket(zmq.PUSH) as port:
         port.linger = port.sndtimeo = 0
         port.connect(address)
@@ -83,14 +84,14 @@ def on_air(arguments, python, method, rate, seconds, **more):
     options |= {"csi_address": "tcp://127.0.0.1:*", "payload": arguments.payload}
     command = [python, Path(__file__).with_name("sender.py"), json.dumps([options, seconds])]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as sender:
-        report(waveform, rate, sender)
+        report(waveform, rate, sender, bool(more))
         own = answer_of(sender)
     cost = own["cpu"] / (own["frames"] * waveform.samples)
     print(
         f"{method} at {rate / 1e6:g} Msample/s for {seconds} s: {own['underflows']} underflows, "
         f"{own['skipped_frames']} frames skipped; {own['cpu'] / seconds:.2f} cores, "
         f"{1e9 * cost:.0f} ns a sample; peak {own['peak']:.0f} MB; "
-        f"{(stolen_seconds() - stolen) / seconds:.2f} cores stolen",
+        f"{(stolen_seconds() - stolen) / seconds:.2f} cores stolen; {own['modulation']} at the end",
         flush=True,
     )
     return cost
@@ -104,6 +105,7 @@ def main():
     parser.add_argument("--users", type=int, default=16)
     parser.add_argument("--antennas", type=int, default=8)
     parser.add_argument("--method", default="ci-fast")
+    parser.add_argument("--adapt", action="store_true", help="fair schedule, automatic modulation")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--max-delay", type=lambda s: s if s == "auto" else float(s), default=0.1)
     parser.add_argument("--rates", type=float, nargs="+", default=[2e6])
@@ -117,8 +119,9 @@ def main():
             return subprocess.call(command)
     if not has_only_loopback():
         return "UHD is opened only in a namespace that has nothing but loopback"
+    more = {"schedule": "fair", "order": "auto"} if arguments.adapt else {}
     for rate in arguments.rates:
-        cost = on_air(arguments, sys.executable, arguments.method, rate, arguments.seconds)
+        cost = on_air(arguments, sys.executable, arguments.method, rate, arguments.seconds, **more)
     if arguments.against:
         arguments.max_delay = 0.3  # its frames last longer, at a rate that it holds
         earlier = on_air(arguments, arguments.against, "ci-triage", 4e5, 10)

@@ -43,7 +43,5 @@ graph.stop()
 graph.wait()
 counted = "frames", "symbols", "underflows", "late_packets", "skipped_frames"
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-print(
-    "JSON",
-    json.dumps({name: after[name] - before[name] for name in counted} | {"cpu": cpu, "peak": peak}),
-)
+facts = {"cpu": cpu, "peak": peak, "modulation": after.get("modulations", ["qpsk"])[0]}
+print("JSON", json.dumps({name: after[name] - before[name] for name in counted} | facts))

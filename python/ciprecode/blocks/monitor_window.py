@@ -126,7 +126,7 @@ class MonitorWindow(QWidget):
         self._points: dict[int, deque[list[float]]] = {}
         self._constellations, self._gains = _Constellations(660), _Gains(320)
         self.table = QTableWidget(0, len(columns.HEADINGS))
-        self.table.setHorizontalHeaderLabels([h.replace("\n", ", ") for h in columns.HEADINGS])
+        self.table.setHorizontalHeaderLabels(columns.HEADINGS)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.Stretch)
         self.table.horizontalHeader().setMinimumSectionSize(20)
         self.table.verticalHeader().hide()

@@ -66,8 +66,8 @@ def run(arguments: Arguments) -> int:
         return status
     print(
         f"{spec.users} users on {spec.antennas} antennas, "
-        f"{output.modulation_label(arguments.modulation)}, {arguments.method}, {arguments.solver} solver, "
-        f"{instruction_set()}, threads: {arguments.threads}\n"
+        f"{output.modulation_label(arguments.modulation)}, {arguments.method}, "
+        f"{arguments.solver} solver, {instruction_set()}, threads: {arguments.threads}\n"
     )
     for label, rate in zip(_LABELS, rates.values(), strict=False):
         print(f"{label:<32}{rate / 1e3:>10,.1f} ksymbol/s")

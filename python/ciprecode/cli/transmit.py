@@ -183,7 +183,8 @@ def _status(now: Figures) -> str:
     if given_up := sum(now["given_up_bits"]):
         line += f", {given_up:,} bits given up"
     if "frames" in now:
-        line += f", {now['frames']:,} frames, serving {now['served_users']} users"
+        line += f", {now['frames']:,} frames, serving {now['served_users']} user"
+        line += "s" * (now["served_users"] != 1)
         if (change := output.largest_change(now)) != "-":
             line += f", channel change {change}"
         if ages := [age for age in now.get("csi_age_on_air", ()) if age is not None]:
