@@ -10,6 +10,7 @@ import argparse
 import itertools
 import logging
 import os
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -31,16 +32,15 @@ ROOMS, SETTLING_FRAMES, FRAMES, PACKET_BYTES = 4, 25, 120, 400
 FIXED = "bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"
 
 
-def goodput(size, snr_db, doppler_hz, path, schedule, modulation):
+def goodput(size, snr_db, doppler_hz, paths, schedule, modulation):
     """Returns each user's part of the goodput, for each room."""
     kind = {"order": "auto"} if modulation == "auto" else MODULATIONS[modulation]._asdict()
     waveform = make_waveform(WaveformSettings(*size, waveform="ofdm", **kind))
     sender = TransmitterSettings("ci-fast", payload="packets", schedule=schedule)
     packets = np.zeros((ROOMS, size[0]))
-    axes = "placement,subcarrier,user,antenna"
-    file = path and open_channel(path, *size, axes=axes, normalize=True)
     for seed in range(ROOMS):
-        room = Room(doppler_hz=doppler_hz)
+        room, axes = Room(doppler_hz=doppler_hz), "subcarrier,user,antenna"
+        file = paths and open_channel(paths[seed], *size, axes=axes, normalize=True)
         settings = LoopSettings(waveform, sender, ChannelSpec(*size, seed, file=file), room, snr_db)
         loop = ClosedLoop(settings, Traffic(TrafficSettings(packet_bytes=PACKET_BYTES), True))
         for _ in range(SETTLING_FRAMES + 32 * bool(doppler_hz)):
@@ -79,8 +79,11 @@ def main():
     parser.add_argument("--doppler-hz", nargs="+", type=float, default=[0])
     given = parser.parse_args()
     sizes = [tuple(map(int, size.split("x"))) for size in given.sizes]
-    cases = itertools.product(sizes, given.snr_db, given.doppler_hz, [given.file])
-    with ProcessPoolExecutor() as pool:
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor() as pool:
+        paths = given.file and [f"{folder}/{number}.npy" for number in range(ROOMS)]
+        for number, path in enumerate(paths or []):
+            np.save(path, np.load(given.file)[number])
+        cases = itertools.product(sizes, given.snr_db, given.doppler_hz, [paths])
         for line in pool.map(compare, cases):
             print(line, flush=True)
 

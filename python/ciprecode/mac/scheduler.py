@@ -25,7 +25,7 @@ _MOST_SIZES = 8  # up to the number of antennas
 _TRIAL_FRAMES = 4
 _EVEN_GAIN_DB = 4.5
 _MEMORY = 4  # rounds of serving everyone, over which a user's goodput is averaged
-_LEAST_MEMORY = 24  # frames
+_LEAST_MEMORY = 96  # frames; long enough that a user in a fade can wait for its end
 _FAR_WEAKER_DB = 15.0
 _HOPEFUL = 0.5  # the chance of a word, from which a user counts as reachable
 
@@ -50,7 +50,7 @@ class _Offer(NamedTuple):
 
 def patience_frames(users: int, antennas: int) -> int:
     """Returns how many frames a user may wait before it goes first."""
-    return 4 * math.ceil(users / antennas) + 2
+    return 4 * math.ceil(users / antennas) + 10
 
 
 class Scheduler:
