@@ -37,3 +37,17 @@ def test_an_automatic_lead_shrinks_to_what_the_host_holds_and_backs_off():
     fixed = Pacer(0.004, 0.1)
     fixed.back_off()
     assert fixed.max_delay == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(("frames_made", "pauses"), [(10, [4, 8, 16]), (1, [4, 4, 4])])
+def test_the_pause_doubles_only_if_the_radio_is_late_while_we_are_not(frames_made, pauses):
+    now, pacer = 0.0, Pacer(1 / 128, 9 / 128)
+    pacer.follow(lambda: now)
+    stamp = pacer.claim()[1]
+    for pause in pauses:
+        for _ in range(frames_made - 1):
+            pacer.claim()
+        now = stamp + 1 / 256
+        pacer.radio_was_late()
+        skipped, stamp = pacer.claim()
+        assert skipped == pause

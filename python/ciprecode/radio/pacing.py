@@ -86,7 +86,8 @@ class Pacer:
         if age < 0:  # the report tells of the burst before
             return
         pause = max(self.lead_frames // 2, 1)
-        if age < self.max_delay:
+        # If we are far behind ourselves, the host is too slow, and a longer pause cures nothing.
+        if age < self.max_delay and self.wait_seconds() > -self._lead / 2:
             pause = max(pause, 2 * self._last_gap)
         self._gap = self._last_gap = min(pause, math.ceil(_LONGEST_PAUSE / self.frame_seconds))
         self._burst_at = math.inf
