@@ -48,7 +48,8 @@ class Link:
 
     def start_at(self, number):
         """As if that many packets had gone to an earlier receiver."""
-        self.queue.accepted, self.from_start = number, False
+        self.queue.accepted = self.queue._timed_before = number
+        self.from_start = False
 
     def restart_receiver(self):
         self.receiver, self.from_start = Reassembly(self.receiver.name + 1), False

@@ -57,10 +57,12 @@ def test_with_qpsk_it_overloads_only_where_that_pays(method, snr_db, overloads):
     assert (sum(loop.transmitter.metrics().served.frame_shares) > 4.9) == overloads
 
 
-@pytest.mark.parametrize("snr_db", [8, 18, 30])
-def test_auto_keeps_up_with_every_fixed_setting(snr_db):
+@pytest.mark.parametrize(("snr_db", "frames"), [(8, 180), (18, 60), (30, 60)])
+def test_auto_keeps_up_with_every_fixed_setting(snr_db, frames):
+    """A slow link runs for longer, or else four packets would make up the 5 %."""
+
     def total(*settings, **more):
-        return goodputs(packet_loop(3, 2, *settings, snr_db=snr_db, **more), 60, skip=20).sum()
+        return goodputs(packet_loop(3, 2, *settings, snr_db=snr_db, **more), frames, skip=20).sum()
 
     kinds = [(4, "psk", "all"), (4, "psk", "fair"), *((n, "qam", "fair") for n in (16, 64, 256))]
     assert total() > 0.95 * max(total(n, family=f, schedule=s) for n, f, s in kinds)
