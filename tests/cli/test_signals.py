@@ -112,3 +112,24 @@ except KeyboardInterrupt:
     print("stopped")
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "stopped\n"
+
+
+def test_a_signal_that_another_thread_takes_does_not_cut_a_tick_short():
+    """A tick asks the workers for figures, and half an exchange would hang the next one."""
+    code = """
+import signal, threading, time
+from gnuradio import blocks
+from gnuradio.ciprecode import signals
+from gnuradio.ciprecode.flowgraphs.runner import Flowgraph
+signals.interrupt_on_all()
+(older := threading.Thread(target=time.sleep, args=[60], daemon=True)).start()
+def tick():
+    signal.pthread_kill(older.ident, signal.SIGTERM)
+    time.sleep(0.2)
+    print("whole")
+graph = Flowgraph()
+graph.connect(blocks.null_source(1), blocks.null_sink(1))
+graph.execute(tick, 5)
+print(graph.interrupted)
+"""
+    assert run([sys.executable, "-c", code]).stdout.split() == ["whole", "True"]

@@ -45,24 +45,11 @@ class Flowgraph(gr.top_block):
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, stopping)
         waiter = threading.Thread(target=self._wait_for_end, daemon=True)
         try:
-            self._started_at = time.monotonic()
-            self.start()
-            waiter.start()
-            while waiter.is_alive() and self.seconds < seconds and not self._failed():
-                # After Ctrl-Z and fg, Python's wait returns a made-up signal.
-                if (
-                    came := signal.sigtimedwait(stopping, _POLL_SECONDS)
-                ) and came.si_signo in stopping:
-                    raise KeyboardInterrupt
-                if on_tick():
-                    break
-        except KeyboardInterrupt:
-            self.interrupted = True
+            # An older thread can still take one, and Python would raise it in the midst of a tick.
+            with signals.collected() as stop:
+                self._run_until(stop, waiter, on_tick, seconds)
+            self.interrupted |= stop.asked
         finally:
-            self.stop()
-            # A closing terminal sends several, and the next would cut the summary off.
-            if waiter.ident is not None:
-                waiter.join(_STOP_SECONDS)
             while signal.sigtimedwait(stopping, 0):
                 self.interrupted = True
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -70,6 +57,30 @@ class Flowgraph(gr.top_block):
                 waiter.join()
         if failed := self._failed():
             raise OSError(f"the run ended because {failed.name()} failed") from failed.error
+
+    def _run_until(
+        self,
+        stop: signals.Request,
+        waiter: threading.Thread,
+        on_tick: Callable[[], bool],
+        seconds: float,
+    ) -> None:
+        stopping, self._started_at = signals.stopping(), time.monotonic()
+        try:
+            self.start()
+            waiter.start()
+            while waiter.is_alive() and self.seconds < seconds and not self._failed():
+                came = signal.sigtimedwait(stopping, _POLL_SECONDS)
+                # After Ctrl-Z and fg, Python's wait returns a made-up signal.
+                if came and came.si_signo in stopping:
+                    stop.asked = True
+                if stop.asked or on_tick():
+                    break
+        finally:
+            self.stop()
+            # A closing terminal sends several, and the next would cut the summary off.
+            if waiter.ident is not None:
+                waiter.join(_STOP_SECONDS)
 
     def _wait_for_end(self) -> None:
         self.wait()

@@ -61,6 +61,8 @@ class Part:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(seconds)
         out, log = (_read_and_close(file) if file else "" for file in (self._out, self._log))
+        if self.status == -signal.SIGKILL:
+            log += "it was killed before it gave its figures\n"
         return json.loads(out) if out.endswith("\n") else None, log
 
 
