@@ -17,6 +17,12 @@ def has_only_loopback():
     return {name for _, name in socket.if_nameindex()} <= {"lo", "sit0", "tunl0"}
 
 
+def isolated(*words):
+    """Returns a command that runs in a network namespace of its own."""
+    unshare = "unshare", "-n" if os.geteuid() == 0 else "-rn"
+    return [*unshare, "sh", "-c", _ONLY_LOOPBACK, "sh", *map(str, words)]
+
+
 def read_log(path):
     return [line.split() for line in path.read_text().splitlines()]
 
@@ -33,12 +39,4 @@ class Bench:
         self._folder = folder
 
     def command(self, *words):
-        unshare = [
-            "unshare",
-            "-n" if os.geteuid() == 0 else "-rn",
-            "sh",
-            "-c",
-            _ONLY_LOOPBACK,
-            "sh",
-        ]
-        return [*unshare, "env", f"SOAPY_SDR_PLUGIN_PATH={self._folder}", *map(str, words)]
+        return isolated("env", f"SOAPY_SDR_PLUGIN_PATH={self._folder}", *words)

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 
 from ..csi import status
-from ..csi.publisher import CsiPublisher
+from ..csi.publisher import ReportPublisher
 from ..figures import as_dict
 from ..link.metrics import ReceiverMetrics
 from ..link.receiver import Receiver
@@ -61,7 +61,7 @@ class receiver_c(Block):
         self._spool, self._print_result = Spool(), print_result
         self._stamp: Stamp | None = None
         self._frequency: Any = None
-        self._publisher: CsiPublisher | None = None
+        self._publisher: ReportPublisher | None = None
         self.on_start()  # now, so that a bad address raises at once
 
     def hand_over_to(self, remote: RemoteReceiver) -> None:
@@ -87,7 +87,7 @@ class receiver_c(Block):
     def on_start(self) -> None:
         self._stamp = self._frequency = None
         if (own := self._settings).csi_address and self._publisher is None:
-            self._publisher = CsiPublisher(
+            self._publisher = ReportPublisher(
                 own.csi_address, bind=own.csi_bind, keys=own.csi_keys, timeout=0
             )
 

@@ -10,6 +10,8 @@ from ..checks import SettingError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 QUEUED_MESSAGES = 8  # in ZMQ, for each peer; with the message limit, this bounds its memory
+_IDLE_SECONDS, _PROBES = 2, 5  # a second apart
+SILENT_SECONDS = _IDLE_SECONDS + _PROBES  # after which a peer's host counts as gone
 _LOCAL = re.compile(r"tcp://(127\.[\d.]+|localhost|lo|\[::1\]|::1):|ipc://")
 
 
@@ -37,6 +39,9 @@ class Endpoint:
             raise SettingError(f"{self.address!r} is not a CSI address; {advice}")
         # Only then: with it, `*` would bind more than the user asked for.
         socket.ipv6 = self.address.startswith("tcp://") and self.address.count(":") > 2
+        # A host that loses power closes nothing. A live one answers these, however busy it is.
+        socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, _IDLE_SECONDS
+        socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 1, _PROBES
         try:
             if not self.bind:
                 socket.connect(self.address)

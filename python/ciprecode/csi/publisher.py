@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from . import native_format
-from .endpoint import DEFAULT_ADDRESS, QUEUED_MESSAGES, Endpoint
+from .endpoint import DEFAULT_ADDRESS, QUEUED_MESSAGES, SILENT_SECONDS, Endpoint
 from .keys import secure_sender
 from .update import MAX_MESSAGE_BYTES, VALUE, Update
 
@@ -44,6 +44,8 @@ class CsiPublisher:
     is given. `socket` is "push" for a precoder's "pull", or "pub" for its "sub".
     """
 
+    _give_up_ms = 0  # on data that is not taken; never, since a slow reader must lose none
+
     def __init__(
         self,
         address: str = DEFAULT_ADDRESS,
@@ -64,6 +66,7 @@ class CsiPublisher:
         self._finalizer = weakref.finalize(self, _release, self._socket, _FORGOTTEN_LINGER_MS)
         self._socket.sndhwm, self._socket.immediate = QUEUED_MESSAGES, True
         self._socket.sndtimeo = self._poll_ms = round(min(_POLL_MS, 1000 * self._timeout))
+        self._socket.tcp_maxrt = self._give_up_ms
         if self._needs_subscriber:
             self._socket.xpub_nodrop = True
         if keys:
@@ -170,6 +173,16 @@ class CsiPublisher:
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self.close(wait=error is None)
+
+
+class ReportPublisher(CsiPublisher):
+    """Sends a receiver's reports, which are worth nothing once they are late.
+
+    TCP sends no keepalive while data is unanswered, and retries that up to two minutes apart.
+    This gives such a connection up, so that a transmitter that comes back is reached at once.
+    """
+
+    _give_up_ms = 1000 * SILENT_SECONDS
 
 
 def _checked_subcarriers(subcarriers: ArrayLike) -> np.ndarray:
