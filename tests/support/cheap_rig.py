@@ -1,10 +1,12 @@
-"""transmit -> air -> a virtual RTL-SDR and a virtual HackRF -> receive -> ZMQ -> transmit.
+"""transmit -> air -> two virtual cheap receivers -> receive -> ZMQ -> transmit.
 
-Run it inside the namespace, in a folder with the files `0` and `1`. It prints both ends' results.
+Run it inside the namespace, in a folder with the files `0` and `1`, and give it the two devices'
+arguments. It prints both ends' results.
 """
 
 import json
 import os
+import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +17,6 @@ from gnuradio.ciprecode.radio.air_link import AIR_ADDRESS, AirEnd, Link
 from support.commands import cli_background, finish
 
 LINK, FREQUENCY = "--users 2 --antennas 2 --packets --rate 500k --json", 915e6
-DEVICES = "driver=rtlsdr,ppm=100,overflow=2", "driver=hackrf,ppm=-20,overflow=2"
 
 
 def antenna(user):
@@ -31,7 +32,7 @@ def antenna(user):
 
 
 listening = ["receive --source soapy --user 0,1 --gain 20 --frequency", FREQUENCY, LINK]
-for number, own in enumerate(DEVICES):
+for number, own in enumerate(sys.argv[1:]):
     os.mkfifo(f"antenna{number}")
     threading.Thread(target=antenna, args=(number,), daemon=True).start()
     room = f"rx=antenna{number},log=log{number},air_rate=5e5,air_frequency={FREQUENCY}"

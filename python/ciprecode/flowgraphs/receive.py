@@ -67,6 +67,11 @@ class FramedReceive(Flowgraph):
         """Gives the users the devices' channels in order. The devices need no common clock."""
         from ..radio.usrp import open_source  # gr-uhd may be absent
 
+        if len(set(devices)) < len(devices):  # UHD would hand out the same channels again
+            raise SettingError(
+                "--device-args names a USRP twice; name it once, and the users take its channels "
+                "in order"
+            )
         waiting = iter(users)
         for own, channels in radio.shared_among(devices, len(users)):
             source = open_source(own, channels).block
@@ -85,7 +90,7 @@ class FramedReceive(Flowgraph):
         self, radio: RadioSettings, devices: list[str], users: list[int], ppm: list[float]
     ) -> None:
         """Gives each user a device of SoapySDR, and searches for the carrier with each."""
-        from ..radio.soapy import SoapyReceiver  # gr-soapy may be absent
+        from ..radio.soapy import open_receivers  # gr-soapy may be absent
 
         if len(devices) != len(users) or len(ppm) not in (1, len(users)):
             raise SettingError(
@@ -95,17 +100,16 @@ class FramedReceive(Flowgraph):
         waveform, rate = self._waveform, radio.sample_rate
         # A single carrier has no subcarriers, and locks about as far off as if it had 24.
         spacing = min(waveform.spacing, waveform.spacing * len(waveform.carriers) / 24) * rate
-        for place, (own, _) in enumerate(radio.shared_among(devices, len(users))):
-            device, known = (
-                SoapyReceiver(own),
-                checks.number("ppm", ppm[place % len(ppm)], -1e3, 1e3),
-            )
+        radios = (own for own, _ in radio.shared_among(devices, len(users)))
+        opened = open_receivers(dict(zip(users, radios, strict=True)))
+        for place, (user, device) in enumerate(opened.items()):
+            known = checks.number("ppm", ppm[place % len(ppm)], -1e3, 1e3)
             search = CarrierSearch(radio.frequency, spacing, waveform.samples / rate, known)
             if known:
                 device.retune(search.frequency)
             self.connect(*device.blocks)
-            self.add_receiver(device.blocks[-1], users[place])
-            self._searches[users[place]] = device, search
+            self.add_receiver(device.blocks[-1], user)
+            self._searches[user] = device, search
 
     def follow_carriers(self) -> None:
         """Retunes the cheap radios as their searches ask. Call it often during the run."""
@@ -142,7 +146,10 @@ class FramedReceive(Flowgraph):
         each = [receiver.metrics(self._rate) for receiver in self._receivers.values()]
         figures = as_dict(AllReceivers.of(each))
         for own in figures["per_user"] * bool(self._searches):
-            own["crystal_ppm"] = self._searches[own["user"]][1].ppm
+            device, search = self._searches[own["user"]]
+            own["crystal_ppm"] = search.ppm
+            if not (own["overflows"] or device.reports_overflows):
+                own["overflows"] = None  # not 0, which nothing has measured
         return figures
 
 

@@ -1,6 +1,9 @@
 """A commented rig file to start from, for each kind of USRP."""
 
+import itertools
 import json
+import re
+import textwrap
 from typing import NamedTuple
 
 from .. import checks
@@ -53,7 +56,7 @@ source = "{source}"
 device_args = {receivers}  # the users fill these devices' channels in order
 user = {served}
 gain = {gains[1]}               # in dB
-
+{notes}
 # The simulated room, for `loopback`, `rehearse` and `air`.
 [loopback]
 snr_db = 30
@@ -64,6 +67,8 @@ _OWN_ADDRESSES = """\
 # All X310s leave the factory with the same addresses. Connect one at a time, and give it its own:
 # usrp_burn_mb_eeprom --args addr=192.168.10.2 --values ip-addr0=192.168.101.2
 """
+_ONE_EACH = "# A process reaches only one of these radios, so run a command for each user:\n"
+_COMMAND = "# ciprecode receive --rig THIS_FILE --user {} --device-args {}\n"
 _SHARED = """\
 clock_source = "external"  # several devices must share 10 MHz and a pulse per second
 time_source = "external"
@@ -86,10 +91,16 @@ def rig_text(model: str, antennas: int | None, users: int | None, cheap: str | N
     addresses = [device.address.format(number + 1) for number in range(senders + receivers)]
     joined = ",".join(each.replace("=", f"{n}=") for n, each in enumerate(addresses[:senders]))
     listening, gains, frequency = addresses[senders:], device.gains, "2.45 GHz"
+    served, notes = list(range(users)), ""
     if cheap:
         own = DRIVERS[cheap]
-        listening = [f"driver={cheap},{own.address.format(user + 1)}" for user in range(users)]
+        listening = _cheap_receivers(cheap, users, addresses[:senders])
         gains, frequency = (gains[0], own.gain), own.frequency
+        notes = textwrap.fill(f"{own.naming}.", 98, initial_indent="# ", subsequent_indent="# ")
+        notes += "\n"
+        if own.one_per_process and users > 1:
+            notes += _ONE_EACH + "".join(_COMMAND.format(*n) for n in enumerate(listening))
+            listening, served = listening[:1], served[:1]
     return _TEMPLATE.format(
         version=VERSION,
         name=name,
@@ -104,5 +115,15 @@ def rig_text(model: str, antennas: int | None, users: int | None, cheap: str | N
         addresses=_OWN_ADDRESSES * (name == "X310"),
         sources=_SHARED * (senders > 1),
         receivers=json.dumps(listening),
-        served=list(range(users)),
+        served=served,
+        notes=notes,
     )
+
+
+def _cheap_receivers(driver: str, users: int, senders: list[str]) -> list[str]:
+    """Returns each user's device arguments. A device on a network gets a subnet of its own."""
+    # Most routers have 192.168.1.1, and a host reaches each USRP through that USRP's subnet.
+    taken = "192.168.1.", *re.findall(r"192\.168\.\d+\.", ",".join(senders))
+    names = map(DRIVERS[driver].address.format, itertools.count(1))
+    free = (name for name in names if not any(net in name for net in taken))
+    return [f"driver={driver},{name}" for name in itertools.islice(free, users)]

@@ -3,16 +3,27 @@
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, filter, soapy
+from gnuradio import blocks, filter, gr, soapy
 from scipy import signal
 
 from .. import checks
 from ..checks import SettingError
+from ..faults import log
 from .errors import explained
 from .settings import SOURCE_BUFFER_SAMPLES, RadioSettings
-from .soapy_devices import DRIVERS, choose_rate, stream_arguments
+from .soapy_devices import (
+    BUFFER_SECONDS,
+    DRIVERS,
+    choose_rate,
+    facts_of,
+    input_for,
+    reports_overflows,
+    require_one_per_process,
+    stream_arguments,
+)
 
 _PASS_TO, _STOP_FROM, _STOP_DB = 0.44, 0.56, 60  # the edges are shares of the link's rate
+_NUDGE = 50e-6  # of the frequency: more than a tuner's step, and less than the search goes
 
 
 class SoapyReceiver:
@@ -24,8 +35,9 @@ class SoapyReceiver:
                 f"name the kind of radio, as in --device-args driver={'|'.join(DRIVERS)}"
             )
         problem = (
-            f"no radio opens with {radio.device_args!r}; check the cable, and that its module is "
-            "installed, such as soapysdr-module-rtlsdr. `SoapySDRUtil --find` lists the radios"
+            f"no radio opens with {radio.device_args!r}; check the cable, that no other program "
+            "has it, and that its module is installed, such as soapysdr-module-rtlsdr. "
+            "`SoapySDRUtil --find` lists the radios"
         )
         streaming = stream_arguments(driver, radio.sample_rate)
         with explained(problem, "SoapySDR"):
@@ -34,15 +46,28 @@ class SoapyReceiver:
             )
         ranges = _ranges(self._source.get_sample_rate_range(0))
         up, down = choose_rate(driver, ranges, radio.sample_rate)
+        rate = radio.sample_rate * down / up
         with explained(f"the {driver} cannot be set up", "SoapySDR"):
-            self._source.set_sample_rate(0, radio.sample_rate * down / up)
+            self._source.set_sample_rate(0, rate)
+            if not facts_of(driver).filter_follows_rate:
+                self._source.set_bandwidth(0, rate)
             self._set_up(radio, driver)
+        self.reports_overflows = reports_overflows(driver, gr.version())
+        if not self.reports_overflows:
+            log.info("the %s reports no overflows here; watch for missed frames instead", driver)
+        # A LimeSDR's read waits until all that was asked for has come, and that ages the CSI.
+        self._source.set_max_noutput_items(round(BUFFER_SECONDS * rate))
         self._source.set_min_output_buffer(SOURCE_BUFFER_SAMPLES)
         # Its time stamps count its own samples, if it has any. The receiver goes by the other tags.
         gate = blocks.tag_gate(np.dtype(np.complex64).itemsize)
         gate.set_single_key("rx_time")
         self.blocks = [self._source, *([_resampler(up, down)] if up != down else []), gate]
         gate.set_min_output_buffer(SOURCE_BUFFER_SAMPLES)
+
+    def frequency(self) -> float:
+        """Asks the device where it is tuned."""
+        with explained("the radio does not tell its frequency", "SoapySDR"):
+            return self._source.get_frequency(0)
 
     def retune(self, frequency: float) -> None:
         """Names the tuner, since only then does the source tag the stream with the new frequency.
@@ -67,8 +92,39 @@ class SoapyReceiver:
             0,
             checks.number(f"the gain of the {driver}", np.ravel(radio.gain)[0].item(), least, most),
         )
-        if radio.antenna:
-            source.set_antenna(0, checks.one_of("antenna", radio.antenna, source.list_antennas(0)))
+        inputs = source.list_antennas(0)
+        if antenna := radio.antenna or input_for(radio.frequency, inputs):
+            source.set_antenna(0, checks.one_of("antenna", antenna, inputs))
+        if len(inputs) > 1:
+            log.info(
+                "the %s listens on its input %s; --antenna-port chooses another",
+                *(driver, source.get_antenna(0)),
+            )
+
+
+def open_receivers(radios: dict[int, RadioSettings]) -> dict[int, SoapyReceiver]:
+    """Opens each user's device, and refuses two users whose arguments lead to the same one.
+
+    SoapySDR hands out an open device again without a word, also for arguments that differ. So
+    each new device is retuned, and no earlier one may move with it.
+    """
+    require_one_per_process(radios)  # beforehand, since such a driver can crash on closing two
+    opened: dict[int, SoapyReceiver] = {}
+    for user, radio in radios.items():
+        device = SoapyReceiver(radio)
+        before = {other: own.frequency() for other, own in opened.items()}
+        if before:
+            device.retune(radio.frequency * (1 - _NUDGE))
+            moved = [other for other, own in opened.items() if own.frequency() != before[other]]
+            device.retune(radio.frequency)
+            if moved:
+                raise SettingError(
+                    f"users {moved[0]} and {user} would share one radio, since "
+                    f"{radios[moved[0]].device_args!r} and {radio.device_args!r} open the same. "
+                    f"{facts_of(radio.argument('driver')).naming}"
+                )
+        opened[user] = device
+    return opened
 
 
 def _ranges(ranges: Any) -> list[tuple[float, float]]:
