@@ -2,14 +2,18 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import BinaryIO
 
+from .faults import log
+
 _MOST_WAITING_BYTES = 2**26
 _CLOSING_SECONDS = 5.0  # without progress, after which a sink counts as stuck
+_cut_short: list[str] = []
 
 
 def taken(path: Path) -> FileExistsError:
@@ -24,16 +28,58 @@ def create(path: Path) -> BinaryIO:
         raise taken(path) from None
 
 
+def check_new(path: Path) -> None:
+    """Raises now if the file could not be created later, and leaves nothing behind."""
+    create(path).close()
+    path.unlink()
+
+
+@contextmanager
+def whole(path: Path) -> Iterator[BinaryIO]:
+    """Opens a new file, which is removed again unless all of it gets written."""
+    file = create(path)
+    try:
+        with file:
+            yield file
+    except BaseException as error:
+        path.unlink()
+        if isinstance(error, OSError):
+            raise OSError(f"writing {path} failed: {cause(error)}") from None
+        raise
+
+
+def cause(error: OSError) -> str:
+    return os.strerror(error.errno) if error.errno else str(error)
+
+
+def note_cut_short(message: str) -> None:
+    """Reports an output that has failed beside a run which goes on."""
+    log.error("%s", message)
+    _cut_short.append(message)
+
+
+def exit_status() -> int:
+    """Returns 1 if any output of this process was cut short, and else 0."""
+    return int(bool(_cut_short))
+
+
 def rename(source: Path, target: Path) -> None:
     """Renames a file, but never over another."""
     create(target).close()
     source.replace(target)
 
 
+def _remove_if_empty(path: Path) -> None:
+    with suppress(OSError):
+        if not path.stat().st_size:
+            path.unlink()
+
+
 class BackgroundWriter:
     """Writes in a thread of its own, so that a slow disk or an unread pipe holds up nobody.
 
-    After a failure it writes nothing more, and `trouble` says why.
+    It opens the file at the first write, so that a start which fails leaves none. After a failure
+    it writes nothing more, and `trouble` says why.
     """
 
     def __init__(self, open_file: Callable[[], BinaryIO], patient: bool = False) -> None:
@@ -43,9 +89,10 @@ class BackgroundWriter:
         self._offered = self._written = 0  # bytes
         self._file: BinaryIO
         self._thread = threading.Thread(target=self._work, args=(open_file,), daemon=True)
-        self._thread.start()
 
     def write(self, data: bytes) -> None:
+        if self._thread.ident is None:
+            self._thread.start()
         while self._offered - self._written > _MOST_WAITING_BYTES and not self.trouble:
             if not self._patient or not self._makes_progress(0.05):
                 self.trouble = "it takes data too slowly"
@@ -58,7 +105,7 @@ class BackgroundWriter:
         self._jobs.put(self._empty)
 
     def finish(self, then: Callable[[], None] = lambda: None) -> None:
-        """Closes the file once all is written, and then calls `then`. It does not wait."""
+        """Has the thread close the file once all is written, and then call `then`."""
         self._jobs.put(partial(self._close, then))
         self._jobs.put(None)
 
@@ -83,7 +130,9 @@ class BackgroundWriter:
                 while job := self._jobs.get():
                     job()
         except OSError as error:
-            self.trouble = os.strerror(error.errno) if error.errno else str(error)
+            self.trouble = cause(error)
+            if hasattr(self, "_file") and self._file.mode == "xb":
+                _remove_if_empty(Path(self._file.name))  # we made it, and it would be in the way
 
     def _write(self, data: bytes) -> None:
         self._file.write(data)

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio.ciprecode.csi import status
+from gnuradio.ciprecode.csi.files import open_channel
 from gnuradio.ciprecode.link.bit_counts import parse_bit_counts
 from gnuradio.ciprecode.mac.acknowledgements import parse_acknowledgement
 from gnuradio.ciprecode.radio import air_link
@@ -21,7 +22,27 @@ DATA = ROOT / "tests/data"
 def test_recording_version_1():
     facts = cli_json("csi inspect", DATA / "recording-1.csi")
     assert (facts["shape"], facts["matrices"]) == ("2 x 2", 3)
+    assert facts["sample_rate"] is None
     assert facts["median_condition_number"] == pytest.approx(2)
+
+
+def test_a_recording_of_reports_in_version_1_says_what_it_lacks():
+    path = DATA / "recording-reports-1.csi"
+    for command in ("csi inspect", "loopback --waveform ofdm --method ci --symbols 1 --channel"):
+        assert "does not hold its link's sample rate" in cli(command, path).stderr
+    assert open_channel(path, None, None).step_seconds == pytest.approx(173 * 80 / 2e6)
+
+
+def test_recording_version_2(tmp_path):
+    result = cli("csi inspect --json", path := DATA / "recording-timed-2.csi")
+    facts = json.loads(result.stdout)
+    assert (facts["shape"], facts["sample_rate"], facts["gaps"]) == ("2 x 2", 500e3, 0)
+    assert not result.stderr
+    assert open_channel(path, None, None).step_seconds == pytest.approx(50 * 80 / 500e3)
+    cli("csi export", path, tmp_path / "out.npz")
+    arrays = np.load(tmp_path / "out.npz")
+    assert (arrays["sample_rate"], arrays["spacing"]) == (500e3, 500e3 / 64)
+    assert len(arrays["channel"]) == facts["matrices"]
 
 
 @pytest.mark.parametrize(

@@ -83,10 +83,7 @@ class transmitter_c(PrecodingBlock):
 
     def recent(self) -> LinkFigures:
         """Returns the figures of the table, which the `monitor` port also gives."""
-        pacer, samples = self.pipeline.pacer, self.link.waveform.samples
-        return self._monitor.at_transmitter(
-            self.link, samples / pacer.frame_seconds if pacer else self.pipeline.sample_rate
-        )
+        return self._monitor.at_transmitter(self.link, self.pipeline.rate)
 
     def on_start(self) -> None:
         self._spool = Spool()

@@ -54,6 +54,7 @@ class ChannelFile:
         self.given_spacing = checks.number("spacing", reading.spacing, least=0)
         container = container or open_container(self.path, reading.variable, reading.columns)
         self.kind, self.step_seconds = container.kind, container.step_seconds
+        self.sample_rate, self._own_spacing = container.sample_rate, container.spacing
         try:
             self._open(container, users, antennas)
         except checks.SettingError:
@@ -96,12 +97,12 @@ class ChannelFile:
             raise ValueError(self._fault)
 
     def spacing(self, sample_rate: float, link_subcarriers: int) -> float:
-        """Of its subcarriers, in Hz. By default they are the link's, and taps are samples."""
+        """Of its subcarriers, in Hz. Unless it says, they are the link's, and taps are samples."""
         if ax.TAP in self.axes:
             assert self.subcarriers is not None
             tap_rate = 1 / self.given_spacing if self.given_spacing else sample_rate
             return tap_rate / len(self.subcarriers)
-        return self.given_spacing or sample_rate / link_subcarriers
+        return self.given_spacing or self._own_spacing or sample_rate / link_subcarriers
 
     def placement(self, number: int) -> np.ndarray:
         """(subcarriers, K, Nt) at one time; a flat file has one subcarrier."""

@@ -57,6 +57,8 @@ class Container(NamedTuple):
     subcarriers: np.ndarray | None = None  # if the file itself numbers them
     axes: tuple[str, ...] | None = None  # if the file itself names them
     step_seconds: float = 0.0  # from one time to the next, if the file is of one moving room
+    sample_rate: float = 0.0  # of the link that measured it, if the file says
+    spacing: float = 0.0  # of the subcarriers in hertz, if the file says
 
 
 def is_numeric(dtype: np.dtype) -> bool:

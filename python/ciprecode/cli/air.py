@@ -30,11 +30,13 @@ def configure(parser: Parser, packets: bool = True) -> None:
 
 
 def run(arguments: Arguments) -> int:
-    arguments.framed, arguments.rate = True, arguments.rate or build.AIR_RATE
+    arguments.framed = True
     if arguments.packets or arguments.modulation == "auto":
         arguments.waveform = "ofdm"
     unused.in_air(arguments)
-    settings = build.loop(arguments, build.channel_spec(arguments), "ci")
+    spec = build.channel_spec(arguments)
+    arguments.rate = build.air_rate(arguments, spec.file)
+    settings = build.loop(arguments, spec, "ci")
     settings.scenario.warn_if_only_noise()
     waveform, deadline = settings.waveform, time.monotonic() + arguments.seconds
     air, link = settings.air(waveform.modulator(None).gain), Link.of(waveform, arguments.rate)

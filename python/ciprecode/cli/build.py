@@ -57,8 +57,9 @@ def channel_file(
     simulated = arguments.command in ("loopback", "sweep", "air", "rehearse")
     file = open_channel(arguments.channel, users, antennas, skip_zeros=simulated, **reading)
     log.info(
-        "%s: %s as %s; %d matrices of %d users x %d antennas",
+        "%s: %s as %s; %d matrices of %d users x %d antennas%s",
         *(file.path.name, file.variable, ",".join(file.axes), file.count, *file.shape),
+        f", recorded at {file.sample_rate / 1e6:g} Msample/s" if file.sample_rate else "",
     )
     return file
 
@@ -100,7 +101,7 @@ def waveform(arguments: Arguments, users: int, antennas: int) -> Waveform:
 
 
 def room(arguments: Arguments, file: ChannelFile | None) -> Room:
-    """Builds the simulated room. A channel file's spacing sets the default rate."""
+    """Builds the simulated room. A channel file's spacing or own rate sets the default rate."""
     given = vars(arguments) | {"sample_rate": arguments.rate}
     chosen = {f.name: given[f.name] for f in fields(Room) if given.get(f.name) is not None}
     ofdm = arguments.waveform == "ofdm"
@@ -113,7 +114,13 @@ def room(arguments: Arguments, file: ChannelFile | None) -> Room:
     if file and (spacing := file.given_spacing) and "sample_rate" not in chosen:
         width = arguments.subcarriers if ofdm else 1
         chosen["sample_rate"] = 1 / spacing if "tap" in file.axes else spacing * width
+    if file and file.sample_rate:
+        chosen.setdefault("sample_rate", file.sample_rate)
     return Room(**chosen)
+
+
+def air_rate(arguments: Arguments, file: ChannelFile | None) -> float:
+    return arguments.rate or (file.sample_rate if file else 0) or AIR_RATE
 
 
 def disturbances(arguments: Arguments) -> Disturbances:

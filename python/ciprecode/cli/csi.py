@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import outputs
 from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi import keys, recording, transfer
@@ -144,7 +145,7 @@ def _export(arguments: Arguments) -> int:
             arrays.noise_power > 0, 10 ** (-replay.USUAL_SNR_DB / 10), arrays.noise_power
         )
         arrays = arrays._replace(channel=replay.aligned(arrays), noise_power=noise_power)
-    export.export(arrays, arguments.out)
+    export.export(arrays, recording.read_timing(arguments.recording), arguments.out)
     print(
         f"wrote {arguments.out}, whose channel has the shape {arrays.channel.shape}: "
         "time, subcarrier, user and antenna"
@@ -222,21 +223,24 @@ def _record(arguments: Arguments) -> int:
     progress, status = output.Progress(), 0
     with (
         closing(_tap(arguments, arguments.address)) as tap,
-        closing(recording.Recorder(arguments.file)) as recorder,
+        closing(recording.Recorder(arguments.file, patient=True)) as recorder,
     ):
         try:
             for seconds, update in tap.listen(arguments.seconds, arguments.count):
                 recorder.add(seconds, update)
+                recorder.flush()
+                if recorder.trouble:
+                    break
                 progress.show(lambda: f"{tap.matrices:,} matrices")
         except KeyboardInterrupt:
             status = INTERRUPTED
     progress.clear()
-    print(
-        f"recorded {tap.matrices:,} matrices to {arguments.file}{output.faults(tap.faults.counts)}"
-    )
+    where = f" to {arguments.file}" * recorder.begun
+    if not recorder.trouble:
+        print(f"recorded {tap.matrices:,} matrices{where}{output.faults(tap.faults.counts)}")
     if not tap.matrices and not status:
         raise ValueError(tap.diagnosis())
-    return status
+    return status or outputs.exit_status()
 
 
 def _inspect(arguments: Arguments) -> int:
@@ -253,7 +257,7 @@ def _inspect(arguments: Arguments) -> int:
     else:
         for name, value in facts.items():
             text = format(value, ".5g" if isinstance(value, float) else "")
-            print(f"{name.replace('_', ' '):<26}{text}")
+            print(f"{name.replace('_', ' '):<26}{'not recorded' if value is None else text}")
     return status
 
 
@@ -270,9 +274,12 @@ def _survey(arguments: Arguments, source: str, survey: Survey, facts: dict[str, 
             raise ValueError(tap.diagnosis())
     elif recording.is_recording(Path(source)) and not _is_selective(arguments):
         unused.in_csi_listening(arguments, listens=False, whole_recording=True)
-        facts.update(format="recording")
+        timing = recording.read_timing(Path(source))
+        facts.update(format="recording", sample_rate=timing and timing.sample_rate)
         for seconds, update in recording.read(Path(source)):
             survey.add(update, seconds)
+        if survey.user_rows:
+            recording.warn_if_untimed(Path(source))
     else:
         unused.in_csi_listening(arguments, listens=False)
         arguments.channel = source

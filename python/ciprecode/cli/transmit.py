@@ -3,6 +3,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from .. import outputs
 from ..checks import SettingError
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
@@ -126,7 +127,7 @@ def run(arguments: Arguments) -> int:
         print_summary(figures, rate)
     if methods:
         comparison.draw(methods, rate, arguments.plot)
-    return output.exit_status(figures)
+    return output.exit_status(figures) or outputs.exit_status()
 
 
 def print_summary(figures: Figures, sample_rate: float | None) -> None:
@@ -227,7 +228,7 @@ def _symbol_rate(arguments: Arguments, scenario: Scenario) -> Any:
     return SymbolTransmit(
         scenario,
         arguments.symbols,
-        lambda: _sinks(arguments, scenario, arguments.symbols, None),
+        _sinks(arguments, scenario, arguments.symbols, None),
         arguments.rate,
         symbols_per_matrix=scenario.channel.coherence,
         threads=arguments.threads,
@@ -261,5 +262,5 @@ def _framed(arguments: Arguments, scenario: Scenario) -> Any:
         graph.to_air(arguments.air_address, arguments.rate or build.AIR_RATE)
     else:
         samples = settings.frames * waveform.samples
-        graph.to_sinks(lambda: _sinks(arguments, scenario, samples, waveform), arguments.rate)
+        graph.to_sinks(_sinks(arguments, scenario, samples, waveform), arguments.rate)
     return graph

@@ -1,5 +1,6 @@
 """Writing a recording's arrays for other programs."""
 
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -9,12 +10,17 @@ import numpy as np
 from .. import outputs
 from ..checks import SettingError
 from .history import CsiHistory
+from .recording import Timing
 
 VERSION = 1
 
 
 def _npz(file: BinaryIO, arrays: dict[str, Any]) -> None:
-    np.savez(file, **arrays)
+    # After an error, NumPy's own archive stays open and prints a traceback when it is collected.
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array)
 
 
 def _mat(file: BinaryIO, arrays: dict[str, Any]) -> None:
@@ -47,12 +53,11 @@ def check_ending(path: Path) -> None:
         raise SettingError(f"{path} must end in {', '.join(_WRITERS)}")
 
 
-def export(history: CsiHistory, path: Path) -> None:
+def export(history: CsiHistory, timing: Timing | None, path: Path) -> None:
     """Writes a new file, of the kind that its ending names."""
     check_ending(path)
-    with outputs.create(path) as file:
-        try:
-            _WRITERS[path.suffix.lower()](file, history._asdict() | {"format_version": VERSION})
-        except BaseException:
-            path.unlink()
-            raise
+    arrays = history._asdict() | {"format_version": VERSION}
+    if timing:
+        arrays |= {"sample_rate": timing.sample_rate, "spacing": timing.spacing}
+    with outputs.whole(path) as file:
+        _WRITERS[path.suffix.lower()](file, arrays)

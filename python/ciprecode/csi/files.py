@@ -7,23 +7,33 @@ import numpy as np
 
 from ..channels.axes import ANTENNA, SUBCARRIER, TIME, USER
 from ..channels.channel_file import ChannelFile
+from ..channels.picks import Pick
 from ..channels.variable import Container, Variable
 from . import recording
 from .history import load_csi
+from .update import Update
 
 
 def open_channel(
     path: str | Path, users: int | None, antennas: int | None, **reading: Any
 ) -> ChannelFile:
     """Takes what ChannelFile does."""
-    container = _recorded(Path(path)) if recording.is_recording(Path(path)) else None
+    container = None
+    if recording.is_recording(Path(path)):
+        container = _recorded(Path(path), reading.get("pick_users", ""))
     return ChannelFile(path, users, antennas, **reading, container=container)
 
 
-def _recorded(path: Path) -> Container:
+def _recorded(path: Path, pick_users: str) -> Container:
     updates = [update for _, update in recording.read(path) if update.user is None]
-    if not updates:
-        return _reported(path)
+    timing = recording.read_timing(path)
+    container = _whole(path, updates) if updates else _reported(path, timing, pick_users)
+    if not timing:
+        return container
+    return container._replace(sample_rate=timing.sample_rate, spacing=timing.spacing)
+
+
+def _whole(path: Path, updates: list[Update]) -> Container:
     if len({update.matrices.shape[1:] for update in updates}) > 1:
         raise ValueError(f"{path} holds matrices of several shapes; replay it with `csi send`")
     matrices = np.concatenate([update.matrices for update in updates])
@@ -33,12 +43,13 @@ def _recorded(path: Path) -> Container:
     return Container("recording", {"matrices": Variable.of(matrices)}, numbers, axes)
 
 
-def _reported(path: Path) -> Container:
+def _reported(path: Path, timing: recording.Timing | None, pick_users: str) -> Container:
     """Reads a recording of each user's own reports."""
     from .replay import as_room  # slow to import
 
     history = load_csi(path)
-    channel, step_seconds = as_room(history)
+    wanted = Pick("users", pick_users).of(history.channel.shape[2]) if pick_users else None
+    channel, step_seconds = as_room(history, timing, wanted)
     if len(history.subcarriers) == 1:
         flat = {"matrices": Variable.of(channel[:, 0])}
         return Container("recording", flat, None, (TIME, USER, ANTENNA), step_seconds)

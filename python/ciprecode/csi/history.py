@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..faults import log
 from . import recording
+from .moments import moments_of
 from .update import Update, usable
 
 _MOST_BYTES = 2**33
@@ -34,22 +36,33 @@ def load_csi(path: str | Path) -> CsiHistory:
     updates = [update for _, update in timed]
     subcarriers, antennas = _shared_layout(path, updates)
     users = max(u.matrices.shape[-2] if u.user is None else u.user + 1 for u in updates)
-    moments = _moments(updates)
+    if any(update.user is not None for update in updates):
+        recording.warn_if_untimed(Path(path))
+    moments, repeats = moments_of(updates)
+    if repeats:
+        log.warning(
+            "%s: leaving out repeated reports (%d); did two receivers run as one user?",
+            *(path, repeats),
+        )
     places = {
         moment: place for place, moment in enumerate(sorted({m for own in moments for m in own}))
     }
     shape = len(places), len(subcarriers), users, antennas
-    if 8 * np.prod(shape, dtype=float) > _MOST_BYTES:
-        raise ValueError(f"{path} would make an array of shape {shape}; cut the file shorter")
+    check_size(shape, str(path))
     channel, noise_power = np.full(shape, np.nan, np.complex64), np.full(shape[::2], np.nan)
     seconds = np.full(len(places), np.inf)
-    for (came, update), own in zip(timed, moments, strict=True):
+    for (came, update), own in zip(timed[::-1], moments[::-1], strict=True):  # first copies last
         at, good = np.array([places[moment] for moment in own]), usable(update.matrices)
         rows = slice(update.matrices.shape[-2]) if update.user is None else update.rows
         channel[at[good], :, rows] = update.matrices.reshape(len(at), shape[1], -1, antennas)[good]
         noise_power[at[good], rows], seconds[at] = update.noise_power, np.minimum(seconds[at], came)
     symbols = np.array([symbol for _, symbol in places], np.uint64)
     return CsiHistory(channel, seconds, subcarriers, noise_power, symbols)
+
+
+def check_size(shape: tuple[int, ...], what: str) -> None:
+    if 8 * np.prod(shape, dtype=float) > _MOST_BYTES:
+        raise ValueError(f"{what} would make an array of shape {shape}; cut the file shorter")
 
 
 def _shared_layout(path: str | Path, updates: list[Update]) -> tuple[np.ndarray, int]:
@@ -61,17 +74,3 @@ def _shared_layout(path: str | Path, updates: list[Update]) -> tuple[np.ndarray,
         raise ValueError(f"{path} holds CSI of several shapes; replay it with `ciprecode csi send`")
     subcarriers, antennas = layouts.pop()
     return np.array(subcarriers), antennas
-
-
-def _moments(updates: list[Update]) -> list[list[tuple[int, int]]]:
-    """Returns each matrix's run and symbol index. An index that does not rise starts a new run."""
-    last: dict[int | None, tuple[int, int]] = {}
-    newest, moments = 0, []
-    for update in updates:
-        run, before = last.get(update.user, (newest, -1))
-        run = max(newest, run + 1) if update.first_symbol <= before else run
-        newest, last[update.user] = max(newest, run), (run, update.end - update.hold)
-        moments.append(
-            [(run, n % 2**64) for n in range(update.first_symbol, update.end, update.hold)]
-        )
-    return moments

@@ -8,12 +8,14 @@ from scipy.ndimage import uniform_filter1d
 
 from .. import _kernel
 from ..faults import log
-from .history import CsiHistory
+from .history import CsiHistory, check_size
+from .recording import EDGE_FRAMES, Timing
 
 USUAL_SNR_DB = 30.0  # at which each user of the room has the SNR that it reported
 _SMOOTHING = 129  # reports, over which a user's SNR is averaged
 _MOST_NOISE = 10 ** (-15 / 10)  # of a report's power; a flat spectrum above this is the room's own
 _LONGEST_HOLE = 64  # frames; a longer pause is shortened to this
+_NOTABLE_LOSS = 0.1  # of a user's reports
 
 
 class Replay(NamedTuple):
@@ -66,25 +68,95 @@ def _denoised(rows: np.ndarray) -> np.ndarray:
     return fft.idct(spectrum * gains[:, None, None], axis=0, norm="ortho")
 
 
-def as_room(history: CsiHistory) -> Replay:
-    """Aligns and smooths the reports, and fills the frames without one in a straight line."""
-    gaps = np.diff(history.symbols.astype(float))
-    frame = gaps[gaps > 0].min(initial=np.inf)
-    frames = np.append(0, np.cumsum(np.clip(np.rint(gaps / frame), 1, _LONGEST_HOLE)))
-    known, steps = aligned(history), np.arange(frames[-1] + 1)
-    channel = np.empty((len(steps), *known.shape[1:]), np.complex64)
-    for user in range(known.shape[2]):
-        if not len(times := np.flatnonzero(np.isfinite(known[:, 0, user, 0]))):
+def as_room(
+    history: CsiHistory, timing: Timing | None = None, wanted: np.ndarray | None = None
+) -> Replay:
+    """Aligns and smooths the reports, and fills the frames without one in a straight line.
+
+    Only the times count at which all `wanted` users were there, or else some would stand still.
+    """
+    frame = _usual_gap(history)
+    step_seconds = _step_seconds(history, frame, timing)
+    wanted = np.arange(history.channel.shape[2]) if wanted is None else wanted
+    history = _while_all_report(history, frame, wanted)
+    if pauses := np.count_nonzero(_gaps(history) > _LONGEST_HOLE * frame):
+        log.warning(
+            "shortening long pauses in the reports (%d) to %d frames", pauses, _LONGEST_HOLE
+        )
+    frames = _frames(history, frame)
+    check_size(shape := (round(frames[-1]) + 1, *history.channel.shape[1:]), "the replay")
+    known, steps, channel = aligned(history), np.arange(shape[0]), np.zeros(shape, np.complex64)
+    reported = _reported(history)
+    for user in wanted:
+        if not len(times := np.flatnonzero(reported[:, user])):
             log.warning("user %d never reported, so its channel is zero; see --pick-users", user)
-            channel[:, :, user] = 0
             continue
+        if len(steps) - len(times) > max(_NOTABLE_LOSS * len(steps), 2 * EDGE_FRAMES):
+            log.warning(
+                "user %d reported on only %d of %d frames; the others are interpolated, so it "
+                "moves less than it did",
+                *(user, len(times), len(steps)),
+            )
         places = np.interp(steps, frames[times], np.arange(len(times)))
         below, share = places.astype(int), (places % 1)[:, None, None]
         above = times[np.minimum(below + 1, len(times) - 1)]
         channel[:, :, user] = _denoised(
             known[times[below], :, user] * (1 - share) + known[above, :, user] * share
         )
+    return Replay(channel, step_seconds)
+
+
+def _reported(history: CsiHistory) -> np.ndarray:
+    """Returns a flag for each time and user."""
+    return np.isfinite(history.channel[:, 0, :, 0])
+
+
+def _gaps(history: CsiHistory) -> np.ndarray:
+    return np.diff(history.symbols.astype(float))
+
+
+def _usual_gap(history: CsiHistory) -> float:
+    """Returns the symbols from a user's report to its next: a low quartile, as some are missed."""
+    symbols = history.symbols.astype(float)
+    gaps = np.concatenate([np.diff(symbols[own]) for own in _reported(history).T])
+    gaps = np.sort(gaps[gaps > 0])
+    return float(gaps[len(gaps) // 4]) if len(gaps) else np.inf
+
+
+def _frames(history: CsiHistory, frame: float) -> np.ndarray:
+    """Returns each time's place in the replay. A restart takes one frame."""
+    gaps = _gaps(history) / frame
+    return np.append(0, np.cumsum(np.where(gaps > 0, np.minimum(gaps, _LONGEST_HOLE), 1)))
+
+
+def _step_seconds(history: CsiHistory, frame: float, timing: Timing | None) -> float:
+    if timing and frame % timing.frame_symbols == 0:  # the reports name their frames
+        return frame / timing.frame_symbols * timing.frame_seconds
     # Reports come in bunches, so only the sum over many frames tells a frame's length.
-    whole = (gaps > 0) & (gaps <= _LONGEST_HOLE * frame)
-    step = np.diff(history.seconds)[whole].sum() / max(np.diff(frames)[whole].sum(), 1)
-    return Replay(channel, max(float(step), 0.0))
+    gaps = _gaps(history) / frame
+    whole = (gaps > 0) & (gaps <= _LONGEST_HOLE)
+    return max(float(np.diff(history.seconds)[whole].sum() / max(gaps[whole].sum(), 1)), 0.0)
+
+
+def _while_all_report(history: CsiHistory, frame: float, users: np.ndarray) -> CsiHistory:
+    """Leaves out the times before a user's first report, after its last, and in its long pauses."""
+    frames, reported = _frames(history, frame), _reported(history)
+    kept, absent = np.ones(len(frames), bool), []
+    for user in users[reported.any(axis=0)[users]]:
+        own = np.concatenate([[-np.inf], frames[reported[:, user]], [np.inf]])
+        after = np.searchsorted(own, frames)
+        since, until = frames - own[after - 1], own[after] - frames
+        there = (np.minimum(since, until) <= EDGE_FRAMES) | (since + until <= _LONGEST_HOLE)
+        kept &= there
+        absent += [int(user)] * (not there.all())
+    if not absent:
+        return history
+    cause = (
+        f"users {absent} joined late, left early or paused, so all users are there for only "
+        f"{kept.sum()} of {len(kept)} frames"
+    )
+    if kept.sum() < min(_LONGEST_HOLE, len(kept) / 2):
+        raise ValueError(f"{cause}, which is too few to replay; choose users with --pick-users")
+    log.warning("%s. Only those are replayed; --pick-users can leave users out instead", cause)
+    timed = ("channel", "seconds", "noise_power", "symbols")
+    return history._replace(**{name: getattr(history, name)[kept] for name in timed})

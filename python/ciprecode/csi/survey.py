@@ -1,6 +1,7 @@
 """A summary of CSI: what it is, how regularly it comes, and how well it can be precoded."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..coding.constellations import Modulation
 from ..precoding.precoder import Precoder
+from .recording import EDGE_FRAMES
 from .update import Update, usable
 
 _SAMPLE_VALUES = 2**19
@@ -21,6 +23,10 @@ class Survey:
         self._subcarriers = self._bad = self._gaps = self._out_of_order = 0
         self._shapes: set[tuple[int, ...]] = set()
         self._ends: dict[int | None, int] = {}
+        self._frames: Counter[int] = Counter()  # that each user has reported on
+        self._holds: dict[int, int] = {}
+        self._late: list[int] = []
+        self._first_index = self._last_end = 0  # of any user's reports
         self._rows: dict[int, np.ndarray] = {}
         self._first_time: float | None = None
         self._seconds, self._timed_matrices, self._timed_symbols = 0.0, 0, 0
@@ -50,7 +56,26 @@ class Survey:
             self._keep(good.reshape(-1, *good.shape[-2:]))
         else:
             self.user_rows += count
+            self._frames[update.user] += count * (not 0 < update.first_symbol < end == update.end)
+            self._note_presence(update.user, update)
             self._add_row(update.user, good)
+
+    def _note_presence(self, user: int, update: Update) -> None:
+        if not self._holds:
+            self._first_index = update.first_symbol
+        distance = abs(update.first_symbol - self._first_index)
+        if user not in self._holds and distance > EDGE_FRAMES * update.hold:
+            self._late.append(user)
+        self._holds[user], self._last_end = update.hold, update.end
+
+    def _absences(self) -> dict[str, list[int]]:
+        early = [
+            user
+            for user, hold in self._holds.items()
+            if abs(self._last_end - self._ends[user]) > EDGE_FRAMES * hold
+        ]
+        both = {"users_joined_late": self._late, "users_left_early": early}
+        return {name: sorted(users) for name, users in both.items() if users}
 
     def _add_row(self, user: int, rows: np.ndarray) -> None:
         if len(rows):
@@ -71,12 +96,14 @@ class Survey:
             self._sample, self._stride = self._sample[::2], 2 * self._stride
 
     def summary(self, modulation: Modulation) -> dict[str, Any]:
+        absences = self._absences()
         summary: dict[str, Any] = {
             "shape": ", ".join(f"{users} x {antennas}" for users, antennas in sorted(self._shapes)),
-            "matrices": self.matrices,
+            "matrices": self.matrices or max(self._frames.values(), default=0),
             "user_rows": self.user_rows,
             "bad_matrices": self._bad,
-            "gaps": self._gaps,
+            "gaps": self._gaps + sum(map(len, absences.values())),
+            **absences,
             "out_of_order": self._out_of_order,
         }
         if self._subcarriers:

@@ -1,15 +1,70 @@
 """The blocks that write and read a capture."""
 
 import shutil
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
 from gnuradio import blocks, gr
 from sigmf import SigMFFile
 
 from .. import __version__, outputs
+from ..blocks.base import Block, Ports
 from ..radio import captures
 from ..radio.captures import Transmission
+
+
+class _Stream(NamedTuple):
+    data: Path
+    dtype: type
+    metadata: str
+
+
+class capture_sink(Block):
+    """Writes each input as a SigMF recording. GNU Radio's file sink hides a full disk.
+
+    The files begin with the first samples, so a start that fails leaves none. The metadata goes
+    first, so a killed run leaves a capture that opens.
+    """
+
+    def __init__(self, streams: list[_Stream]) -> None:
+        super().__init__([stream.dtype for stream in streams], [])
+        self._streams = streams
+        self._made: list[Path] = []
+        self._files: list[BinaryIO] = []
+
+    def general_work(self, inputs: Ports, ports: Ports) -> int:
+        count = min(map(len, inputs))
+        try:
+            if not self._files:
+                self._begin()
+            for file, samples in zip(self._files, inputs, strict=True):
+                file.write(samples[:count].data)
+                file.flush()
+        except OSError as error:
+            for path in self._made * (not self.nitems_read(0)):
+                path.unlink()
+            folder = self._streams[0].data.parent
+            raise OSError(f"the capture in {folder} ends early: {outputs.cause(error)}") from None
+        self.consume_each(count)
+        return 0
+
+    def on_stop(self) -> None:
+        for file in self._files:
+            with suppress(OSError):  # only what has failed before is still unwritten
+                file.close()
+
+    def _begin(self) -> None:
+        for stream in self._streams:
+            with self._create(stream.data.with_suffix(".sigmf-meta")) as file:
+                file.write(stream.metadata.encode())
+            self._files.append(self._create(stream.data))
+
+    def _create(self, path: Path) -> BinaryIO:
+        file = outputs.create(path)
+        self._made.append(path)
+        return file
 
 
 def open_sinks(
@@ -19,7 +74,7 @@ def open_sinks(
     frequency: float | None,
     samples: int,
 ) -> list[Any]:
-    """Writes the metadata first, so that a killed run leaves a capture that opens."""
+    """Returns an endpoint for each antenna, and one for the gain of bare QAM symbols."""
     folder.mkdir(parents=True, exist_ok=True)
     has_gain = sent.family == "qam" and not sent.frame_symbols
     if any(folder.glob("antenna*.sigmf-*")) or (has_gain and any(folder.glob("gain.sigmf-*"))):
@@ -29,7 +84,7 @@ def open_sinks(
         raise OSError(f"the capture needs {needed / 1e9:.1f} GB, which {folder} does not have free")
     stored = sent.stored()
 
-    def open_sink(stem: Path, datatype: str, size: int, description: str, **own: int) -> Any:
+    def stream(stem: Path, datatype: str, dtype: type, description: str, **own: int) -> _Stream:
         extension = {"name": "ciprecode", "version": f"{stored['version']}.0.0", "optional": True}
         recording = SigMFFile(
             global_info={
@@ -42,20 +97,19 @@ def open_sinks(
             }
         )
         recording.add_capture(0, {"core:frequency": frequency} if frequency else {})
-        outputs.create(stem.with_suffix(".sigmf-data")).close()  # another run may be starting
-        recording.tofile(str(stem))
-        return blocks.file_sink(size, f"{stem}.sigmf-data")
+        recording.validate()
+        outputs.check_new(data := stem.with_suffix(".sigmf-data"))
+        return _Stream(data, dtype, f"{recording.dumps()}\n")
 
     text = "precoded transmit signal of antenna"
-    sinks = [
-        open_sink(
-            captures.stem(folder, n), "cf32_le", gr.sizeof_gr_complex, f"{text} {n}", antenna=n
-        )
+    streams = [
+        stream(captures.stem(folder, n), "cf32_le", np.complex64, f"{text} {n}", antenna=n)
         for n in range(sent.antennas)
     ]
     if has_gain:
-        sinks.append(open_sink(folder / "gain", "rf32_le", gr.sizeof_float, "each vector's gain"))
-    return sinks
+        streams.append(stream(folder / "gain", "rf32_le", np.float32, "each vector's gain"))
+    sink = capture_sink(streams)
+    return [(sink, port) for port in range(len(streams))]
 
 
 def open_gain(folder: Path) -> Any:

@@ -1,12 +1,12 @@
 """The transmitter alone."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 from gnuradio import blocks, gr
 
 from ..blocks.air_ends import air_sink_c
+from ..blocks.base import Block
 from ..blocks.precoding_block import PrecodingBlock
 from ..blocks.transmitter import transmitter_c
 from ..link.settings import TransmitterSettings
@@ -22,13 +22,12 @@ from ..waveforms.interface import Waveform
 from . import parts
 from .runner import Flowgraph
 
-# Called last, so that a mistake in the other settings leaves no files behind.
-MakeSinks = Callable[[], list[Any]]
+Sinks = list[tuple[Any, int]]  # a block and its port, for each output
 
 
-def null_sinks(antennas: int, with_gain: bool) -> list[Any]:
+def null_sinks(antennas: int, with_gain: bool) -> Sinks:
     sizes = [gr.sizeof_gr_complex] * antennas + [gr.sizeof_float] * with_gain
-    return [blocks.null_sink(size) for size in sizes]
+    return [(blocks.null_sink(size), 0) for size in sizes]
 
 
 class Transmit(Flowgraph):
@@ -37,12 +36,15 @@ class Transmit(Flowgraph):
     def figures(self) -> dict[str, Any]:
         return self.block.statistics()
 
+    def _watch(self, sinks: Sinks) -> None:
+        self.watched += [sink for sink, port in sinks if isinstance(sink, Block) and not port]
+
 
 class SymbolTransmit(Transmit):
     """Without a `csi_address` among the options, it publishes the scenario's channel to itself."""
 
     def __init__(
-        self, scenario: Scenario, symbols: int, sinks: MakeSinks, rate: float | None, **options: Any
+        self, scenario: Scenario, symbols: int, sinks: Sinks, rate: float | None, **options: Any
     ) -> None:
         super().__init__()
         spec, publisher = scenario.channel, None
@@ -55,7 +57,8 @@ class SymbolTransmit(Transmit):
         self.block = parts.add_precoder(self, scenario, symbols, **options)
         if publisher:
             publisher.end_with(self.block)
-        for port, sink in enumerate(sinks()):
+        self._watch(sinks)
+        for port, sink in enumerate(sinks):
             throttle = (
                 [blocks.throttle(gr.sizeof_gr_complex, rate)]
                 if rate and port < spec.antennas
@@ -80,15 +83,16 @@ class FramedTransmit(Transmit):
         self._options = keywords(waveform.settings, settings) | {"channel": channel}
         self._max_delay, self._on_air = max_delay, False
 
-    def to_sinks(self, sinks: MakeSinks, rate: float | None) -> None:
+    def to_sinks(self, sinks: Sinks, rate: float | None) -> None:
         """Sends into files or null sinks; with a rate, in step with the host's clock."""
         self.block = block = transmitter_c(**self._options)
         if rate:
             warn_if_too_slow(block.link, rate)
             block.pipeline.pacer = Pacer(block.link.waveform.samples / rate, self._max_delay)
-        for port, sink in enumerate(sinks()):
+        for port, sink in enumerate(sinks):
             self.connect((block, port), sink)
         self.watched.append(block)
+        self._watch(sinks)
 
     def to_air(self, address: str, rate: float) -> None:
         """Sends to `ciprecode air`, which takes each frame when it is ready for it."""

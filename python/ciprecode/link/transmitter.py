@@ -1,5 +1,6 @@
 """The framed transmitter on arrays: CSI in, and a frame's samples out."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -13,11 +14,11 @@ from .. import _kernel, checks
 from ..csi.decoders import Format
 from ..csi.endpoint import Endpoint
 from ..csi.feed import LatestFeed
-from ..csi.recording import LiveRecorder
+from ..csi.recording import Recorder, Timing
 from ..csi.reports import Reports
 from ..csi.status import Status
 from ..csi.update import Update, usable
-from ..faults import Faults
+from ..faults import Faults, log
 from ..mac.schedules import InTurn, Schedule
 from ..mac.source import PacketSource
 from ..precoding.precoder import Precoder
@@ -73,7 +74,7 @@ class Transmitter:
         self.faults = Faults("clipped_samples", "moving_channel_frames", *_RADIO_FAULTS)
         self.movement, self.shares = Movement(waveform), Shares(waveform)
         self._frames = Counter(frames=0, pilot_only_frames=0)
-        self._served_now, self._trusted_from = 0, -1
+        self._served_now, self._trusted_from, self._failed_to_start = 0, -1, False
         self._compared = np.zeros(waveform.users)  # when the rows came that the movement has seen
         self._ages: list[int | None] = [None] * waveform.users
 
@@ -97,14 +98,16 @@ class Transmitter:
         self.feed = LatestFeed(endpoint, wire, max_age=max_age, schedule=reports)
         if first:
             self.feed.add([first])
-        self.recorder: LiveRecorder | None = None
+        self._recorder: Recorder | None = None
+        started = time.monotonic()
+        self._clock: Callable[[], float] = lambda: time.monotonic() - started
         if settings.record_csi:
             try:
-                self.recorder = LiveRecorder(Path(settings.record_csi))
+                self._recorder = recorder = Recorder(Path(settings.record_csi))
             except OSError:
                 self.feed.close()
                 raise
-            self.feed.on_update = self.recorder.add
+            self.feed.on_update = lambda update: recorder.add(self._clock(), update)
 
     @property
     def csi(self) -> Reports:
@@ -119,10 +122,26 @@ class Transmitter:
         """Returns the precoder for the waveform's own modulation. Call it only between frames."""
         return self._precoders.get(self.waveform.modulation, method, self._noise_power)
 
+    def time_recording(self, sample_rate: float, slots: Callable[[], int]) -> None:
+        """Gives a recording the link's own time, counted in frames, in place of the host's."""
+        waveform = self.waveform
+        timing = Timing(
+            sample_rate, waveform.spacing * sample_rate, waveform.symbols, waveform.samples
+        )
+        self._clock = lambda: slots() * timing.frame_seconds
+        if self._recorder:
+            self._recorder.timing = timing
+
     def close(self) -> None:
         """Finishes writing the recording, if there is one. A later frame goes on with it."""
-        if self.recorder:
-            self.recorder.close()
+        if not self._recorder:
+            return
+        if self._failed_to_start:  # a few frames of pilots would only block the corrected command
+            self._recorder.discard()
+            return
+        self._recorder.close()
+        if not self._recorder.begun:
+            log.warning("no CSI came, so %s is not written", self.settings.record_csi)
 
     def set_noise_power(self, noise_power: float) -> None:
         least = max(checks.number("noise_power", noise_power, 0), _LEAST_NOISE_POWER)
@@ -139,8 +158,8 @@ class Transmitter:
         """Reads the reports, and decides the frame that goes on the air `lead_frames` from now."""
         self._follow_methods()
         self.feed.refresh()
-        if self.recorder:
-            self.recorder.flush()
+        if self._recorder:
+            self._recorder.flush()
         csi, number = self.csi, slot % FRAME_NUMBERS
         for status in self.feed.statuses():
             if status.user < self.waveform.users:
@@ -173,8 +192,12 @@ class Transmitter:
     def render(self, plan: FramePlan) -> np.ndarray:
         """Precodes a frame into (samples, antennas). Another thread may plan the next meanwhile."""
         modulation = plan.contents.modulation or self.waveform.modulation
-        precoder = self._precoders.get(modulation, plan.method, plan.noise_power)
-        samples, result = self.modulator.modulate(*plan[:3], precoder)
+        try:
+            precoder = self._precoders.get(modulation, plan.method, plan.noise_power)
+            samples, result = self.modulator.modulate(*plan[:3], precoder)
+        except Exception:
+            self._failed_to_start = self._frames["frames"] == self._frames["pilot_only_frames"]
+            raise
         if result is not None:
             self.counts.add(result, np.flatnonzero(plan.contents.rate_indices))
         self._frames.update(frames=1, pilot_only_frames=int(result is None))

@@ -1,12 +1,12 @@
 """The log of a link's recent figures, as lines of JSON. See docs/rig.md."""
 
 import json
+import os
 import time
 from pathlib import Path
 
-from ..faults import log
+from .. import outputs
 from ..figures import Figures
-from ..outputs import BackgroundWriter
 from .metrics import PICTURES
 
 _LOG_START = b'{"time": '
@@ -24,17 +24,18 @@ class LogFile:
     def close(self) -> None:
         self._writer.finish()
         self._writer.wait()
-        if self._writer.trouble:
-            log.error("the log %s is incomplete: %s", self._path, self._writer.trouble)
+        if trouble := self._writer.trouble:
+            outputs.note_cut_short(f"the log {self._path} is incomplete: {trouble}")
 
 
-def _open(path: Path) -> BackgroundWriter:
+def _open(path: Path) -> outputs.BackgroundWriter:
     """Opens a new file, an earlier log or a pipe. Lines would spoil any other file."""
     if path.is_file():
         with path.open("rb") as file:
             if (start := file.read(len(_LOG_START))) and start != _LOG_START:
                 raise FileExistsError(f"{path} is not a log of ciprecode; name another file")
-    if path.is_fifo():  # opening waits for its reader
-        return BackgroundWriter(lambda: path.open("ab"))
-    opened = path.open("ab")
-    return BackgroundWriter(lambda: opened)
+    if not os.path.lexists(path):
+        outputs.check_new(path)
+    elif not path.is_fifo():  # whose opening waits for a reader
+        path.open("ab").close()
+    return outputs.BackgroundWriter(lambda: path.open("ab"))

@@ -43,13 +43,23 @@ class FramePipeline:
         self._worker: threading.Thread | None = None
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self._under_way: deque[Outgoing] = deque()
-        self._slot, self._ending = 0, False
+        self._slot, self._earlier_slots, self._ending = 0, 0, False
+
+    @property
+    def rate(self) -> float | None:
+        """The samples a second that go on the air, if known."""
+        if self.pacer:
+            return round(self._link.waveform.samples / self.pacer.frame_seconds, 6)
+        return self.sample_rate
 
     @property
     def finished(self) -> bool:
         return self._ending and not self._under_way
 
     def start(self) -> None:
+        self._earlier_slots += self._slot  # a recording's time goes on after a restart
+        if rate := self.rate:
+            self._link.time_recording(rate, lambda: self._earlier_slots + self._slot)
         self._slot, self._ending = 0, False
         self._under_way.clear()
         self._link.source.restart()

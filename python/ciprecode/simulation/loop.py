@@ -60,8 +60,7 @@ class ClosedLoop:
         symbols = checks.whole("symbols", settings.symbols or endless * 2**61)
         self._payload_frames = math.ceil(symbols / waveform.vectors)
         self.symbols = self._payload_frames * waveform.vectors
-        if recorder := self.transmitter.recorder:
-            recorder.clock = lambda: self.slot * self._in_use.frame_seconds
+        self.transmitter.time_recording(settings.room.sample_rate, lambda: self.slot)
         self.step_seconds = np.zeros(3)  # of the transmitter, the air and the receivers
         self._enter_room()
         if traffic and self._packets:

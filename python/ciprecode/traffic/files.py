@@ -105,11 +105,11 @@ class FileReceiver:
         if os.path.lexists(path):
             raise outputs.taken(path)
         path.parent.mkdir(parents=True, exist_ok=True)
-        self.path, (self._part, file) = path, _create_part(path)
-        self._writer, self._digest = (
-            outputs.BackgroundWriter(lambda: file, patient),
-            hashlib.sha256(),
-        )
+        self.path, self._digest = path, hashlib.sha256()
+        self._part, trial = _create_part(path)
+        trial.close()  # it was only a trial; a start that fails must leave nothing
+        self._part.unlink()
+        self._writer = outputs.BackgroundWriter(self._open_part, patient)
         self.written, self.complete, self.ended = 0, False, False
         self._trouble = "its end has not come"
         self._in_order, self._checked = True, False
@@ -134,6 +134,8 @@ class FileReceiver:
             self._trouble = "the sender's file changed or became unreadable meanwhile"
         else:
             self._checked, self._trouble = body == self._digest.digest(), "its checksum is wrong"
+            if self._checked:
+                self._writer.write(b"")  # which creates even an empty file
         if kind == _END:
             self._end()
 
@@ -150,10 +152,16 @@ class FileReceiver:
             return f"{self.path} is incomplete: {failure}"
         if self._checked:
             return f"another {self.path} has appeared, so the whole file stays in {self._part.name}"
+        if not self.written:
+            return f"{self.path} is incomplete: none of it is saved, and {self._trouble}"
         return (
             f"{self.path} is incomplete: its first {self.written:,} bytes are in "
             f"{self._part.name}, and {self._trouble}"
         )
+
+    def _open_part(self) -> BinaryIO:
+        self._part, file = _create_part(self.path)
+        return file
 
     def _end(self) -> None:
         if not self.ended:
