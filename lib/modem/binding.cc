@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The binding of the modem's inner loops.
 #include <cstring>
+#include <limits>
 
 #include "../binding.h"
 #include "alignment.h"
@@ -11,6 +12,15 @@ namespace ciprecode {
 namespace {
 
 using Value = std::complex<double>;
+
+// The loops count in ints. A size of 0 counts as 1, since an empty array's other axes can be vast.
+void require_int(std::initializer_list<std::int64_t> factors)
+{
+    std::int64_t room = std::numeric_limits<int>::max();
+    for (const std::int64_t factor : factors)
+        room /= std::max<std::int64_t>(factor, 1);
+    require(room > 0, "the sizes are too large for one call; use smaller frames or blocks");
+}
 
 Array<std::uint8_t> decode_convolutional(const Array<float>& soft, const Array<std::int8_t>& known,
                                          bool terminated)
@@ -26,6 +36,7 @@ py::tuple align_rows(const Array<std::complex<float>>& before,
 {
     require(rows.ndim() == 2 && before.size() == rows.size() && subcarriers.size() == rows.shape(0),
             "the arrays do not fit each other");
+    require_int({rows.shape(0), rows.shape(1)});
     Array<std::complex<double>> turns({rows.shape(0), py::ssize_t(1)});
     const double overlap = align(before.data(), rows.data(), subcarriers.data(), int(rows.shape(0)),
                                  int(rows.shape(1)), turns.mutable_data());
@@ -39,16 +50,17 @@ py::tuple moments(const Array<std::complex<float>>& samples, const std::string& 
     return py::make_tuple(found.mean, found.variance, found.square);
 }
 
-constexpr int padded_symbols(int count) { return (count + 15) / 16 * 16; }
+constexpr py::ssize_t padded_symbols(py::ssize_t count) { return (count + 15) / 16 * 16; }
 
 Array<std::complex<float>> transform(const Array<std::complex<float>>& samples, int size,
                                      int prefix, std::complex<float> dc, std::complex<float> image,
                                      double carrier, double late,
                                      const std::string& instruction_set)
 {
-    require(size >= 16 && !(size & (size - 1)) && prefix >= 0 && samples.size() >= size + prefix,
+    require(size >= 16 && !(size & (size - 1)) && prefix >= 0 && samples.size() - size >= prefix,
             "malformed symbols");
-    const int count = int(samples.size() / (size + prefix)), stride = padded_symbols(count);
+    require_int({samples.size()});
+    const int count = int(samples.size() / (size + prefix)), stride = int(padded_symbols(count));
     const Received received{samples.data(), size, count, prefix, dc, image, carrier, late};
     Array<std::complex<float>> cells({size, stride});
     const Kernel& kernel = kernel_named(instruction_set);
@@ -64,9 +76,10 @@ py::tuple track_pilots(Array<std::complex<float>>& cells, const Array<std::compl
                        double doubt, double most_drift, const std::string& instruction_set)
 {
     require(cells.ndim() == 2 && known.ndim() == 2 && known.shape(0) > 8 && known.shape(1) > 1 &&
-                known.shape(1) == subcarriers.size() && edge > 0 && 2 * edge + 1 < cells.shape(0) &&
-                cells.shape(1) == padded_symbols(int(known.shape(0)) + 1),
+                known.shape(1) == subcarriers.size() && edge > 0 && edge < cells.shape(0) / 2 &&
+                cells.shape(1) == padded_symbols(known.shape(0) + 1),
             "the arrays do not fit each other");
+    require_int({cells.shape(1), std::max(cells.shape(0), known.shape(1))});
     const int size = int(cells.shape(0)), stride = int(cells.shape(1));
     const int count = int(known.shape(0)) + 1, pilots = int(known.shape(1));
     const Kernel& kernel = kernel_named(instruction_set);
@@ -131,12 +144,18 @@ Array<std::complex<float>> filter_segments(const Array<std::complex<float>>& sam
                                            double first, int step, std::int64_t count, double drift,
                                            const std::string& instruction_set)
 {
-    require(samples.ndim() == 2 && responses.ndim() == 3 && responses.shape(1) == samples.shape(0),
+    require(samples.ndim() == 2 && responses.ndim() == 3 && responses.shape(0) > 0 &&
+                responses.shape(1) == samples.shape(0),
             "the arrays do not fit each other");
+    constexpr py::ssize_t rows_of_lanes = 32; // the most lanes, twice over for their padding
+    require_int({std::max({responses.shape(0), responses.shape(1), rows_of_lanes}),
+                 responses.shape(2)});
     const int outputs = int(responses.shape(0)), length = int(responses.shape(2));
     require(length >= 16 && !(length & (length - 1)) && margin >= 0 && step > 0 && count >= 0 &&
-                length - 2 * margin >= step && std::isfinite(first + drift),
+                length - 2 * std::int64_t(margin) >= step,
             "malformed segments");
+    const double reach = (double(count) * step + rows_of_lanes * length) * (1 + std::abs(drift));
+    require(std::abs(first) + reach < 0x1p62, "the positions lie too far from the samples");
     const Segments in{samples.data(),
                       samples.shape(1),
                       responses.data(),
@@ -164,9 +183,11 @@ Array<std::complex<float>> combine_past(const Array<std::complex<float>>& ring, 
     require(ring.ndim() == 3 && ring.size() > 0 && lags.size() == weights.size(),
             "the arrays do not fit each other");
     const std::int64_t depth = ring.shape(0), size = ring.size() / depth;
+    require_int({std::max<std::int64_t>(size, lags.size())});
     std::vector<const std::complex<float>*> rows;
     for (py::ssize_t i = 0; i < lags.size(); ++i)
-        rows.push_back(ring.data() + ((newest - lags.data()[i]) % depth + depth) % depth * size);
+        rows.push_back(ring.data() +
+                       (newest % depth - lags.data()[i] % depth + 2 * depth) % depth * size);
     Array<std::complex<float>> sum({ring.shape(1), ring.shape(2)});
     kernel_named(instruction_set)
         .combine_rows(rows.data(), weights.data(), int(rows.size()), int(size), sum.mutable_data());
@@ -205,6 +226,9 @@ py::tuple finish(const Array<std::complex<float>>& cells, const Array<std::compl
                 !(cells.shape(0) & (cells.shape(0) - 1)) && taps.size() == filter_taps &&
                 history.size() == cells.shape(2) * (filter_taps - 1),
             "malformed symbols");
+    require_int({2, cells.shape(0) + prefix + filter_taps}); // the floats of a filtered symbol
+    require_int({cells.shape(1), cells.shape(2)});
+    require_int({bins.size()});
     const auto is_bin = [&](std::int64_t bin) { return bin >= 0 && bin < cells.shape(0); };
     require(payload.ndim() == 3 && payload.shape(0) == bins.size() &&
                 scales.size() == bins.size() && payload.shape(1) <= cells.shape(1) &&
@@ -231,10 +255,10 @@ py::tuple finish(const Array<std::complex<float>>& cells, const Array<std::compl
 Code code_of(const Array<std::int8_t>& shifts)
 {
     const std::int8_t* values = shifts.data();
-    require(shifts.ndim() == 2 && shifts.shape(0) < ldpc_columns &&
+    require(shifts.ndim() == 2 && shifts.shape(0) > 0 && shifts.shape(0) < ldpc_columns &&
                 shifts.shape(1) == ldpc_columns &&
                 std::all_of(values, values + shifts.size(), [](int s) { return s < ldpc_block; }),
-            "malformed code");
+            "a code needs from 1 to 23 rows of 24 shifts, each below 81");
     return {values, int(shifts.shape(0))};
 }
 
@@ -250,10 +274,11 @@ Words words_of(const Array<std::int8_t>& shifts, const Array<std::uint8_t>& scra
                std::uint16_t crc_start, const Grid& grid)
 {
     const Code code = code_of(shifts);
+    require(std::min({grid[0], grid[1], grid[2]}) > 0, "the grid is empty");
+    require_int({2, grid[0], grid[1], grid[2]}); // with room for loops that step past their end
     const int count = grid[0] * grid[1] * grid[2] / ldpc_length;
     const int bytes = (ldpc_columns - code.rows) * ldpc_block / 8;
-    require(std::min({grid[0], grid[1], grid[2]}) > 0 && scrambler.size() == count * bytes,
-            "malformed words");
+    require(scrambler.size() == count * bytes, "malformed words");
     return {code, count, bytes, scrambler.data(), crc_start, grid[0], grid[1], grid[2]};
 }
 
@@ -262,7 +287,7 @@ void encode_words(const Array<std::int8_t>& shifts, const Array<std::uint8_t>& s
                   Array<std::uint8_t>& values, const std::string& instruction_set)
 {
     const Words words = words_of(shifts, scrambler, crc_start, grid);
-    require(words.count > 0 && int(octets.size()) == words.count * (words.bytes - crc_bytes) &&
+    require(words.count > 0 && octets.size() == size_t(words.count * (words.bytes - crc_bytes)) &&
                 values.size() == grid[0] * grid[1],
             "the arrays do not fit each other");
     // It keeps the GIL, since handing that over would take longer than the work.
@@ -281,6 +306,8 @@ py::tuple decode_words(const Array<std::int8_t>& shifts, const Array<std::uint8_
     require(distances.size() == grid[0] * grid[1] * grid[2] && trust.size() == grid[1] &&
                 soft.size() == 2 * soft_levels && (!lowest_bit_first || grid[2] == 2),
             "the arrays do not fit each other");
+    require(std::none_of(trust.data(), trust.data() + trust.size(), [](float t) { return t < 0; }),
+            "the trust must not be negative"); // it chooses an entry of `soft`
     const Distances heard{distances.data(), lowest_bit_first, own_scales, trust.data(),
                           soft.data()};
     std::vector<std::uint8_t> octets(words.count * words.bytes);

@@ -12,6 +12,7 @@ using namespace ciprecode;
 namespace {
 
 constexpr std::int64_t vectors_worth_a_thread = 512, longest_stretch = 1024;
+constexpr float most_fast_rounds = 1000;
 constexpr py::ssize_t most_items = std::numeric_limits<std::int32_t>::max() - 64;
 
 int useful_threads(std::int64_t vectors, int threads)
@@ -158,6 +159,8 @@ py::tuple solve_fast(const Array<std::complex<float>>& channels, const Array<std
     require(norms.size() == count * job.users && typical.size() == count && threads >= 1 &&
                 size_t(tunings.nbytes()) == count * sizeof(Tuning),
             "the arrays do not fit each other");
+    const auto ends_soon = [](const Tuning& tuning) { return tuning.rounds <= most_fast_rounds; };
+    require(std::all_of(job.tunings, job.tunings + count, ends_soon), "too many rounds");
     Array<std::complex<float>> x({vectors, py::ssize_t(job.antennas)});
     Array<double> margin(vectors);
     job.ends = ends.data(), job.symbols = symbols.data();
