@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 from typing import NamedTuple
 
 _PACKAGE = __package__
@@ -17,6 +18,13 @@ def _pip_install(module: str) -> str:
     with suppress(metadata.PackageNotFoundError):
         module += f" numpy=={metadata.version('numpy')}"
     return f"{_PYTHON} -m pip install {module}"
+
+
+def _system_fix(debian: str, conda: str) -> str:
+    """Returns Debian's fix, or one with these packages, since a conda Python sees none of apt's."""
+    if not Path(sys.base_prefix, "conda-meta").is_dir():
+        return debian
+    return f"conda install -p {shlex.quote(sys.base_prefix)} -c conda-forge {conda}"
 
 
 class Check(NamedTuple):
@@ -44,7 +52,7 @@ CHECKS = [
     Check(
         "NumPy",
         "import numpy; print(numpy.__version__, numpy.__path__[0])",
-        "sudo apt install python3-numpy",
+        _system_fix("sudo apt install python3-numpy", "numpy"),
     ),
     Check(
         "kernel",
@@ -56,8 +64,11 @@ CHECKS = [
     Check(
         "GNU Radio",
         "from gnuradio import gr; print(gr.version()); assert gr.api_version() == '10', 'not 3.10'",
-        "sudo apt install gnuradio && /usr/bin/python3 -m venv --system-site-packages "
-        "~/ciprecode-venv  # then install gr-ciprecode into that venv",
+        _system_fix(
+            "sudo apt install gnuradio && /usr/bin/python3 -m venv --system-site-packages "
+            "~/ciprecode-venv  # then install gr-ciprecode into that venv",
+            "gnuradio",
+        ),
     ),
     Check(
         "GNU Radio's NumPy",
@@ -65,7 +76,10 @@ CHECKS = [
         "graph, sink = gr.top_block(), blocks.vector_sink_c()\n"
         "graph.connect(blocks.vector_source_c(numpy.ones(2, numpy.complex64)), sink); graph.run()\n"
         "assert len(sink.data()) == 2; print('they work together')",
-        f"{_PYTHON} -m pip uninstall numpy scipy  # back to the system's own",
+        _system_fix(
+            f"{_PYTHON} -m pip uninstall numpy scipy  # back to the system's own",
+            "--force-reinstall numpy scipy",
+        ),
     ),
     Check(
         "c32 PDUs over ZMQ",
@@ -80,7 +94,7 @@ CHECKS = [
     Check(
         "SciPy and ZMQ",
         "import scipy.special, zmq; print(scipy.__version__, 'and', zmq.zmq_version())",
-        "sudo apt install python3-scipy python3-zmq",
+        _system_fix("sudo apt install python3-scipy python3-zmq", "scipy pyzmq"),
     ),
     Check(
         "GRC blocks",
@@ -91,19 +105,19 @@ CHECKS = [
     Check(
         "Qt monitor",
         "from PyQt5 import QtCore; print('Qt', QtCore.QT_VERSION_STR)",
-        "sudo apt install python3-pyqt5",
+        _system_fix("sudo apt install python3-pyqt5", "gnuradio-qtgui"),
         required=False,
     ),
     Check(
         "GRC window",
         "import gi; gi.require_version('Gtk', '3.0'); print('GTK 3')",
-        "sudo apt install gir1.2-gtk-3.0",
+        _system_fix("sudo apt install gir1.2-gtk-3.0", "gnuradio-grc"),
         required=False,
     ),
     Check(  # importing is all: opening UHD would search the network
         "UHD",
         "from gnuradio import uhd; print(uhd.get_version_string())",
-        "sudo apt install gnuradio uhd-host",
+        _system_fix("sudo apt install gnuradio uhd-host", "gnuradio-uhd"),
         required=False,
     ),
     *(
@@ -114,8 +128,15 @@ CHECKS = [
             False,
         )
         for what, look, fix in [
-            ("programs", "tools", "sudo apt install uhd-host"),
-            ("images", "images", "sudo apt install uhd-host && sudo uhd_images_downloader"),
+            ("programs", "tools", _system_fix("sudo apt install uhd-host", "uhd")),
+            (
+                "images",
+                "images",
+                _system_fix(
+                    "sudo apt install uhd-host && sudo uhd_images_downloader",
+                    "uhd && uhd_images_downloader",
+                ),
+            ),
             (
                 "udev rules",
                 "udev_rules",

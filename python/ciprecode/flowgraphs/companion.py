@@ -1,5 +1,6 @@
 """Making GNU Radio Companion find the blocks, and run flowgraphs with this interpreter."""
 
+import inspect
 import os
 import shlex
 import shutil
@@ -22,7 +23,10 @@ def _config() -> Any:
     from gnuradio import gr
     from gnuradio.grc.core.Config import Config
 
-    return Config(gr.version(), prefs=gr.prefs())
+    # Only some builds take the prefix, and their version does not tell which.
+    offered = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+    taken = inspect.signature(Config).parameters
+    return Config(**{name: value for name, value in offered.items() if name in taken})
 
 
 def _link() -> Path:
@@ -79,6 +83,8 @@ def prove() -> str:
         raise FileNotFoundError("grcc is not on PATH")
     python = shlex.split(Path(grcc).read_text().partition("\n")[0].removeprefix("#!"))
     bare = {"HOME": str(Path.home()), "PATH": f"{Path(grcc).parent}:{os.defpath}"}
+    # A desktop has these too, and a newer GRC looks for the user's blocks by them.
+    bare |= {name: value for name, value in os.environ.items() if name.startswith("XDG_")}
     example = resources.EXAMPLES / "transmitter_to_files.grc"
     with tempfile.TemporaryDirectory() as folder:
         for step in (
