@@ -1,10 +1,12 @@
 """What one user received, as SDR tools save it. See docs/commands.md."""
 
 import json
+import tarfile
 import threading
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -116,7 +118,7 @@ def _through_sigmf(path: Path) -> Recording:
             else:
                 file = sigmffile.SigMFFile(metadata, data, skip_checksum=True)
         rate = float(file.get_global_field("core:sample_rate") or 0) or None
-        starts, offsets = _segments(file)
+        starts, offsets, length = _segments(file, packed=metadata is None)
     except Exception as error:  # the library has no one error for a file of the wrong form
         raise ValueError(f"cannot read {path} as SigMF: {error}") from error
     for note in notes:
@@ -138,17 +140,31 @@ def _through_sigmf(path: Path) -> Recording:
                     pieces.append(file.read_samples(max(start, first), count).reshape(count, -1))
         return np.concatenate(pieces).view(np.complex64)
 
-    return Recording(file.sample_count, read, 1 if in_stereo else channels, rate)
+    return Recording(length, read, 1 if in_stereo else channels, rate)
 
 
-def _segments(file: Any) -> tuple[list[int], list[int]]:
-    """Where header bytes part the samples. The library's reads skip only the first of them."""
-    starts, offsets = [0], [int(file.data_offset)]
-    for capture in file.get_captures()[1:]:
-        if size := int(capture.get("core:header_bytes", 0)):
-            starts.append(int(capture["core:sample_start"]))
-            offsets.append(offsets[-1] + size)
-    return starts, offsets
+def _segments(file: Any, packed: bool) -> tuple[list[int], list[int], int]:
+    """Returns each stretch's first sample and the bytes to skip for it, and the count of samples.
+
+    Header bytes part the stretches. The library skips only the first header, and not always that.
+    """
+    captures = file.get_captures() or [{}]
+    firsts = [int(capture.get("core:sample_start", 0)) for capture in captures]
+    sizes = [int(capture.get("core:header_bytes", 0)) for capture in captures]
+    origin = int(file.get_global_field("core:offset", 0))
+    if firsts[0] < origin:  # some tools count from the file's start all the same
+        origin = 0
+    starts = [0, *(first - origin for first, size in zip(firsts, sizes, strict=True) if size)]
+    if starts != sorted(starts) or min(sizes) < 0:
+        raise ValueError("core:sample_start must rise, and core:header_bytes must not be negative")
+    before = int(file.data_offset) - sizes[0] if packed else 0
+    if before % tarfile.BLOCKSIZE:  # no member starts there, so the header was not skipped
+        raise ValueError("it has core:header_bytes and no core:dataset; unpack the archive first")
+    length = file.sample_count
+    if file.data_size_bytes is not None:  # then the library took later headers for samples
+        length = (file.data_size_bytes - sum(sizes[1:])) // file.get_sample_size()
+        length //= file.num_channels
+    return starts, list(accumulate(filter(None, sizes), initial=before)), length
 
 
 def _npy(path: Path) -> Recording:
