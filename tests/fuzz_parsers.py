@@ -16,7 +16,7 @@ with atheris.instrument_imports(include=["gnuradio.ciprecode"]):
     from gnuradio.ciprecode.csi.feed import LatestFeed, LockstepFeed
     from gnuradio.ciprecode.csi.reports import Reports
     from gnuradio.ciprecode.csi.update import usable
-    from gnuradio.ciprecode.mac.fragments import parse_acknowledgement
+    from gnuradio.ciprecode.mac.acknowledgements import parse_acknowledgement
     from gnuradio.ciprecode.mac.reassembly import Reassembly
     from gnuradio.ciprecode.mac.send_queue import SendQueue
     from gnuradio.ciprecode.precoding.precoder import Precoder
@@ -40,10 +40,10 @@ def feed_packets(pieces):
     """As decoded words at a receiver, and as acknowledgements at the transmitter."""
     receiver, queue = Reassembly(1), SendQueue(1)
     for frame, piece in enumerate(pieces):
-        assert all(0 < len(packet) < 2**16 for packet in receiver.take([piece]))
+        assert all(0 < len(packet) < 2**16 for packet in receiver.take(5, frame, [piece])[0])
         queue.put(piece)
-        if queue.wants_frame(frame):
-            queue.fill(frame, 2, 119)
+        if queue.begin_frame(frame):
+            queue.fill(2, 119)
         if answer := parse_acknowledgement(piece):
             queue.acknowledge(frame - piece[-1] % 3, answer)
         assert queue.queued_bytes >= 0

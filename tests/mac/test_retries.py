@@ -1,6 +1,9 @@
 """Queues and reassembly over a link that spoils words and answers, with no waveform."""
 
 import heapq
+import struct
+import tracemalloc
+import zlib
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -122,6 +125,13 @@ class Link:
 def test_every_size_arrives(rng):
     packets = [rng.bytes(size) for size in (1, 2, 108, 109, 110, 1500, 65_534, 65_535, 1)]
     assert Link(rng, retries=0).run(packets).out == packets
+
+
+def test_the_longest_packet_arrives_wherever_a_word_ends_in_its_crc(rng):
+    longest = rng.bytes(65_535)  # the last 3 bytes of its CRC lie beyond any offset of 16 bits
+    for lead in range(1, SIZE, 3):
+        packets = [bytes(lead), longest]
+        assert Link(rng, retries=0).run(packets).out == packets
 
 
 def one_word(queue, frame=0):
@@ -278,18 +288,48 @@ def test_a_queue_is_bounded_in_bytes():
     assert 0.9 * QUEUE_BYTES < 1000 * taken < QUEUE_BYTES
 
 
-@given(st.lists(st.binary(max_size=SIZE), max_size=20))
-def test_words_of_garbage_give_no_packet(words):
-    assert Reassembly(1).take(5, 0, words)[0] == []
+def word_with(number, packet_bytes, data):
+    """Holds the start of one packet, as docs/packets.md lays it out."""
+    return bytes(3) + struct.pack("<BHHH", len(data), number, packet_bytes, 0) + data
 
 
-@given(st.integers(0, 8 * 60 - 1))
-def test_a_flipped_bit_never_gives_a_wrong_byte(bit):
+def crc(packet, number=0):
+    return zlib.crc32(packet, number).to_bytes(4, "little")
+
+
+def test_a_receiver_holds_few_megabytes_and_still_takes_the_packet_that_is_due():
+    receiver, starts = Reassembly(1), [word_with(n, 65_535, b"x") for n in range(1, 501)]
+    tracemalloc.start()
+    try:
+        taken = receiver.take(5, 0, starts)[1].decoded
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 6e6  # all would take 37 MB
+    assert taken == 2**64 - 1  # 4 MiB; the others are not acknowledged, and so come again
+    assert receiver.take(5, 1, [word_with(0, 3, b"due" + crc(b"due"))])[0] == [b"due"]
+
+
+@given(st.lists(st.binary(max_size=SIZE - 3), max_size=20), st.binary(min_size=1, max_size=100))
+def test_among_garbage_a_packet_comes_out_only_with_its_own_crc(garbage, packet):
+    def released(check):
+        words = [*(bytes(3) + each for each in garbage), word_with(0, len(packet), packet + check)]
+        return Reassembly(1).take(5, 0, words)[0]
+
+    assert released(crc(packet)) == [packet]
+    assert released(crc(packet, number=1)) == []
+
+
+def test_a_flipped_bit_never_gives_a_wrong_byte():
     queue = SendQueue(0)
     queue.put(packet := bytes(range(40)))
-    word = bytearray(one_word(queue))
-    word[bit // 8] ^= 1 << bit % 8
-    assert Reassembly(1).take(5, 0, [bytes(word)])[0] in ([], [packet])
+    sent = one_word(queue)
+    # The word's header, the fragment's header, the packet with its CRC, and padding.
+    allowed = [([], [packet])] * (3 + 7) + [([],)] * 44 + [([], [packet])] + [([packet],)] * 5
+    for bit in range(8 * len(allowed)):
+        word = bytearray(sent)
+        word[bit // 8] ^= 1 << bit % 8
+        assert Reassembly(1).take(5, 0, [bytes(word)])[0] in allowed[bit // 8]
 
 
 @given(st.binary(max_size=60), st.sampled_from([b"", b"\0\0CIA2", b"\5\0CIA2"]))
@@ -303,9 +343,29 @@ def test_any_acknowledgement_leaves_a_queue_usable(data, trailer):
     assert b"second" in one_word(queue, 1)
 
 
+VERSION_1 = b"\1\xff\7\0\x09\0\0\0\x0b\0\0\0"  # its header
+
+
+def test_an_acknowledgement_whose_lengths_disagree_is_refused():
+    def parsed(bitmap_bytes, earlier_bytes):
+        earlier = struct.pack("<HH", 3, bitmap_bytes) + b"\xff\1"
+        trailer = struct.pack("<QQH4s", 10, 1, earlier_bytes, b"CIA2")
+        return parse_acknowledgement(VERSION_1 + b"\5" + earlier + trailer)
+
+    assert parsed(2, 6) == Acknowledgement(7, 9, 11, 0b101, 1.0, 10, 1, ((3, 511),))
+    for lengths in [(1, 6), (3, 6), (999, 6), (2, 5), (2, 7), (2, 8), (2, 19), (2, 2**16 - 1)]:
+        assert parsed(*lengths) is None
+
+
+@pytest.mark.parametrize("bitmap", [b"CIA2", b"\xff" * 40, bytes(40)])
+def test_a_bitmap_of_version_1_is_not_taken_for_a_trailer(bitmap):
+    expected = Acknowledgement(7, 9, 11, int.from_bytes(bitmap, "little"), 1.0)
+    assert parse_acknowledgement(VERSION_1 + bitmap) == expected
+
+
 def test_a_reader_of_version_1_finds_its_fields_in_version_2():
     answer = Acknowledgement(7, 9, 11, 0b101, 1.0, 10, 1, ((1, 255), (3, 2**20)))
     first = answer._replace(delivered=None).pack(20)
-    assert first == b"\1\xff\7\0\x09\0\0\0\x0b\0\0\0\5\0\0"
+    assert first == VERSION_1 + b"\5\0\0"
     assert answer.pack(20).startswith(first)
     assert parse_acknowledgement(answer.pack(20)) == answer

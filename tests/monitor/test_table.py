@@ -16,8 +16,6 @@ from gnuradio.ciprecode.csi.update import MalformedError
 from gnuradio.ciprecode.link.settings import TransmitterSettings
 from gnuradio.ciprecode.link.transmitter import Transmitter
 from gnuradio.ciprecode.monitor.recent import Monitor
-from hypothesis import given
-from hypothesis import strategies as st
 
 from support.arrays import rayleigh
 from support.commands import (
@@ -154,10 +152,19 @@ def test_a_terminal_gets_the_table():
     assert b"users 0, 1, 2: its receiver is silent" in shown
 
 
-@given(st.sampled_from([1, 2]), st.binary(max_size=160))
-def test_any_status_is_read_or_refused(version, data):
-    try:
-        heard = status.decode(b"CIPS" + bytes([version, 0]) + data)
-    except MalformedError:
-        return
-    assert np.isfinite([heard.snr_db, *heard.points, *heard.gains_db]).all()
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_damaged_status_is_refused_or_has_finite_figures(version):
+    sent = status.Status(0, True, 20, 0, status.Totals(), np.array([1j]), np.array([3.0]))
+    good, refused = status.encode(sent, version), []
+    for at in range(len(good) - 3):
+        with pytest.raises(MalformedError):
+            status.decode(good[:at])
+        try:
+            heard = status.decode(good[:at] + np.float32("nan").tobytes() + good[at + 4 :])
+        except MalformedError:
+            refused.append(at)
+            continue
+        health = [value or 0 for value in vars(heard.health).values()]
+        assert np.isfinite([*heard[2:4], *heard.points, *heard.gains_db, *health]).all()
+    assert {12, 16} <= set(refused)  # the SNR and the carrier offset
+    assert max(refused) == 16
