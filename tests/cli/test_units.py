@@ -1,7 +1,7 @@
 """Numbers with units, and spellings, on the command line and in a rig file."""
 
 import pytest
-from gnuradio.ciprecode.cli import sweep, transmit
+from gnuradio.ciprecode.cli import csi, sweep, transmit
 from gnuradio.ciprecode.cli.parser import Parser
 
 from support.commands import cli, cli_json
@@ -26,7 +26,10 @@ def parsed(command, option, text):
         ("--max-delay", "40ms", 0.04),
         ("--max-delay", "0.2us", 2e-7),
         ("--max-delay", "auto", "auto"),
+        ("--max-delay", "40m", 0.04),
         ("--seconds", "3 s", 3),
+        ("--seconds", "5ms", 0.005),
+        ("--seconds", "2k", 2000),
         ("--snr-db", "30 dB", 30),
         ("--snr-db", "inf", float("inf")),
         ("--gain", "10dB,12 dB", [10, 12]),
@@ -55,6 +58,17 @@ def test_lists_and_ranges_take_units():
         ("--users", "4Hz", "give a whole number"),
         ("--frequency", "high", "give a frequency, such as 2.45GHz"),
         ("--frequency", "915", "did you mean 915 MHz?"),
+        ("--seconds", "5m", "write 300s for minutes, or 5ms for milliseconds"),
+        ("--seconds", "1.5 M", "write 90s for minutes"),
+        ("--csi-timeout", "2m", "ambiguous"),
+        ("--csi-max-age", "2m", "ambiguous"),
+        ("--rate", "1e9999999MHz", "too large"),
+        ("--rate", "1e99999999999999999999999kHz", "too large"),
+        ("--rate", "1e308GHz", "too large"),
+        ("--snr-db", "1e999", "too large"),
+        ("--snr-db", "-1e999dB", "too large"),
+        ("--users", "1e300", "too large"),
+        pytest.param("--users", "9" * 400, "too large", id="400 digits"),
     ],
 )
 def test_it_refuses(capsys, option, text, message):
@@ -64,10 +78,22 @@ def test_it_refuses(capsys, option, text, message):
 
 
 @pytest.mark.parametrize(
+    ("command", "words"),
+    [(csi, "send --timeout 5m"), (csi, "inspect --seconds 5m"), (sweep, "--weak-after 1,5m")],
+)
+def test_every_time_that_may_last_minutes_refuses_a_bare_m(capsys, command, words):
+    command.configure(parser := Parser())
+    with pytest.raises(SystemExit):
+        parser.parse_args(words.split())
+    assert "5m is ambiguous" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
     ("line", "message"),
     [
         ("frequency = 2.45", "did you mean 2.45 GHz?"),
         ("packets = True", "packets = true"),
+        ('seconds = "5m"', "seconds in [link]: 5m is ambiguous"),
         ('rate = "40 ms"', "rate in [link]: 40 ms has the wrong unit"),
     ],
 )

@@ -1,16 +1,19 @@
 """Numbers with their units, and the usual spellings of a modulation."""
 
 import argparse
+import math
 import re
 from decimal import Decimal
 
 _UNITS = {
     "a frequency": r"hz|sps|s/s|samples?/s",
-    "a time": r"(?-i:s)|sec|seconds?",
+    **dict.fromkeys(["a time", "a duration"], r"(?-i:s)|sec|seconds?"),
     "a level": r"db|dbfs",
 }
-_EXAMPLES = {"a frequency": "2.45GHz", "a time": "40ms", "a level": "30dB"}
+_EXAMPLES = {"a frequency": "2.45GHz", "a time": "40ms", "a duration": "90s", "a level": "30dB"}
 _KINDS = {"HZ": "a frequency", "S": "a time", "DB": "a level"}
+# The endings of the options that may last minutes, unlike the delays within a link.
+_DURATIONS = "seconds", "timeout", "max_age", "after"
 _WITH_UNIT = re.compile(
     r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\W\d][\w/]*)?", re.IGNORECASE
 )
@@ -22,25 +25,33 @@ def number(text: str) -> float:
     """Reads a number, which may end in a prefix as in 2.45G, 20k and 200n."""
     text = text.strip()
     if text[-1:] in _POWERS and re.fullmatch(r"[-+]?[\d.]+", text[:-1]):
-        return float(f"{text[:-1]}e{_POWERS[text[-1]]}")
-    return float(text)
+        return _scaled(text[:-1], _POWERS[text[-1]])
+    return _scaled(text, 0)
+
+
+def _scaled(digits: str, power: int) -> float:
+    """Multiplies by a power of ten in decimal, so that 2.45 and 9 give exactly 2.45e9."""
+    value = float(Decimal(repr(float(digits))).scaleb(power))
+    if math.isinf(value) and "inf" not in digits.lower():
+        raise argparse.ArgumentTypeError(f"{digits} is too large; check its exponent and its unit")
+    return value
 
 
 def whole_number(text: str) -> int:
-    if re.fullmatch(r"[-+]?\d+", text):
-        return int(text)
     if (value := number(text)) % 1 != 0:
         raise ValueError(text)
-    return int(value)
+    if abs(value) >= 2**63:
+        raise argparse.ArgumentTypeError(f"{text} is too large; give a whole number below 9e18")
+    return int(text if re.fullmatch(r"[-+]?\d+", text) else value)
 
 
 def kinds_of(action: argparse.Action) -> list[str]:
     """Returns the kinds of unit that an option takes, which its name or its placeholder tells."""
     if action.dest == "spacing":
         return ["a frequency", "a time"]
-    key = (
-        "S" if action.dest == "seconds" else "DB" if action.dest.endswith("_db") else action.metavar
-    )
+    if action.dest.endswith(_DURATIONS):
+        return ["a duration"]
+    key = "DB" if action.dest.endswith("_db") else action.metavar
     return [_KINDS[name]] if (name := str(key).partition("[")[0]) in _KINDS else []
 
 
@@ -53,6 +64,11 @@ def without_units(text: str, kinds: list[str]) -> str:
 
     def plain(found: re.Match[str]) -> str:
         digits, unit = found[1], found[2] or ""
+        if unit in ("m", "M") and "a duration" in kinds:
+            raise argparse.ArgumentTypeError(
+                f"{found[0]} is ambiguous; write {60 * float(digits):g}s for minutes, "
+                f"or {digits}ms for milliseconds"
+            )
         if not unit or unit in _POWERS:
             return digits + unit
         for kind in kinds:
@@ -64,7 +80,7 @@ def without_units(text: str, kinds: list[str]) -> str:
                 and prefix in _POWERS
                 and re.fullmatch(_UNITS[kind], unit[1:], re.IGNORECASE)
             ):
-                return repr(float(Decimal(digits).scaleb(_POWERS[prefix])))
+                return repr(_scaled(digits, _POWERS[prefix]))
         raise argparse.ArgumentTypeError(f"{found[0]} has the wrong unit; give {describe(kinds)}")
 
     return _WITH_UNIT.sub(plain, text) if kinds else text
