@@ -1,7 +1,7 @@
 """Typed records of figures, and the one place where they become the released dictionaries."""
 
 from dataclasses import field, fields, is_dataclass
-from typing import Any, get_args, get_type_hints
+from typing import Any
 
 Figures = dict[str, Any]
 
@@ -33,17 +33,6 @@ def total(records: list[Any]) -> Any:
     """Adds records up field by field. A figure that any of them lacks is None."""
     columns = ([getattr(record, each.name) for record in records] for each in fields(records[0]))
     return type(records[0])(*(None if None in column else sum(column) for column in columns))
-
-
-def rebuilt(kind: Any, value: Any) -> Any:
-    """Makes a record again from what `dataclasses.asdict` gave, as after a trip through JSON."""
-    record: Any = next(filter(is_dataclass, (kind, *get_args(kind))), None)
-    if record is None or value is None:
-        return value
-    if isinstance(value, list):
-        return [rebuilt(record, each) for each in value]
-    kinds = get_type_hints(record)
-    return record(**{name: rebuilt(kinds[name], own) for name, own in value.items()})
 
 
 def share(part: float, whole: float) -> float | None:

@@ -1,12 +1,15 @@
 """A user's own method in the commands."""
 
+import json
 import shutil
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from support.arrays import ROOT
-from support.commands import cli, cli_json
+from support.commands import CIPRECODE, cli, cli_json, run
 from support.virtual_radio import device
 
 LINK = "--users 3 --antennas 4 --snr-db 8"
@@ -82,3 +85,73 @@ def test_nan_never_reaches_the_radio(on_air, tmp_path):
     link = "transmit --sink usrp --waveform ofdm --channel", tmp_path / "h.npy", "--method"
     assert "returned NaN" in on_air(*link, f"{path}:f", *radio, status=1).stderr
     assert np.isfinite(np.fromfile(tmp_path / "air", np.complex64)).all()
+
+
+STATEFUL = """
+import numpy as np
+from Mine import precode
+noise = np.random.default_rng(0)
+def f(channel, symbols, noise_power):
+    x = precode(channel, symbols, noise_power)
+    return x + 0.2 * noise.normal(size=x.shape)
+"""
+
+
+@pytest.mark.parametrize("link", ["--coherence 64 --errors 1e9", "--waveform ofdm"])
+def test_one_that_keeps_state_gives_the_same_with_any_workers_and_neighbours(folder, link):
+    (folder / "state.py").write_text(STATEFUL)
+    sweep = "sweep --users 3 --antennas 4 --method state.py:f --max-symbols 2e4", link
+    one, two, alone = (
+        cli_json(*sweep, more, cwd=folder)["points"]
+        for more in ("--snr-db 8,9,10 --workers 1", "--snr-db 8,9,10 --workers 2", "--snr-db 10")
+    )
+    assert one == two
+    assert one[2:] == alone
+
+
+def test_an_edit_of_a_helper_is_measured_again(folder):
+    (folder / "outer.py").write_text("def f(*given):\n import Mine\n return Mine.precode(*given)")
+    sweep = "sweep --method outer.py:f --max-symbols 500 --out r.csv"
+    (first,) = cli_json(sweep, LINK, cwd=folder)["points"]
+    source = (folder / "Mine.py").read_text()
+    (folder / "Mine.py").write_text(source.replace("return symbols", "return -symbols"))
+    (second,) = cli_json(sweep, LINK, cwd=folder)["points"]
+    assert second["ber"] > 0.5 > first["ber"]
+    assert second["method"] != first["method"]
+
+
+def test_a_file_that_starts_openmp_does_not_hang_a_sweep(folder):
+    code = "int team() { int n = 0;\n#pragma omp parallel num_threads(2) reduction(+:n)\n"
+    (folder / "team.c").write_text(code + "n++; return n; }")
+    run(["gcc", "-shared", "-fPIC", "-fopenmp", "team.c", "-o", "libteam.so"], cwd=folder)
+    (folder / "omp.py").write_text(
+        "import ctypes, Mine\nteam = ctypes.CDLL('./libteam.so').team\nteam()\n"
+        "def f(*given):\n    assert team() == 2\n    return Mine.precode(*given)"
+    )
+    sweep = "sweep --waveform ofdm --users 2 --antennas 2 --max-symbols 1 --snr-db 10,20"
+    assert len(cli_json(sweep, "--workers 2 --method omp.py:f", cwd=folder)["points"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("command", "figures"),
+    [
+        ("loopback --symbols 100", lambda out: out["bits"]),
+        ("transmit --symbols 100", lambda out: out["symbols"]),
+        ("sweep --max-symbols 100", lambda out: out["points"]),
+        ("sweep --max-symbols 100 --snr-db 1,2", lambda out: out["points"]),
+        ("bench --seconds 0.05", lambda out: out),
+        ("rehearse --rate 200k --seconds 1", lambda out: out["transmit"]["frames"]),
+    ],
+)
+def test_printing_and_files_named_like_libraries_spoil_no_result(folder, command, figures):
+    (folder / "loud.py").write_text(
+        "import os, Mine\nprint('loaded')\n"
+        "def f(*given):\n    print('said')\n    os.write(1, b'written\\n')\n"
+        "    return Mine.precode(*given)"
+    )
+    (folder / "random.py").write_text("raise RuntimeError('the wrong random.py')")
+    words = *command.split(), "--users=2", "--antennas=2", "--method=loud.py:f", "--json"
+    installed = [Path(sys.executable).with_name("ciprecode")]
+    result = run([*(CIPRECODE if "sweep" in command else installed), *words], cwd=folder)
+    assert figures(json.loads(result.stdout))
+    assert all(word in result.stderr for word in ("loaded", "said", "written"))

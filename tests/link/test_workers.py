@@ -2,14 +2,17 @@
 
 import os
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio.ciprecode.csi import status
 from gnuradio.ciprecode.link.receiver import Receiver
-from gnuradio.ciprecode.link.workers import RemoteReceiver, Worker
+from gnuradio.ciprecode.link.workers import RemoteReceiver
+from gnuradio.ciprecode.workers import Worker
 
+from support.commands import background, wait_until
 from support.signals import clean_channel, make_waveform, transmitter_for
 
 WAVEFORM = make_waveform(2, 2, waveform="ofdm")
@@ -26,7 +29,7 @@ def test_a_worker_gives_what_the_receiver_gives(rng, caplog):
     assert all(link.packets.send(1, packet) for packet in sent)
     samples = np.vstack([*map(link.frame, range(12)), link.silence()]) @ channel[1]
     samples[-5] = np.nan
-    here, there, packets = Receiver(WAVEFORM, 1), RemoteReceiver(Worker(WAVEFORM), 1), []
+    here, there, packets = Receiver(WAVEFORM, 1), RemoteReceiver(Worker(), WAVEFORM, 1), []
     for part in np.array_split(samples.astype(np.complex64), 7):
         batch = there.take(part)
         assert [len(report) for report in batch.reports] == list(map(len, here.take(part).reports))
@@ -39,12 +42,46 @@ def test_a_worker_gives_what_the_receiver_gives(rng, caplog):
 
 def test_a_worker_ends_with_its_owner_and_its_death_is_an_error():
     before = set(workers())
-    receiver = RemoteReceiver(Worker(WAVEFORM), 0)
+    receiver = RemoteReceiver(Worker(), WAVEFORM, 0)
     (process,) = set(workers()) - before
     del receiver
     assert process not in workers()
 
-    receiver = RemoteReceiver(Worker(WAVEFORM), 0)
+    receiver = RemoteReceiver(Worker(), WAVEFORM, 0)
     os.kill(*set(workers()) - before, signal.SIGKILL)
     with pytest.raises(OSError, match="user 0's receiver has ended"):
         receiver.take(np.zeros(10**6, np.complex64))
+
+
+def test_a_busy_worker_ends_when_its_parent_is_killed():
+    program = """
+import re, sys, time
+from gnuradio.ciprecode.workers import Worker
+worker = Worker()
+worker.submit(lambda: (print("busy"), re.match("(a*)*b", "a" * 99)))  # which keeps the GIL
+print(worker.process.pid, flush=True)
+time.sleep(600)
+"""
+    with background([sys.executable, "-c", program]) as parent:
+        status = Path(f"/proc/{int(parent.stdout.readline())}/cmdline")
+        assert parent.stderr.readline() == "busy\n"
+
+    def is_gone():
+        try:
+            return not status.read_bytes()
+        except OSError:
+            return True
+
+    try:
+        wait_until(is_gone)
+    finally:
+        if not is_gone():
+            os.kill(int(status.parent.name), signal.SIGKILL)
+
+
+def test_a_worker_names_a_crash_and_passes_on_a_users_mistake():
+    worker = Worker()
+    with pytest.raises(ValueError, match="invalid literal"):
+        worker.call(int, "x")
+    with pytest.raises(OSError, match="Segmentation fault"):
+        worker.call(signal.raise_signal, signal.SIGSEGV)

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 import zmq
 from gnuradio.ciprecode import load_csi
-from matplotlib.image import imread
 
 from support.commands import cli, cli_background, cli_json, finish, free_address, wait_until
+from support.figures import texts_in
 
 
 @pytest.fixture
@@ -127,9 +127,10 @@ def test_a_part_that_fails_ends_the_rehearsal_with_its_cause(rig):
 
 def test_methods_in_turn_match_separate_runs(tmp_path):
     run = "rehearse --users 5 --antennas 4 --snr-db 20 --rate 2M --seconds 2 --method"
-    turns = cli_json(run, "ci-fast,rzf", cwd=tmp_path)["transmit"]["comparison"]
+    turns = cli_json(run, "ci-fast,rzf --plot turns.svg", cwd=tmp_path)["transmit"]["comparison"]
     for own in turns:
         assert own["ber"] == pytest.approx(cli_json(run, own["method"])["receive"]["ber"], rel=0.15)
-        assert own["ber_interval"][0] < own["ber"] < own["ber_interval"][1]
+        assert own["ber_interval"][1] < 1.5 * own["ber_interval"][0]
     assert turns[0]["ber"] < turns[1]["ber"] / 1.5
-    assert imread(tmp_path / "comparison.png").std() > 0.05
+    assert turns[0]["ber_interval"][1] < turns[1]["ber_interval"][0]
+    assert {"ci-fast", "rzf", "Bit error rate"} <= texts_in(tmp_path / "turns.svg")

@@ -5,11 +5,17 @@ import json
 import shutil
 import sys
 
+import numpy as np
 import pytest
-from matplotlib.image import imread
+from gnuradio.ciprecode.channels.channel_file import ChannelFile
+from gnuradio.ciprecode.channels.spec import ChannelSpec
+from gnuradio.ciprecode.simulation import jobs
+from gnuradio.ciprecode.simulation.points import StopRule, SymbolPoint
+from gnuradio.ciprecode.simulation.scenario import Scenario
 
-from support.arrays import ROOT
+from support.arrays import ROOT, rayleigh
 from support.commands import cli, cli_json, run
+from support.figures import markers_in, texts_in
 
 LINK = "--packets --users 3 --antennas 2 --method ci-fast"
 
@@ -24,8 +30,11 @@ def test_any_number_of_workers_gives_the_same_and_that_of_loopback(tmp_path):
     each = [own["goodput_bits_per_second"] for own in alone["per_user"]]
     assert (rows[2]["goodput"], rows[2]["worst_goodput"]) == (sum(each), min(each))
     assert rows[2]["packet_loss"] == alone["packet_loss"]
-    cli("sweep --quantity worst-delay --out", path, "--plot", tmp_path / "r.png")
-    assert imread(tmp_path / "r.png").std() > 0.05
+    cli("sweep --quantity worst-delay --out", path, "--plot", tmp_path / "r.svg")
+    assert {"Mean delay of the worst user (ms)", "all", "fair"} <= texts_in(tmp_path / "r.svg")
+    drawn = np.concatenate(markers_in(tmp_path / "r.svg"))
+    delays = [row["worst_delay"] for row in rows if row["worst_delay"] is not None]
+    assert np.corrcoef(np.sort(drawn[:, 1]), np.sort(delays))[0, 1] == pytest.approx(1)
 
 
 def test_the_delay_is_the_time_that_a_packet_needs():
@@ -41,10 +50,37 @@ def test_disturbances_are_axes_too():
     assert weak["ber"] > 10 * clean["ber"]
 
 
+def on_cluster(bench, scene, sweep, **options):
+    script = ROOT / "tests/support/cluster.py"
+    return run(bench.command(sys.executable, script, scene, *sweep.split()), **options)
+
+
 def test_a_cluster_loses_no_point_with_a_worker(bench, tmp_path):
     shutil.copy(ROOT / "examples/my_precoder.py", tmp_path / "mine.py")
     grid = f"sweep {LINK},mine.py:precode --snr-db 10:30:5 --max-symbols 2e5 --json"
-    script = ROOT / "tests/support/cluster.py"
-    out = run(bench.command(sys.executable, script, *grid.split()), cwd=tmp_path).stdout
+    out = on_cluster(bench, "a_worker_is_killed", grid, cwd=tmp_path).stdout
     assert json.loads(out) == cli_json(grid, cwd=tmp_path)
     assert len(list(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))) == 10
+
+
+def test_a_live_worker_runs_the_edited_helper(bench, tmp_path):
+    (tmp_path / "helper.py").write_text("SIGN = +1")
+    (tmp_path / "mine.py").write_text("import helper\nf = lambda h, s, n: helper.SIGN * s / h[0]")
+    grid = "sweep --users 1 --antennas 1 --snr-db 90 --method mine.py:f --max-symbols 100 --json"
+    lines = on_cluster(bench, "a_helper_is_edited", grid, cwd=tmp_path).stdout.splitlines()
+    assert [json.loads(line)["points"][0]["ber"] for line in lines] == [0, 1]
+
+
+def test_a_worker_without_the_package_says_so(bench, tmp_path):
+    result = on_cluster(bench, "a_worker_lacks_the_package", "sweep", cwd=tmp_path, status=1)
+    assert "install this release of gr-ciprecode" in result.stderr
+
+
+def test_a_worker_with_another_channel_file_refuses_the_point(tmp_path, rng):
+    np.save(path := tmp_path / "h.npy", rayleigh(rng, 5, 2, 2))
+    scenario = Scenario(ChannelSpec(2, 2, file=ChannelFile(path)))
+    packed = jobs.pack(SymbolPoint(scenario, StopRule(symbols=10)))
+    path.unlink()
+    np.save(path, rayleigh(rng, 5, 2, 2))
+    with pytest.raises(ValueError, match="a worker has another channel"):
+        jobs.measure(packed)

@@ -3,10 +3,10 @@ import signal
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 from support.arrays import rayleigh
 from support.commands import cli, cli_background, cli_json, finish, wait_until
+from support.figures import markers_in
 
 # Measured independently with SciPy's NNLS on 60,000 vectors a cell, at 10, 20, 30 and 40 dB.
 REFERENCE = {
@@ -109,8 +109,15 @@ def test_paper(tmp_path):
         return list(csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines()))
 
     cli("paper --quick --out", tmp_path)
-    for name in ("feasibility", "ber_vs_snr", "ber_vs_users", "triage"):
-        assert imread(tmp_path / f"{name}.png").std() > 0.05
+    for name in ("ber_vs_snr", "ber_vs_users", "triage"):
+        heights = np.concatenate(markers_in(tmp_path / f"{name}.svg"))[:, 1]
+        bers = [float(row["ber"]) for row in table(name) if int(row["bit_errors"]) >= 10]
+        if name == "ber_vs_snr":
+            bers += [float(r["ber"]) for r in table(f"{name}_cone") if int(r["bit_errors"]) >= 100]
+        assert np.corrcoef(np.sort(heights), np.log(np.sort(bers)))[0, 1] == pytest.approx(1)
+    heights = np.concatenate(markers_in(tmp_path / "feasibility.svg"))[:, 1]
+    shares = [float(row["feasible_fraction"]) for row in table("feasibility")]
+    assert np.corrcoef(np.sort(heights), np.sort(shares))[0, 1] == pytest.approx(1)
     measured = [row for row in table("feasibility") if row["modulation"] == "qpsk"]
     for row, exact in zip(measured, table("feasibility_exact"), strict=True):
         assert float(row["feasible_fraction"]) == pytest.approx(

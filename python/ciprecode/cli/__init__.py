@@ -3,8 +3,10 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
+from typing import Any
 
 from .. import __version__, signals
 from ..faults import SettingError, log
@@ -30,13 +32,18 @@ INTERRUPTED, _WRONG_OPTION = 130, 2
 
 
 def main() -> int:
+    return run_command(sys.argv[1:])
+
+
+def run_command(words: list[str], deliver_json: Callable[[str], Any] | None = None) -> int:
+    """Runs a command as this process's only job, and returns the exit status."""
     # BLAS threads spin while idle, and would take cores from the solver. NumPy reads this once.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signals.interrupt_on_all()
-    log.addHandler(_Log())
+    log.handlers[:] = [_Log()]
     log.setLevel(logging.INFO)
     try:
-        return _dispatch(sys.argv[1:])
+        return _dispatch(words, deliver_json)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:  # as after `| head`
@@ -60,7 +67,7 @@ class _Log(logging.Handler):
             sys.stderr.write(f"{clear_line}ciprecode: {self.format(record)}\n")
 
 
-def _dispatch(words: list[str]) -> int:
+def _dispatch(words: list[str], deliver_json: Callable[[str], Any] | None) -> int:
     parser = Parser(
         prog="ciprecode", description="Constructive-interference precoding for GNU Radio."
     )
@@ -83,4 +90,9 @@ def _dispatch(words: list[str]) -> int:
         from .rig_file import words_for
 
         arguments = parser.parse_args([chosen, *words_for(chosen, arguments.rig, arguments), *rest])
-    return arguments.run(arguments)
+    if not getattr(arguments, "json", False):
+        return arguments.run(arguments)
+    from .output import json_only
+
+    with json_only(deliver_json):
+        return arguments.run(arguments)

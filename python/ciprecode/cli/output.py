@@ -5,9 +5,9 @@ import math
 import os
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ _FAULTS = (
     "moving_channel_frames", "input_waits", "dropped_packets", "bad_acknowledgements",
     "rival_reports", "bad_words",
 )  # fmt: skip
+_deliver_json: Callable[[str], Any] = print
 
 
 @cache
@@ -34,6 +35,19 @@ def reserve_stdout() -> None:
     """GNU Radio and UHD print to standard output, which would spoil a JSON result."""
     sys.stdout = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
+
+
+@contextmanager
+def json_only(deliver: Callable[[str], Any] | None = None) -> Iterator[None]:
+    """Keeps standard output for `print_json`, or has it deliver its text in another way.
+
+    All other printing, as by a user's method, goes to standard error meanwhile.
+    """
+    global _deliver_json
+    reserve_stdout()
+    _deliver_json = deliver or partial(print, file=sys.stdout)
+    with redirect_stdout(sys.stderr):
+        yield
 
 
 def check_plot(path: Path | None) -> None:
@@ -52,7 +66,7 @@ def print_json(figures: Figures) -> None:
             return [finite(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    print(json.dumps(finite(figures)))
+    _deliver_json(json.dumps(finite(figures)))
 
 
 class Progress:

@@ -1,8 +1,10 @@
+import json
 from importlib import import_module
 from pathlib import Path
 
+from ..figures import Figures
 from ..radio import rehearsal
-from . import air, build, options, output, packets, transmit, watch
+from . import air, build, options, output, packets, run_command, transmit, watch
 from .options import Arguments, Parser
 from .parser import Parser as OwnParser
 
@@ -39,7 +41,7 @@ def run(arguments: Arguments) -> int:
         "receive": [*_typed_for("receive", arguments), *ends, "--source=air", f"--user={everyone}"],
         "transmit": [*_typed_for("transmit", arguments), *ends, "--sink=air"],
     }
-    figures, status = rehearsal.rehearse(words, bool(arguments.save_file))
+    figures, status = rehearsal.rehearse(_run_part, words, bool(arguments.save_file))
     if arguments.json:
         output.print_json(figures)
     else:
@@ -52,6 +54,16 @@ def run(arguments: Arguments) -> int:
     return status or int(
         not (figures["receive"] or {}).get("files_complete", bool(figures["receive"]))
     )
+
+
+def _run_part(words: list[str]) -> tuple[int, Figures | None]:
+    """Runs in a worker, and returns the command's exit status and its figures."""
+    texts: list[str] = []
+    try:
+        status = run_command([*words, "--json"], texts.append)
+    except SystemExit as refusal:  # of an option
+        status = int(refusal.code or 0)
+    return status, json.loads(texts[0]) if texts else None
 
 
 def _typed_for(command: str, arguments: Arguments) -> list[str]:

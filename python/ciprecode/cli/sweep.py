@@ -1,5 +1,6 @@
 import argparse
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cache
@@ -10,8 +11,11 @@ from .. import checks
 from ..channels.disturbances import Disturbances
 from ..coding.constellations import MODULATIONS
 from ..faults import log
+from ..precoding.methods import check_method
 from ..precoding.precoder import SOLVERS
-from ..simulation.journal import PACKET_RESULTS, Columns, Journal, Row, columns_of
+from ..simulation import results_file
+from ..simulation.columns import PACKET_RESULTS, Kind, Row
+from ..simulation.journal import Journal
 from ..simulation.points import LoopPoint, Point, StopRule, SymbolPoint
 from ..simulation.sweep import all_cores, sweep
 from . import INTERRUPTED, build, options, output, packets, unused
@@ -152,10 +156,17 @@ def _points(arguments: Arguments) -> list[Point]:
         build.refuse_room(arguments)
     elif arguments.waveform != "ofdm":
         raise checks.SettingError("a sweep of the closed loop needs --waveform ofdm")
-    elif arguments.backoff_db is not None:
-        raise checks.SettingError("a sweep keeps the default back-off; leave out --backoff-db")
     names, rule = [*_AXES, *options.ROOM_NAMES], StopRule(arguments.errors, arguments.max_symbols)
     axes = [list(itertools.chain(*getattr(arguments, name) or [[None]])) for name in names]
+    if (count := math.prod(map(len, axes))) > _MOST_POINTS:
+        sizes = zip(names, map(len, axes), strict=True)
+        raise checks.SettingError(
+            f"the grid has {count:,} points, and the most is {_MOST_POINTS:,}; give fewer values ("
+            + " x ".join(f"{n} of --{name.replace('_', '-')}" for name, n in sizes if n > 1)
+            + ")"
+        )
+    methods = axes[names.index("method")]
+    methods[:] = [check_method(method, 1, 1) for method in methods]  # reads users' files once
     open_file = cache(lambda users, antennas: build.channel_file(arguments, users, antennas))
 
     def point(values: tuple[Any, ...]) -> Point:
@@ -190,7 +201,16 @@ def _check_quantity(quantity: str | None, rows: list[Row]) -> None:
         raise checks.SettingError(f"only a sweep with --packets has {quantity}")
 
 
-def _plot(rows: list[Row], columns: Columns, path: Path, quantity: str | None) -> None:
+def _warn_of_old_goodput(rows: list[Row]) -> None:
+    if old := sum(row["format_version"] == 3 and row.get("goodput") is not None for row in rows):
+        log.warning(
+            "%d points have format_version 3, whose goodput counts only whole packets and so is "
+            "too low in short runs; delete their lines to have them measured again",
+            old,
+        )
+
+
+def _plot(rows: list[Row], kind: Kind, path: Path, quantity: str | None) -> None:
     from ..simulation import sweep_plot
 
     if not rows:
@@ -199,7 +219,7 @@ def _plot(rows: list[Row], columns: Columns, path: Path, quantity: str | None) -
     quantity = quantity or (
         "goodput" if all(row.get("payload") == "packets" for row in rows) else "ber"
     )
-    if left_out := sweep_plot.draw(rows, list(columns.settings), path, quantity):
+    if left_out := sweep_plot.draw(rows, kind.settings, path, quantity):
         log.info("%d points have no errors or no place on the axis, and are not drawn", left_out)
     log.info("drew %s", path)
 
@@ -207,18 +227,21 @@ def _plot(rows: list[Row], columns: Columns, path: Path, quantity: str | None) -
 def run(arguments: Arguments) -> int:
     _check_files(arguments.out, arguments.plot)
     if arguments.given - {"json", "quantity"} == {"out", "plot"} and arguments.out.exists():
-        finished = Journal(arguments.out, stored := columns_of(arguments.out))
-        _plot(finished.rows(), stored, arguments.plot, arguments.quantity)
+        stored = results_file.read(arguments.out)
+        _warn_of_old_goodput(stored.rows)
+        _plot(stored.rows, stored.kind, arguments.plot, arguments.quantity)
         if arguments.json:
-            output.print_json({"points": finished.rows()})
+            output.print_json({"points": stored.rows})
         return 0
     points = _points(arguments)
-    known, kind = [point.settings() for point in points], points[0].columns
+    known, kind = [point.settings() for point in points], points[0].kind
     unused.in_sweep(arguments, [row["method"] for row in known])
     _check_quantity(arguments.quantity, known)
     table = SweepTable(known)
     max((point.scenario for point in points), key=lambda each: each.snr_db).warn_if_only_noise()
     journal = Journal(arguments.out, kind) if arguments.out else None
+    if journal:
+        _warn_of_old_goodput([row for row in map(journal.find, known) if row])
     progress, status = output.Progress(), 0
     rows: list[Row] = []
 

@@ -1,6 +1,6 @@
 """A sweep's rows as lines of text."""
 
-from ..simulation.journal import Row
+from ..simulation.columns import Row
 from . import output
 
 _LINK = ["users", "antennas", "modulation", "method", "snr_db"]
@@ -23,7 +23,7 @@ class SweepTable:
     def heading(self) -> str:
         results = f"  {'BER [95 % interval]':<27}  feasible"
         if self._packets:
-            results = "   Mbit/s  worst user  packet loss  delay in ms"
+            results = f"  {'Mbit/s [95 % interval]':<24}  worst user  packet loss  delay in ms"
         return "".join(f"{name:>{width}}" for name, width in self._widths.items()) + results
 
     def line(self, row: Row) -> str:
@@ -42,5 +42,8 @@ def _bit_results(row: Row) -> str:
 
 def _packet_results(row: Row) -> str:
     delay = "-" if row["delay"] is None else f"{1e3 * row['delay']:.1f}"
-    rates = f"{row['goodput'] / 1e6:>9.2f}{row['worst_goodput'] / 1e6:>12.2f}"
+    goodput = f"{row['goodput'] / 1e6:.2f}"
+    if row["goodput_low"] is not None:
+        goodput += f" [{row['goodput_low'] / 1e6:.2f}, {row['goodput_high'] / 1e6:.2f}]"
+    rates = f"  {goodput:<24}{row['worst_goodput'] / 1e6:>12.2f}"
     return f"{rates}{output.percent(row['packet_loss']):>13}{delay:>13}"

@@ -6,6 +6,7 @@ from .. import checks
 from ..coding import ldpc
 from ..mac.scheduler import AUTOMATIC, Limits, Scheduler
 from ..mac.schedules import Everyone, Schedule
+from ..precoding.loading import LoadedMethod
 from ..precoding.methods import check_method
 from ..waveforms.interface import Waveform
 from .precoders import Precoders
@@ -51,7 +52,8 @@ def methods_of(text: str, waveform: Waveform, settings: TransmitterSettings) -> 
     users, antennas = waveform.users, waveform.antennas
     users = min(users, antennas) if settings.schedule == "fair" else users
     qam = waveform.modulation.is_qam or waveform.settings.adapts
-    names = [name.strip() for name in text.split(",")] if isinstance(text, str) else [text]
+    is_list = isinstance(text, str) and not isinstance(text, LoadedMethod)
+    names = [name.strip() for name in text.split(",")] if is_list else [text]
     if len(names) > 1 and not waveform.carries_packets:
         raise checks.SettingError("methods can take turns only with the OFDM waveform")
     return tuple(check_method(name, users, antennas, qam) for name in names)

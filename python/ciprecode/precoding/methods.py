@@ -1,6 +1,5 @@
 """The precoding methods. Each maps a problem, loaded for its noise power, to a solution."""
 
-import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -44,8 +43,6 @@ METHODS: dict[str, Callable[[Problem, Solver], Solution]] = {
 
 
 _BUILT_IN = frozenset(METHODS)
-SOURCES: dict[str, bytes] = {}
-"""The code of each method that was loaded by its name."""
 
 
 def register_method(
@@ -62,31 +59,36 @@ def register_method(
         raise checks.SettingError(f"{name} is a built-in method; choose another name")
     if not callable(function):
         raise TypeError(f"a method must be a function, not {type(function).__name__}")
-    METHODS[name] = CustomMethod(function, batched)
+    METHODS[name] = CustomMethod(function() if isinstance(function, type) else function, batched)
 
 
-def load_method(name: str, source: bytes | None = None) -> None:
-    """Makes a name like `mine.py:function` a method. Call it only for what the user has named."""
-    if name not in METHODS or source not in (None, SOURCES.get(name)):
-        function, SOURCES[name] = loading.load(name, source)
-        METHODS[name] = CustomMethod(function)
+def solve_of(method: str) -> Callable[[Problem, Solver], Solution]:
+    """Returns the function of a method that `check_method` gave."""
+    return method.solve if isinstance(method, loading.LoadedMethod) else METHODS[method]
+
+
+def is_users(method: str) -> bool:
+    return isinstance(solve_of(method), CustomMethod)
 
 
 def fingerprint(method: str) -> str:
     """Returns the method's name, with a checksum if it is code that the user may edit."""
-    return f"{method}@{zlib.crc32(SOURCES[method]):08x}" if method in SOURCES else method
+    if isinstance(method, loading.LoadedMethod):
+        return f"{method}@{method.code.checksum():08x}"
+    return method
 
 
 def shares_gain(method: str, order: int, family: str, users: int, antennas: int) -> bool:
     """Tells whether the vectors of one matrix share a gain, so that each depends on the others."""
-    if family == "qam" or isinstance(METHODS[method], CustomMethod):
+    if family == "qam" or is_users(method):
         return True
     return method == "ci-fast" and fast.pays(order, users, antennas)
 
 
 def check_method(method: str, users: int, antennas: int, qam: bool = False) -> str:
+    """Returns the method to use. A user's file is read now, unless it came from this check."""
     if loading.names_code(method):
-        load_method(method)
+        return method if isinstance(method, loading.LoadedMethod) else loading.load(method)
     checks.one_of("method", method, METHODS)
     if method == "zf" and users > antennas:
         raise checks.SettingError(

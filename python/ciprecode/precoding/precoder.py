@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from . import idle, qam, triage
-from .methods import METHODS, check_method
+from .methods import check_method, solve_of
 from .native import NativeSolver
 from .problem import Problem, Solver
 from .runs import Runs
@@ -140,7 +140,7 @@ class Precoder:
         given = _numbers("symbols", symbols)
         runs = _as_runs(_numbers("channel", channel), given.shape, lengths)
         users, antennas = checks.size(*runs.matrices.shape[1:])
-        method = METHODS[check_method(self.method, users, antennas)]
+        method = solve_of(check_method(self.method, users, antennas))
         vectors = np.ascontiguousarray(given, np.complex64)
         if len(vectors) == 0:
             x, flags = np.empty((0, antennas), np.complex64), np.empty(0, bool)

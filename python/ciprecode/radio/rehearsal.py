@@ -1,20 +1,20 @@
 """The processes of a rehearsal, which start together and end together."""
 
-import ctypes
-import json
 import re
 import signal
 import socket
-import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import IO, Any
 
 from .. import signals
+from ..workers import Worker, WorkerDiedError
 
-_PR_SET_PDEATHSIG = 1
+Command = Callable[[list[str]], tuple[int, Any]]
+"""Runs the command with these words, and returns its exit status and its figures."""
 # What only tells that the parts do not start and end at the same moment.
 _ROUTINE = re.compile(
     r"(joined|left) the air|the air is at|waiting for the air|no transmitter takes"
@@ -31,58 +31,56 @@ def free_addresses(count: int) -> list[str]:
 
 
 class Part:
-    """One command. It gets SIGTERM if this process dies, and no signal from the terminal."""
+    """One command, in a worker."""
 
-    def __init__(self, words: list[str], on_screen: bool) -> None:
-        self._out: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115
+    def __init__(self, command: Command, words: list[str], on_screen: bool) -> None:
         self._log: IO[bytes] | None = None if on_screen else tempfile.TemporaryFile()  # noqa: SIM115
-        prctl = ctypes.CDLL(None).prctl
-        self._process = subprocess.Popen(
-            [sys.executable, "-m", "gnuradio.ciprecode", *words, "--json"],
-            stdout=self._out,
-            stderr=self._log,
-            start_new_session=True,
-            preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
-        )
+        self._worker = Worker(self._log)
+        self._worker.submit(command, words)
+        self._status: int | None = None
+        self._figures, self._cause = None, ""
 
-    @property
-    def status(self) -> int | None:
-        return self._process.poll()
+    def wait(self, seconds: float = 0.0) -> int | None:
+        """Returns its exit status, or None if it still runs after this time."""
+        if self._status is None and self._worker.has_answered(seconds):
+            try:
+                self._status, self._figures = self._worker.result()
+            except WorkerDiedError as error:
+                self._status, self._cause = 1, f"{error}\n"
+        return self._status
 
     def end(self, patience: float = 0.0) -> tuple[Any, str]:
         """Ends it, unless it does so by itself in time. Returns any figures, and its log."""
-        for ask, seconds in [
-            (None, patience),
-            (self._process.terminate, _STOP_SECONDS),
-            (self._process.kill, None),
-        ]:
-            if ask and self.status is None:
-                ask()
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(seconds)
-        out, log = (_read_and_close(file) if file else "" for file in (self._out, self._log))
-        if self.status == -signal.SIGKILL:
-            log += "it was killed before it gave its figures\n"
-        return json.loads(out) if out.endswith("\n") else None, log
+        if self.wait(patience) is None:
+            self._worker.process.terminate()
+            if self.wait(_STOP_SECONDS) is None:
+                self._cause = "it was killed before it gave its figures\n"
+            elif self._worker.process.returncode == -signal.SIGTERM:  # while it was starting
+                self._cause = ""
+        self._worker.close()
+        log = b""
+        if self._log:
+            with self._log:
+                self._log.seek(0)
+                log = self._log.read()
+        return self._figures, log.decode(errors="replace") + self._cause
 
 
-def _read_and_close(file: IO[bytes]) -> str:
-    with file:
-        file.seek(0)
-        return file.read().decode(errors="replace")
-
-
-def rehearse(words: dict[str, list[str]], saves_files: bool) -> tuple[dict[str, Any], int]:
+def rehearse(
+    command: Command, words: dict[str, list[str]], saves_files: bool
+) -> tuple[dict[str, Any], int]:
     """Runs these commands until the transmitter ends or any fails. Returns figures and a status."""
     with signals.collected() as stop:
-        parts = {name: Part([name, *own], name == "transmit") for name, own in words.items()}
+        parts = {
+            name: Part(command, [name, *own], name == "transmit") for name, own in words.items()
+        }
         while (
             not stop.asked
-            and parts["transmit"].status is None
-            and not any(p.status for p in parts.values())
+            and parts["transmit"].wait() is None
+            and not any(p.wait() for p in parts.values())
         ):
             time.sleep(_POLL_SECONDS)
-        status = 130 if stop.asked else next((p.status for p in parts.values() if p.status), 0)
+        status = 130 if stop.asked else next(filter(None, map(Part.wait, parts.values())), 0)
         figures = {}
         for name in ("transmit", "receive", "air"):
             waits = name == "receive" and saves_files and not status

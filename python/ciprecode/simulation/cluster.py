@@ -1,18 +1,17 @@
 """Measuring a sweep's points on a Dask cluster."""
 
-from collections.abc import Generator
+import json
+from collections.abc import Callable, Generator
 
-from ..faults import log
+from ..faults import SettingError, log
 from . import jobs
-from .answers import unpack
-from .journal import Row
-from .points import Point
+from .columns import Row
 
 _CONNECT_SECONDS = 10
 
 
-def measure_on(address: str, points: list[Point]) -> Generator[tuple[int, Row], None, None]:
-    """Yields each point's place and results once. Dask measures a lost worker's points again."""
+def measure_on(address: str, packed: list[bytes]) -> Generator[tuple[int, Row], None, None]:
+    """Yields each job's place and results once. Dask measures a lost worker's points again."""
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
@@ -26,12 +25,12 @@ def measure_on(address: str, points: list[Point]) -> Generator[tuple[int, Row], 
         ) from None
     with client:
         if not client.nthreads():
-            log.info("waiting for a worker: dask worker %s --nthreads 1 --nworkers auto", address)
-        futures = client.map(jobs.measure, list(map(jobs.describe, points)), pure=False)
+            log.info("waiting for a worker: dask worker %s --nthreads 1 --nworkers -1", address)
+        futures = client.map(_task(), packed, pure=False)
         places = {future.key: place for place, future in enumerate(futures)}
         for future in as_completed(futures):
             try:
-                text = future.result()
+                answer = json.loads(future.result())
             except KilledWorker:
                 raise OSError(
                     "one point has killed several workers; are they out of memory?"
@@ -41,4 +40,31 @@ def measure_on(address: str, points: list[Point]) -> Generator[tuple[int, Row], 
                     f"the cluster has failed: {error!r}; do all hosts have this release?"
                 ) from None
             future.release()
-            yield places[future.key], unpack(text)
+            if "error" in answer:
+                raise (SettingError if answer["setting"] else ValueError)(answer["error"])
+            yield places[future.key], answer["result"]
+
+
+def _task() -> Callable[[bytes], str]:
+    """Returns a function that travels whole, so that a host without this package can say so."""
+    module, packing = jobs.__name__, jobs.PACKING
+
+    def measure(job: bytes) -> str:
+        import importlib
+        import json
+        import socket
+
+        try:
+            theirs = importlib.import_module(module)
+            if getattr(theirs, "PACKING", None) != packing:
+                raise ImportError("it has another release")
+            return json.dumps({"result": theirs.measure(job)})
+        except (ImportError, AttributeError) as error:
+            cause = f"the Dask worker on {socket.gethostname()} cannot run this sweep ({error}); "
+            cause += "install this release of gr-ciprecode in its Python, and start it again"
+            return json.dumps({"error": cause, "setting": False})
+        except (ValueError, OSError, MemoryError) as error:
+            is_setting = type(error).__name__ == "SettingError"
+            return json.dumps({"error": str(error), "setting": is_setting})
+
+    return measure

@@ -1,76 +1,59 @@
-"""A sweep's point as JSON text, which another host can measure."""
+"""A sweep's point as a job, which a local worker or a Dask worker can measure."""
 
-import json
+import copyreg
+import pickle
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from .. import process
-from ..channels.disturbances import Disturbances
-from ..channels.room import Room
-from ..channels.spec import ChannelSpec
+from ..channels.channel_file import ChannelFile
 from ..csi.files import open_channel
-from ..link.settings import TransmitterSettings
-from ..precoding import loading, methods
-from ..settings import keywords
-from ..waveforms.choice import make_waveform
-from ..waveforms.settings import WaveformSettings
-from .answers import answer
-from .points import LoopPoint, Point, StopRule, SymbolPoint, results
-from .scenario import Scenario
-from .settings import LoopSettings
+from ..faults import log
+from ..workers import dumps
+from .columns import Row
+from .points import Point, results
+
+PACKING = 2  # raised when a job no longer suits the release before
 
 
-def describe(point: Point) -> str:
-    """A method's own file travels with it. A channel file must have the same path there."""
-    scenario, method = point.scenario, point.scenario.method
-    spec, file = scenario.channel, scenario.channel.file
-    job: dict[str, Any] = {
-        "scenario": keywords(scenario) | {"channel": keywords(spec) | {"file": None}},
-        "file": file and [str(file.path.resolve()), file.asked_size, file.settings()],
-        "source": methods.SOURCES[method].hex() if loading.is_file(method) else None,
-        "rule": asdict(point.rule),
-        "settings": point.settings(),
-    }
-    if isinstance(point, LoopPoint):
-        loop = point.loop
-        parts = {
-            name: asdict(getattr(loop, name)) for name in ("transmitter", "room", "disturbances")
-        }
-        parts |= {"waveform": asdict(loop.waveform.settings)}
-        job |= {"loop": keywords(loop) | parts | {"channel": None}}
-        job |= {"more": [point.packet_bytes, point.whole_link]}
-    return json.dumps(job)
+class Job(NamedTuple):
+    """A method's own files travel with it. A channel file must have the same path there."""
+
+    point: Point
+    settings: Row  # as the sweep's own host sees them
 
 
-def measure(text: str) -> str:
-    """Measures a described point, and returns the answer as text."""
+def pack(point: Point) -> bytes:
+    return dumps(Job(point, point.settings()))
+
+
+def measure(packed: bytes) -> Row:
+    """Measures a point on one core. A user's method starts anew, so no point affects another."""
     process.use_one_blas_thread()
-    with ThreadPoolExecutor(1) as pool:
-        return answer(lambda: results(_point(json.loads(text)), pool, 1))
-
-
-def _point(job: dict[str, Any]) -> Point:
-    scenario, rule, file = job["scenario"], StopRule(**job["rule"]), None
-    if job["source"] is not None:
-        methods.load_method(scenario["method"], bytes.fromhex(job["source"]))
-    if job["file"]:
-        path, size, reading = job["file"]
-        file = open_channel(path, *size, skip_zeros=True, **reading)
-    spec = ChannelSpec(**scenario["channel"] | {"file": file})
-    point: Point = SymbolPoint(Scenario(**scenario | {"channel": spec}), rule)
-    if own := job.get("loop"):
-        parts = {
-            "waveform": make_waveform(WaveformSettings(**own["waveform"])),
-            "transmitter": TransmitterSettings(**own["transmitter"]),
-            "room": Room(**own["room"]),
-            "disturbances": Disturbances(**own["disturbances"]),
-        }
-        point = LoopPoint(LoopSettings(**own | parts | {"channel": spec}), rule, *job["more"])
-    if other := [
-        name for name, value in point.settings().items() if job["settings"].get(name) != value
-    ]:
+    point, settings = pickle.loads(packed)
+    own = point.settings()
+    if other := [name for name in own | settings if own.get(name) != settings.get(name)]:
         raise ValueError(
             f"a worker has another {other[0]}; give all hosts the same files and release"
         )
-    return point
+    with ThreadPoolExecutor(1) as pool:
+        return results(point, pool, 1)
+
+
+def _by_path(file: ChannelFile) -> tuple[Any, ...]:
+    reading = tuple(file.settings().items())
+    return _reopened, (str(file.path.resolve()), file.asked_size, reading, file.fingerprint)
+
+
+@lru_cache(maxsize=1)
+def _reopened(path: str, size: tuple[Any, Any], reading: Any, fingerprint: str) -> ChannelFile:
+    """Opens a file once for all its points. The fingerprint makes an edited one open again."""
+    log.disabled = True  # the sweep's own host has said all that there is to say of it
+    try:
+        return open_channel(path, *size, skip_zeros=True, **dict(reading))
+    finally:
+        log.disabled = False
+
+
+copyreg.pickle(ChannelFile, _by_path)

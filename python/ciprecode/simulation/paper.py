@@ -16,7 +16,8 @@ from ..coding.payload import Payload
 from ..precoding.cone import solve_cone_program
 from ..precoding.precoder import Precoder
 from . import plots
-from .journal import Journal, Row
+from .columns import Row
+from .journal import Journal
 from .points import StopRule, SymbolPoint
 from .scenario import FlatChannel, Scenario, noise_power_at
 from .sweep import sweep

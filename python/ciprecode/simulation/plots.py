@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .journal import Row
+from .columns import Row
 
 ENDINGS = ".png", ".pdf", ".svg"
 MARKERS = "osD^vPX<>*h"

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from .. import checks
 from ..figures import Figures, as_dict, share
 from ..link.tally import Tally
-from ..precoding.methods import fingerprint
+from ..precoding.methods import fingerprint, is_users
 from ..settings import keywords, store
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
-from .journal import CLOSED_LOOP, PACKET_RESULTS, SYMBOL_RATE, WHOLE_LINK, Columns, Row
+from .columns import CLOSED_LOOP, INTERVALS, PACKET_RESULTS, SYMBOL_RATE, WHOLE_LINK, Kind, Row
 from .loop import ClosedLoop, LoopMetrics
 from .scenario import Scenario, simulate
 from .settings import LoopSettings
@@ -44,7 +44,12 @@ class SymbolPoint:
 
     scenario: Scenario
     rule: StopRule
-    columns = SYMBOL_RATE
+    kind = SYMBOL_RATE
+
+    @property
+    def runs_in_threads(self) -> bool:
+        """Our own methods free the GIL and keep no state, so threads can share one point."""
+        return not is_users(self.scenario.method)
 
     def settings(self) -> Row:
         scenario, rule = self.scenario, self.rule
@@ -99,9 +104,10 @@ class LoopPoint:
     rule: StopRule
     packet_bytes: int = 1500
     whole_link: bool = False  # it has settings or results that format version 2 has no columns for
+    runs_in_threads = False
 
     @property
-    def columns(self) -> Columns:
+    def kind(self) -> Kind:
         return WHOLE_LINK if self.whole_link else CLOSED_LOOP
 
     @property
@@ -116,10 +122,11 @@ class LoopPoint:
         }
         known = keywords(loop.waveform.settings, loop.transmitter, loop.room, loop.disturbances)
         known |= own | SymbolPoint(loop.scenario, self.rule).settings()
-        known |= {"packet_bytes": self.packet_bytes}
+        file = loop.channel.file
+        known |= {"packet_bytes": self.packet_bytes, "spacing": file.given_spacing if file else 0.0}
         if loop.waveform.settings.adapts:
             known["modulation"] = "auto"
-        return {name: known[name] for name in self.columns.settings}
+        return {name: known[name] for name in self.kind.settings}
 
     def measure(self, pool: Executor, workers: int) -> Figures:
         traffic = Traffic(TrafficSettings(packet_bytes=self.packet_bytes), patient=True)
@@ -128,9 +135,8 @@ class LoopPoint:
             loop.step()
         metrics = loop.metrics()
         if not metrics.transmitter.queues:
-            return (
-                as_dict(metrics) | dict.fromkeys(PACKET_RESULTS) | {"ideal_ber": loop.ideal_ber()}
-            )
+            absent = dict.fromkeys([*PACKET_RESULTS, *INTERVALS["goodput"]])
+            return as_dict(metrics) | absent | {"ideal_ber": loop.ideal_ber()}
         return as_dict(metrics) | _packet_results(metrics, self.loop.frame_seconds)
 
 
@@ -147,6 +153,7 @@ def _packet_results(metrics: LoopMetrics, frame_seconds: float) -> Figures:
     return {
         "ideal_ber": None,
         "goodput": packets.goodput_bits_per_second,
+        **dict(zip(INTERVALS["goodput"], (None, None), strict=True)),
         "worst_goodput": min(own.goodput_bits_per_second or 0.0 for own in each),
         "word_loss": share(packets.failed_words, packets.words),
         "delay": share(sum(delay * count for delay, count in delays), sum(n for _, n in delays)),
@@ -158,7 +165,7 @@ def results(point: "Point", pool: Executor, workers: int) -> Row:
     """Measures a point, and returns the results that its kind of file has columns for."""
     figures = point.measure(pool, workers)
     figures["ber_low"], figures["ber_high"] = figures["ber_interval"]
-    return {name: figures[name] for name in point.columns.results}
+    return {name: figures[name] for name in point.kind.results}
 
 
 Point = SymbolPoint | LoopPoint

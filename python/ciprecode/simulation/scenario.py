@@ -40,7 +40,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         store(self, modulation=Modulation.checked(self.order, self.family))
-        check_method(
+        method = check_method(
             self.method,
             1 if self.scheduled else self.channel.users,
             self.channel.antennas,
@@ -48,6 +48,7 @@ class Scenario:
         )
         checks.one_of("solver", self.solver, SOLVERS)
         store(self, order=self.modulation.order, noise_power=noise_power_at(self.snr_db))
+        store(self, method=method)
 
     def precoder(self) -> Precoder:
         return Precoder(

@@ -13,8 +13,7 @@ from ..faults import log
 from ..link.settings import TransmitterSettings
 from ..link.sources import SeededSource
 from ..link.transmitter import Transmitter
-from ..precoding.custom import CustomMethod
-from ..precoding.methods import METHODS
+from ..precoding.methods import is_users
 from ..precoding.precoder import Precoder
 from ..traffic.routes import Traffic
 from ..waveforms.interface import Waveform
@@ -92,7 +91,7 @@ def warn_if_too_slow(link: Transmitter, sample_rate: float) -> None:
         served = served_at_once(waveform, link.settings)
         possible = framed_rate(waveform, link.precoder(method), _TRIAL_SECONDS, served)
         if SAFE_SHARE * possible < sample_rate:
-            own = isinstance(METHODS[method], CustomMethod)
+            own = is_users(method)
             log.warning(
                 "this machine precodes about %.0f %s with %s at this size, too few for a steady "
                 "%.0f; lower the rate or %s",

@@ -6,9 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 from .. import checks
-from . import forks
-from .journal import Journal, Row
-from .points import LoopPoint, Point, results
+from ..workers import share_out
+from . import jobs
+from .columns import Row
+from .journal import Journal
+from .points import Point, results
 
 Measured = Generator[tuple[int, Row], None, None]
 """Each point's place in the list with its results, in the order in which they finish."""
@@ -40,8 +42,9 @@ def sweep(
     pass_on()
     with closing(_measure([point for _, point in missing], workers, cluster)) as measured:
         for place, found in measured:
-            key = missing[place][0]
+            key, point = missing[place]
             done[key] = dict(key) | found
+            done[key]["format_version"] = point.kind.version_of(done[key])
             if journal:
                 journal.add(done[key])
             pass_on()
@@ -49,18 +52,21 @@ def sweep(
 
 
 def _measure(points: list[Point], workers: int, cluster: str) -> Measured:
-    if cluster and points:
+    if not points:
+        return
+    if cluster:
         from .cluster import measure_on  # Dask is optional
 
-        yield from measure_on(cluster, points)
-        return
-    pool = ThreadPoolExecutor(workers)  # bare symbols free the GIL, and so share out their batches
-    try:
-        if workers > 1 and len(points) > 1 and isinstance(points[0], LoopPoint):
-            yield from forks.run(
-                lambda place: results(points[place], pool, 1), len(points), workers
-            )
+        yield from measure_on(cluster, list(map(jobs.pack, points)))
+    elif not all(point.runs_in_threads for point in points):
+        packed = list(map(jobs.pack, points))
+        if min(workers, len(points)) > 1:
+            yield from share_out(jobs.measure, packed, workers)
         else:
+            yield from enumerate(map(jobs.measure, packed))
+    else:
+        pool = ThreadPoolExecutor(workers)
+        try:
             yield from enumerate(results(point, pool, workers) for point in points)
-    finally:
-        pool.shutdown(cancel_futures=True)
+        finally:
+            pool.shutdown(cancel_futures=True)

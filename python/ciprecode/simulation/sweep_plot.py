@@ -8,11 +8,12 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ..channels.disturbances import Disturbances
 from . import plots
-from .journal import Row
+from .columns import INTERVALS, Row
 
 _AXES = {
     "snr_db": "Transmit SNR (dB)",
@@ -50,7 +51,7 @@ def draw(rows: list[Row], settings: list[str], path: Path, quantity: str = "ber"
     x_name = max(axes, key=lambda name: len({row[name] for row in rows} - {None}))
     others = [name for name in varied if name not in (x_name, "coherence", "frame_symbols")]
     drawn = [r for r in rows if r[x_name] is not None and math.isfinite(r[x_name])]
-    drawn = [r for r in drawn if (r["bit_errors"] if is_ber else r[quantity] is not None)]
+    drawn = [r for r in drawn if r[quantity] is not None and (r[quantity] or not is_ber)]
     curves: dict[str, list[Row]] = {}
     for row in sorted(drawn, key=lambda row: row[x_name]):
         curves.setdefault(_label(row, others), []).append(row)
@@ -59,19 +60,17 @@ def draw(rows: list[Row], settings: list[str], path: Path, quantity: str = "ber"
     fixed = [
         name
         for name in ("users", "antennas", "modulation", "method", "snr_db")
-        if name not in varied
+        if name not in varied and rows[0][name] is not None
     ]
     panel.set_title(_label(rows[0], fixed), fontsize="medium")
-    for (label, curve), (colour, marker, dashes) in zip(
-        curves.items(), _styles(curves), strict=False
-    ):
-        x, y, low, high = plots.columns(curve, x_name, quantity, "ber_low", "ber_high")
-        y = [factor * value for value in y]
-        panel.plot(x, y, color=colour, marker=marker, linestyle=dashes, label=label, ms=4, lw=1.2)
-        # A run of few channels has an interval of many decades, which would flatten the curves.
-        narrow = [top < _WIDEST_BAND * bottom for bottom, top in zip(low, high, strict=True)]
-        if is_ber and all(narrow):
-            panel.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
+    for curve, (colour, marker, dashes) in zip(curves.values(), _styles(curves), strict=False):
+        x, y = np.array(plots.columns(curve, x_name, quantity))
+        panel.plot(x, factor * y, color=colour, marker=marker, linestyle=dashes, ms=4, lw=1.2)
+        if quantity in INTERVALS:
+            low, high = factor * np.array(plots.columns(curve, *INTERVALS[quantity]), float)
+            # A run of few channels has an interval of many decades, which would flatten the curves.
+            if not is_ber or np.all(high < _WIDEST_BAND * low):
+                panel.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
     if not is_ber:
         panel.set_ylim(bottom=0)
     elif drawn:
@@ -79,7 +78,11 @@ def draw(rows: list[Row], settings: list[str], path: Path, quantity: str = "ber"
     if x_name in ("users", "antennas"):
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     if others and drawn:
-        figure.legend(loc="outside lower center", ncols=2, fontsize="small")
+        # Matplotlib leaves out a label that starts with "_", so the labels come afterwards.
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": 2, "fontsize": "small"}
+        legend = figure.legend(panel.lines, ["?"] * len(curves), **place)
+        for text, label in zip(legend.get_texts(), curves, strict=True):
+            text.set_text(label)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path)
     return len(rows) - len(drawn)
@@ -104,11 +107,11 @@ def _styles(curves: dict[str, list[Row]]) -> Iterable[tuple[str, str, Any]]:
 
 def _with_short_methods(rows: list[Row]) -> list[Row]:
     """Leaves the checksum off a user's own method, unless there are versions to tell apart."""
-    names = {row["method"] for row in rows}
+    names = {row["method"] or "" for row in rows}
     short = {name: re.sub(r"@[0-9a-f]{8}$", "", name) for name in names}
     if len(set(short.values())) < len(names):
         return rows
-    return [row | {"method": short[row["method"]]} for row in rows]
+    return [row | {"method": short[row["method"] or ""]} for row in rows]
 
 
 def _label(row: Row, names: list[str]) -> str:
