@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.ciprecode.link.comparison import Comparison
+from gnuradio.ciprecode.mac.send_queue import Outcome, ShadowQueue
 
 from support.loops import goodputs, packet_loop
 
@@ -17,10 +18,18 @@ def test_each_method_keeps_its_own_code_rates_and_goodput():
         goodputs(alone, 120)
         counts = alone.metrics().receivers.packets
         assert own.word_loss == pytest.approx(counts.failed_words / counts.words, abs=0.03)
-        # Words count here even if their packet is given up later, as many of RZF's are.
-        ratio = own.goodput_bits_per_sample / counts.goodput_bits_per_sample
-        assert 0.95 < ratio < 1.05 + 2 * counts.packet_loss
-        assert own.goodput_interval[0] < own.goodput_bits_per_sample < own.goodput_interval[1]
+        whole_packets = 8 * counts.delivered_bytes / (121 * alone.settings.waveform.samples)
+        assert own.goodput_bits_per_sample == pytest.approx(whole_packets, rel=0.05)
+        assert own.goodput_interval[1] < 1.2 * own.goodput_interval[0]
+
+
+def test_a_method_whose_packets_all_die_has_no_goodput():
+    shadow = ShadowQueue(retries=0)
+    earned = [shadow.replay(Outcome(n, 6, 119, 0b011111, 0), 1500) for n in range(200)]
+    assert 0 <= sum(earned) < 1500
+    shadow = ShadowQueue(retries=0)
+    earned = [shadow.replay(Outcome(n, 6, 119, 0b111111, 0), 1500) for n in range(200)]
+    assert sum(earned) == pytest.approx(200 * 6 * (119 - 3 - 7), rel=0.01)
 
 
 def test_intervals_cover_the_truth_however_long_the_run(rng):

@@ -33,8 +33,8 @@ def test_a_recording_of_reports_in_version_1_says_what_it_lacks():
     assert open_channel(path, None, None).step_seconds == pytest.approx(173 * 80 / 2e6)
 
 
-def test_recording_version_2(tmp_path):
-    result = cli("csi inspect --json", path := DATA / "recording-timed-2.csi")
+def test_recording_version_3(tmp_path):
+    result = cli("csi inspect --json", path := DATA / "recording-timed-3.csi")
     facts = json.loads(result.stdout)
     assert (facts["shape"], facts["sample_rate"], facts["gaps"]) == ("2 x 2", 500e3, 0)
     assert not result.stderr

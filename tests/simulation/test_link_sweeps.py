@@ -43,6 +43,25 @@ def test_the_delay_is_the_time_that_a_packet_needs():
     assert row["delay"] == pytest.approx(8 * 6000 / row["goodput"], rel=0.2)
 
 
+def test_a_short_run_gives_the_goodput_of_a_long_one():
+    link = "--packets --users 2 --antennas 2 --code-rate 1/2 --snr-db 40"
+    long = cli_json("loopback --method ci --symbols 1e6", link)
+    frames = long["transmitter"]["frames"] - long["transmitter"]["pilot_only_frames"]
+    whole_packets = 8 * long["delivered_bytes"] / (frames * 10_400 / 2e6)
+    for symbols in ("1", "20k", "100k"):
+        (row,) = cli_json("sweep", link, "--max-symbols", symbols)["points"]
+        assert row["goodput"] == pytest.approx(whole_packets, rel=0.02)
+
+
+def test_the_goodputs_interval_covers_the_mean_over_rooms():
+    link = "sweep --packets --users 2 --antennas 2 --code-rate 5/6 --snr-db 14 --frame-symbols 60"
+    rows = [cli_json(link, f"--max-symbols 15e4 --seed {seed}")["points"][0] for seed in range(12)]
+    mean = np.mean([row["goodput"] for row in rows])
+    assert sum(row["goodput_low"] < mean < row["goodput_high"] for row in rows) >= 10
+    widths = [row["goodput_high"] - row["goodput_low"] for row in rows]
+    assert 0.6 < np.mean(widths) / (4 * np.std([row["goodput"] for row in rows], ddof=1)) < 1.9
+
+
 def test_disturbances_are_axes_too():
     grid = "sweep --waveform ofdm --users 2 --antennas 2 --max-symbols 1e4 --weak-user-db 0,30"
     clean, weak = cli_json(grid)["points"]

@@ -37,8 +37,8 @@ def test_a_file_is_complete_only_with_every_packet(source, tmp_path, lost):
     packets = [p for place, p in enumerate(packets_of(FileSender(source))) if place != lost]
     receiver = saved(FileReceiver(tmp_path / "out"), packets)
     assert receiver.complete == (tmp_path / "out").exists() == (lost is None)
-    kept = (tmp_path / ("out" if lost is None else "out.part")).read_bytes()
-    assert source.read_bytes().startswith(kept)
+    kept = tmp_path / ("out" if lost is None else "out.part")
+    assert not kept.exists() if lost == 0 else source.read_bytes().startswith(kept.read_bytes())
 
 
 def test_a_wrong_byte_fails_the_checksum(source, tmp_path):
@@ -72,11 +72,12 @@ def test_two_runs_that_save_to_one_path(source, tmp_path):
     first, second = FileReceiver(tmp_path / "out"), FileReceiver(tmp_path / "out")
     ours, theirs = (packets_of(FileSender(path)) for path in (source, tmp_path / "other"))
     second.take(theirs[0])
+    wait_until((tmp_path / "out.part").exists)
     assert saved(first, ours).complete
     assert not saved(second, theirs[1:]).complete
-    assert "stays in out.1.part" in second.verdict()
+    assert "stays in out.part" in second.verdict()
     assert (tmp_path / "out").read_bytes() == source.read_bytes()
-    assert (tmp_path / "out.1.part").read_bytes() == b"other" * 3000
+    assert (tmp_path / "out.part").read_bytes() == b"other" * 3000
 
 
 @pytest.mark.parametrize("size", [1000, 9_000_000, 9_000_001])

@@ -8,7 +8,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from .. import __version__, signals
+from .. import __version__, outputs, signals
 from ..faults import SettingError, log
 from .parser import Parser
 
@@ -43,7 +43,7 @@ def run_command(words: list[str], deliver_json: Callable[[str], Any] | None = No
     log.handlers[:] = [_Log()]
     log.setLevel(logging.INFO)
     try:
-        return _dispatch(words, deliver_json)
+        return _dispatch(words, deliver_json) or outputs.exit_status()
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:  # as after `| head`

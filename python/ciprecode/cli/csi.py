@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import outputs
 from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi import keys, recording, transfer
@@ -240,7 +239,7 @@ def _record(arguments: Arguments) -> int:
         print(f"recorded {tap.matrices:,} matrices{where}{output.faults(tap.faults.counts)}")
     if not tap.matrices and not status:
         raise ValueError(tap.diagnosis())
-    return status or outputs.exit_status()
+    return status
 
 
 def _inspect(arguments: Arguments) -> int:

@@ -2,7 +2,7 @@ import math
 import time
 from contextlib import closing
 
-from .. import outputs, signals
+from .. import signals
 from ..checks import SettingError
 from ..figures import Figures, as_dict
 from ..monitor.wording import brief
@@ -69,7 +69,7 @@ def run(arguments: Arguments) -> int:
         )
     else:
         loopback_table.print_table(results)
-    return status or outputs.exit_status()
+    return status
 
 
 def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:

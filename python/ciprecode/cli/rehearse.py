@@ -31,7 +31,7 @@ def run(arguments: Arguments) -> int:
     air_address, csi_address = rehearsal.free_addresses(2)
     if "air_address" in arguments.given:
         air_address = arguments.air_address
-    rate, waveform = arguments.rate or build.AIR_RATE, arguments.waveform or "ofdm"
+    rate, waveform = build.air_rate(arguments, file), arguments.waveform or "ofdm"
     shared = f"--users={users} --antennas={antennas} --rate={rate} --waveform={waveform}".split()
     shared.append(f"--air-address={air_address}")
     ends = [*shared, f"--csi-address={csi_address}", *["--packets"] * arguments.packets]

@@ -29,7 +29,7 @@ def run(arguments: Arguments) -> int:
     if not arguments.out:
         print(text, end="")
     else:
-        with outputs.create(arguments.out) as file:
+        with outputs.whole(arguments.out) as file:
             file.write(text.encode())
         print(f"Wrote {arguments.out}. For real radios, put in their addresses and your frequency.")
     return 0

@@ -3,7 +3,6 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .. import outputs
 from ..checks import SettingError
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
@@ -127,7 +126,7 @@ def run(arguments: Arguments) -> int:
         print_summary(figures, rate)
     if methods:
         comparison.draw(methods, rate, arguments.plot)
-    return output.exit_status(figures) or outputs.exit_status()
+    return output.exit_status(figures)
 
 
 def print_summary(figures: Figures, sample_rate: float | None) -> None:

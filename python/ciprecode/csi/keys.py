@@ -14,10 +14,15 @@ def make_keys(folder: str | Path) -> None:
     if any(folder.glob("*.key*")):
         raise FileExistsError(f"{folder} already holds keys; name a new folder")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for role in (_TRANSMITTER, _SENDER):
-        secret = folder / f"{role}.key_secret"
-        secret.touch(mode=0o600, exist_ok=False)  # before anything secret is in it
-        zmq.auth.create_certificates(str(folder), role)
+    try:
+        for role in (_TRANSMITTER, _SENDER):
+            secret = folder / f"{role}.key_secret"
+            secret.touch(mode=0o600, exist_ok=False)  # before anything secret is in it
+            zmq.auth.create_certificates(str(folder), role)
+    except OSError:  # half a set would block the next try
+        for path in folder.glob("*.key*"):
+            path.unlink()
+        raise
 
 
 def _load(folder: str, own_role: str, peer_role: str) -> tuple[bytes, bytes, bytes]:

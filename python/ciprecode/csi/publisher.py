@@ -163,7 +163,7 @@ class CsiPublisher:
     def close(self, wait: bool = True) -> None:
         """Waits, within the timeout, until all that was sent has left."""
         if self._finalizer.detach():
-            linger = -1 if self._timeout == math.inf else round(1000 * self._timeout)
+            linger = -1 if self._timeout > 2e6 else round(1000 * self._timeout)  # an int of ms
             _release(self._socket, linger if wait else 0)
 
     def __enter__(self) -> "CsiPublisher":

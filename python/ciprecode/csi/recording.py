@@ -14,7 +14,7 @@ from .update import MAX_MESSAGE_BYTES, Update
 
 MAGIC = b"CIPCREC\n"
 EDGE_FRAMES = 4  # by which the users' first and last reports differ in an ordinary run
-_UNTIMED_VERSION, _TIMED_VERSION = 1, 2
+_UNTIMED_VERSION, _TIMED_VERSION = 1, 3  # "2" names a version 1 file with wideband messages
 _FILE_HEADER = struct.Struct("<8sI")
 _TIMING = struct.Struct("<ddII")
 _CRC = struct.Struct("<I")

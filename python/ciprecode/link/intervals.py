@@ -1,8 +1,36 @@
 """Confidence intervals for errors that come in clusters."""
 
+import numpy as np
 from scipy import special
 
 CONFIDENCE = 0.95
+_BATCHES = 64
+
+
+class BatchSums:
+    """Sums over a bounded number of batches of neighbouring frames, which grow with the run."""
+
+    def __init__(self, columns: int, least_frames: int) -> None:
+        self.sums, self._frames = np.zeros((_BATCHES, columns)), least_frames
+
+    def of(self, place: int) -> np.ndarray:
+        """Returns the sums, to be added to, of the batch with this frame of the run."""
+        while place >= _BATCHES * self._frames:
+            halved = self.sums[::2] + self.sums[1::2]
+            self.sums, self._frames = np.vstack([halved, np.zeros_like(halved)]), 2 * self._frames
+        return self.sums[place // self._frames]
+
+
+def mean_with_interval(amounts: np.ndarray, frames: np.ndarray) -> tuple[float, list[float] | None]:
+    """Returns the amount for each frame, and Student's interval if there are several batches."""
+    if not (count := np.count_nonzero(frames)):
+        return 0.0, None
+    mean = float(amounts.sum() / frames.sum())
+    if count == 1:
+        return max(mean, 0.0), None
+    deviation = (np.sum((amounts - mean * frames) ** 2) * count / (count - 1)) ** 0.5
+    half = float(special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * deviation / frames.sum())
+    return max(mean, 0.0), [max(mean - half, 0.0), max(mean + half, 0.0)]
 
 
 def clustered_interval(errors: int, bits: int, clusters: int, scatter: float) -> list[float]:

@@ -11,8 +11,11 @@ from .bit_counts import parse_bit_counts
 
 
 class Source(Protocol):
-    def report_outcomes(self, on_outcome: OnOutcome | None) -> None:
-        """Tells this function from now on what became of each user's part of each frame."""
+    def report_outcomes(self, on_outcome: OnOutcome | None, turns: int) -> None:
+        """Tells this function from now on what became of each user's part of each frame.
+
+        `turns` is the number of methods that take the frames in turn.
+        """
 
     def fill(self, number: int, reachable: np.ndarray, channel_of: ChannelOf) -> Filling:
         """Chooses among the reachable users, and returns their payload."""
@@ -33,7 +36,7 @@ class SeededSource:
         self._answered = [-1] * waveform.users
         self._payload = Payload(range(waveform.users), waveform.modulation.order, waveform.seed)
 
-    def report_outcomes(self, on_outcome: OnOutcome | None) -> None:
+    def report_outcomes(self, on_outcome: OnOutcome | None, turns: int) -> None:
         self._on_outcome = on_outcome
 
     def fill(

@@ -235,7 +235,8 @@ class Transmitter:
         self._comparison: Comparison | None = None
         if len(self.methods) > 1:
             self._comparison = Comparison(self.methods, self.waveform.samples, bool(self.packets))
-        self.source.report_outcomes(self._comparison.add_outcome if self._comparison else None)
+        on_outcome = self._comparison.add_outcome if self._comparison else None
+        self.source.report_outcomes(on_outcome, len(self.methods))
 
     def _follow_methods(self) -> None:
         before, self.methods = self.methods, self._wanted_methods

@@ -15,7 +15,7 @@ SCHEDULES = ("all", "fair")
 ChannelOf = Callable[[np.ndarray], np.ndarray]
 """Gives (subcarriers, these users, Nt) for the frame, with noise and transmit power both 1."""
 OnOutcome = Callable[[int, int, int, int], None]
-"""Takes a frame's number, and one user's failed words, all words and delivered bytes of it.
+"""Takes a frame's number, and one user's failed words, all words and bytes of goodput.
 
 With the seeded payload, it gets bits in the place of words.
 """

@@ -1,6 +1,7 @@
 """One user's packets at the transmitter, from `put` until they arrive or are given up."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ from ..waveforms.interface import FRAME_NUMBERS
 from . import fragments
 from .acknowledgements import Acknowledgement
 from .fragments import Fragment
+from .goodput import Ledger
 from .peer import Peer, Standing
-from .schedules import OnOutcome
 
 QUEUE_BYTES = 2**20
 _BOOKKEEPING_BYTES = QUEUE_BYTES // (fragments.WINDOW - 1) + 1  # keeps the numbers in their window
@@ -31,6 +32,16 @@ class _Piece(NamedTuple):
     tries: int  # before this one
 
 
+class Outcome(NamedTuple):
+    """What became of one user's words in a frame."""
+
+    frame: int
+    words: int
+    word_bytes: int
+    decoded: int  # bit i is set if word i was taken
+    earned_bytes: int  # of goodput
+
+
 class SendQueue:
     """Cuts packets into words, and sends again what the receiver has not acknowledged."""
 
@@ -38,14 +49,15 @@ class SendQueue:
         self.accepted = self.resent = self.queued_bytes = 0
         self.lost = 0  # packets given up; the receiver's own count corrects it
         self._retries, self._peer = retries, Peer()
-        self.on_outcome: OnOutcome | None = None
+        self.on_outcome: Callable[[Outcome], None] = lambda outcome: None
+        self._ledger = Ledger()
         self.waited_frames = self.timed_packets = 0  # from the head of the queue to release
         self._at_head: deque[tuple[int, int]] = deque(maxlen=fragments.WINDOW)  # number and frame
         self._timed_before = 0  # a packet number
         self._packets: dict[int, _Packet] = {}  # in order
         self._fresh: deque[_Piece] = deque()
         self._again: deque[_Piece] = deque()
-        self._in_flight: dict[int, list[list[_Piece]]] = {}  # for each frame and word
+        self._in_flight: dict[int, tuple[int, list[list[_Piece]]]] = {}  # word size and pieces
         self._frame: int | None = None  # the newest, by a count that does not wrap
         self._sent_before = self._given_up_before = 0  # packet numbers
         self._receiver_has = 0  # its `released`, as it last said, be that believable or not
@@ -53,6 +65,10 @@ class SendQueue:
     @property
     def oldest(self) -> int:
         return next(iter(self._packets), self.accepted)
+
+    @property
+    def unsent_packets(self) -> int:
+        return len(self._fresh)
 
     @property
     def delivered(self) -> int:
@@ -76,6 +92,7 @@ class SendQueue:
             return False
         self._packets[number] = _Packet(packet + fragments.checksum(number, packet), size)
         self._fresh.append(_Piece(number, 0, size, 0))
+        self._ledger.open(number, size)
         self.accepted += 1
         self.queued_bytes += size + _BOOKKEEPING_BYTES
         return True
@@ -104,7 +121,7 @@ class SendQueue:
         assert self._frame is not None
         filled = [self._fill_word(size - fragments.WORD_HEADER_BYTES) for _ in range(words)]
         self._note_head()
-        self._in_flight[self._frame] = [pieces for pieces, _ in filled]
+        self._in_flight[self._frame] = size, [pieces for pieces, _ in filled]
         if not self._retries:
             for pieces, _ in filled:
                 for piece in pieces:
@@ -157,6 +174,7 @@ class SendQueue:
         if joined and 0 <= released <= max(self._sent_before, self.oldest):
             self._peer.take_totals(released, answer)
             while self._packets and self.oldest < released:
+                self._ledger.credit(self.oldest, len(self._packets[self.oldest].data))
                 self._remove(self.oldest)
 
     def _note_head(self) -> None:
@@ -197,14 +215,11 @@ class SendQueue:
         return pieces, contents
 
     def _settle(self, frame: int, decoded: int) -> None:
-        words = self._in_flight.pop(frame)
-        if self.on_outcome:
-            good = [pieces for word, pieces in enumerate(words) if decoded >> word & 1]
-            size = sum(piece.stop - piece.start for pieces in good for piece in pieces)
-            self.on_outcome(frame % FRAME_NUMBERS, len(words) - len(good), len(words), size)
+        size, words = self._in_flight.pop(frame)
         for word, pieces in enumerate(words):
             for piece in pieces:
                 if decoded >> word & 1:
+                    self._ledger.credit(piece.number, piece.stop - piece.start)
                     if self._retries:  # or else it was done with when it went out
                         self._done_with(piece)
                 elif piece.number in self._packets and piece.tries < self._retries:
@@ -212,8 +227,14 @@ class SendQueue:
                 elif self._retries:
                     if piece.number in self._packets:
                         self._abandon(piece.number)
-                elif self._peer.name and piece.number >= self._given_up_before:
-                    self._count_lost(piece.number)
+                else:
+                    self._ledger.lose(piece.number)
+                    if self._peer.name and piece.number >= self._given_up_before:
+                        self._count_lost(piece.number)
+        decoded &= (1 << len(words)) - 1
+        self.on_outcome(
+            Outcome(frame % FRAME_NUMBERS, len(words), size, decoded, self._ledger.take())
+        )
 
     def _done_with(self, piece: _Piece) -> None:
         if packet := self._packets.get(piece.number):
@@ -223,6 +244,7 @@ class SendQueue:
 
     def _abandon(self, number: int) -> None:
         self._remove(number)
+        self._ledger.lose(number)
         self._count_lost(number)
 
     def _count_lost(self, number: int) -> None:
@@ -238,7 +260,28 @@ class SendQueue:
         for number, packet in list(self._packets.items()):
             if packet.sent == len(packet.data):
                 self._abandon(number)
+            else:
+                self._ledger.open(number, len(packet.data))
             packet.missing, packet.sent = len(packet.data), 0
         self._fresh = deque(_Piece(n, 0, packet.missing, 0) for n, packet in self._packets.items())
         self._again.clear()
         self._in_flight.clear()
+
+
+class ShadowQueue:
+    """Tells what some of a user's frames would deliver if they alone served a full queue."""
+
+    def __init__(self, retries: int) -> None:
+        self._queue, self._frames, self._earned = SendQueue(retries), 0, 0
+        self._queue.on_outcome = lambda own: setattr(self, "_earned", own.earned_bytes)
+
+    def replay(self, outcome: Outcome, packet_bytes: int) -> int:
+        """Lets the same words fail here, and returns the bytes of goodput that this earns."""
+        queue, room = self._queue, outcome.words * outcome.word_bytes
+        while queue.unsent_packets < 2 + room // packet_bytes and queue.put(bytes(packet_bytes)):
+            pass
+        frame, self._frames = self._frames % FRAME_NUMBERS, self._frames + 1
+        queue.begin_frame(frame)
+        queue.fill(outcome.words, outcome.word_bytes)
+        queue.acknowledge(frame, Acknowledgement(1, 0, 0, outcome.decoded, 0))
+        return self._earned

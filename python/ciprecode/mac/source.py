@@ -1,7 +1,9 @@
 """All users' packets at the transmitter: from their queues to the symbol values of a frame."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,7 @@ from .names import draw_name, with_turns
 from .peer import Standing
 from .recent import Recent
 from .schedules import ChannelOf, Filling, OnOutcome, Schedule
-from .send_queue import SendQueue
+from .send_queue import Outcome, SendQueue, ShadowQueue
 
 CODE_RATES = ("auto", *ldpc.RATES)
 RETRIES = 3
@@ -38,6 +40,11 @@ class PacketSource:
         self.most_frame_bytes = waveform.vectors  # of one user, with 256QAM
         self._coders: dict[tuple[int, Modulation], WordCoder] = {}
         self._queues = [SendQueue(retries) for _ in range(waveform.users)]
+        for user, queue in enumerate(self._queues):
+            queue.on_outcome = partial(self._book, user)
+        self._retries, self._packet_bytes = retries, [1] * waveform.users  # of the newest
+        self.on_goodput: Callable[[int, int, int], None] = lambda user, frame, earned_bytes: None
+        self.report_outcomes(None, 1)
         self._unanswered: Recent[list[int]] = Recent()  # for each frame, each user's words
         self._session = with_turns(draw_name(SESSIONS), methods)
         self._refused = [0] * waveform.users
@@ -45,9 +52,11 @@ class PacketSource:
         self.before_each_frame: Callable[[], None] = lambda: None  # a chance to send
         self.faults = Faults("dropped_packets", "bad_acknowledgements", "rival_reports")
 
-    def report_outcomes(self, on_outcome: OnOutcome | None) -> None:
-        for queue in self._queues:
-            queue.on_outcome = on_outcome
+    def report_outcomes(self, on_outcome: OnOutcome | None, turns: int) -> None:
+        self._on_outcome, self._turns = on_outcome, turns
+        self._shadows: dict[tuple[int, int], ShadowQueue] = defaultdict(
+            partial(ShadowQueue, self._retries)
+        )
 
     def send(self, user: int, data: bytes) -> bool:
         queue = self._queues[checks.whole("user", user, 0, self._waveform.users - 1)]
@@ -59,6 +68,7 @@ class PacketSource:
                 f"{fragments.MOST_PACKET_BYTES}"
             )
         with self._lock:
+            self._packet_bytes[int(user)] = len(packet)
             return queue.put(packet)
 
     def refuse(self, user: Any, cause: str, count: int = 1) -> None:
@@ -145,6 +155,14 @@ class PacketSource:
             code_rates=list(self.schedule.rates),
             faults=dict(self.faults.counts),
         )
+
+    def _book(self, user: int, outcome: Outcome) -> None:
+        self.on_goodput(user, outcome.frame, outcome.earned_bytes)
+        if self._on_outcome:  # a packet can span several methods' frames, so each has a shadow
+            shadow = self._shadows[outcome.frame % self._turns, user]
+            earned = shadow.replay(outcome, self._packet_bytes[user])
+            failed = outcome.words - outcome.decoded.bit_count()
+            self._on_outcome(outcome.frame, failed, outcome.words, earned)
 
     def _coder(self, user: int, modulation: Modulation) -> WordCoder:
         if (user, modulation) not in self._coders:

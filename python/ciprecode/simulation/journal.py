@@ -5,6 +5,7 @@ import io
 from pathlib import Path
 from typing import Any
 
+from .. import outputs
 from . import results_file
 from .columns import SYMBOL_RATE, Kind, Row
 
@@ -21,7 +22,9 @@ class Journal:
             self._load()
         else:
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(_as_csv([self._header]))
+            self._is_tidy = False  # it begins with its first row, so a failed start leaves none
+            if not path.exists():
+                outputs.check_new(path)
 
     def find(self, settings: Row) -> Row | None:
         return self._rows.get(self._key(settings))
@@ -60,7 +63,9 @@ class Journal:
     def _write_anew(self) -> None:
         path = self._path.resolve()
         draft = path.with_name(f".{path.name}.new")  # so that a kill leaves one file whole
-        draft.write_bytes(_as_csv([self._header, *self._lines]))
+        draft.unlink(missing_ok=True)
+        with outputs.whole(draft) as file:
+            file.write(_as_csv([self._header, *self._lines]))
         draft.replace(path)
         self._is_tidy = True
 

@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks, process
 from ..csi import native_format
 from ..figures import merged
+from ..link.intervals import BatchSums, mean_with_interval
 from ..link.metrics import AllReceivers, PacketAccount, ReceiverMetrics, TransmitterMetrics
 from ..link.receiver import Heard, Receiver
 from ..link.transmitter import Transmitter
@@ -18,9 +19,11 @@ from ..monitor.metrics import LinkFigures
 from ..monitor.recent import Monitor
 from ..precoding.runs import Runs
 from ..traffic.routes import Traffic
+from ..waveforms.interface import FRAME_NUMBERS
 from .scenario import simulate
 from .settings import LoopSettings
 
+_BITS, _SAMPLES = range(2)
 _STUCK_FRAMES = 100
 _REPLAY_CLUSTER_FRAMES = 32
 _LEARNING_FRAMES = 32  # of pilots in a moving room, so that a short run shows the steady state
@@ -34,6 +37,7 @@ class LoopMetrics:
     overhead: float
     simulated_seconds: float
     elapsed_seconds: float
+    goodput_interval: list[float] | None  # in bits a sample, once a run with packets has ended
     receivers: AllReceivers = merged()
 
     @property
@@ -56,6 +60,7 @@ class ClosedLoop:
         self._packets, self._traffic, self._rooms = self.transmitter.packets, traffic, 0
         if self._packets:
             self._packets.name_run_by_seed()
+            self._packets.on_goodput = self._earn
         endless = not settings.symbols and bool(self._packets)
         symbols = checks.whole("symbols", settings.symbols or endless * 2**61)
         self._payload_frames = math.ceil(symbols / waveform.vectors)
@@ -77,7 +82,9 @@ class ClosedLoop:
             if self.slot % self._placement == 0:
                 self.transmitter.distrust_reports_before(self.slot + self._learning)
             samples = self.transmitter.frame(self.slot)
-            self._served_samples += self._is_served(self.slot) * len(samples)
+            if self._is_served(self.slot):
+                self._served_samples += len(samples)
+                self._batches.of(self.slot - self._learning)[_SAMPLES] += len(samples)
             self.slot += 1
         else:
             samples, self.finished = self.transmitter.silence(), True
@@ -92,6 +99,8 @@ class ClosedLoop:
                     self._traffic.deliver(user, packet)
             due = each.frame.number + self._delay
             self._reports.append((due, user, native_format.encode(each.report)))
+        if self.finished:
+            self._deliver_last_answers()
         self._seconds += time.monotonic() - started
         return heard
 
@@ -99,9 +108,11 @@ class ClosedLoop:
         sent = self.transmitter.metrics()
         users = AllReceivers.of([self._completed(rx.metrics(), sent) for rx in self._receivers])
         solved, seconds = sent.precoding, (self.slot * self._in_use.frame_seconds, self._seconds)
-        overhead = self._waveform.overhead
+        overhead, interval = self._waveform.overhead, None
+        if self.finished and self._packets:
+            interval = mean_with_interval(*self._batches.sums.T)[1]
         return LoopMetrics(
-            sent, solved.symbols, solved.feasible_fraction, overhead, *seconds, users
+            sent, solved.symbols, solved.feasible_fraction, overhead, *seconds, interval, users
         )
 
     def recent(self, whole_run: bool = False) -> LinkFigures:
@@ -146,6 +157,7 @@ class ClosedLoop:
         self._receivers = [
             Receiver(waveform, k, cluster, self._rooms) for k in range(waveform.users)
         ]
+        self._batches, self._earned = BatchSums(2, cluster), [0] * waveform.users
         self._reports: deque[tuple[int, int, bytes]] = deque()  # due frame, user and message
         self._monitor, self._rooms = Monitor(), self._rooms + 1
         self.slot = self._served_samples = self._progress = self._progress_at = 0
@@ -157,7 +169,8 @@ class ClosedLoop:
             self.transmitter.source.restart()
             self.transmitter.feed.restart()
             self._enter_room()
-        self.transmitter.set_method(self._in_use.transmitter.method)
+        if self._in_use.transmitter.method is not before.transmitter.method:
+            self.transmitter.set_method(self._in_use.transmitter.method)
         self._air.noise_power = self._in_use.scenario.noise_power * self._waveform.noise_bandwidth
 
     def _completed(self, own: ReceiverMetrics, sent: TransmitterMetrics) -> ReceiverMetrics:
@@ -175,13 +188,26 @@ class ClosedLoop:
         lost = max(
             got.lost_packets, (self._packets.finished_with(own.user) - got.packets) * self.finished
         )
-        rates = goodput(got.delivered_bytes, self._served_samples, self._in_use.room.sample_rate)
+        earned = max(self._earned[own.user], 0) if self.finished else got.delivered_bytes
+        rates = goodput(earned, self._served_samples, self._in_use.room.sample_rate)
         accepted, refused = (
             sent.queues.accepted_packets[own.user],
             sent.queues.refused_packets[own.user],
         )
         account = PacketAccount(accepted + refused, refused, accepted - got.packets - lost)
         return replace(own, packets=replace(got, lost_packets=lost, **rates), account=account)
+
+    def _earn(self, user: int, frame: int, earned_bytes: int) -> None:
+        slot = self.slot - (self.slot - frame) % FRAME_NUMBERS
+        self._earned[user] += earned_bytes
+        self._batches.of(max(slot - self._learning, 0))[_BITS] += 8 * earned_bytes
+
+    def _deliver_last_answers(self) -> None:
+        """Tells the transmitter what became of the last frames, whose reports shape no other."""
+        for due, user, message in self._reports:
+            if answer := native_format.decode(message).acknowledgement:
+                self.transmitter.source.hear(user, due - self._delay, answer)
+        self._reports.clear()
 
     def _is_served(self, slot: int) -> bool:
         return slot % self._placement >= self._delay + self._learning

@@ -137,23 +137,26 @@ class LoopPoint:
         if not metrics.transmitter.queues:
             absent = dict.fromkeys([*PACKET_RESULTS, *INTERVALS["goodput"]])
             return as_dict(metrics) | absent | {"ideal_ber": loop.ideal_ber()}
-        return as_dict(metrics) | _packet_results(metrics, self.loop.frame_seconds)
+        return as_dict(metrics) | _packet_results(metrics, self.loop)
 
 
-def _packet_results(metrics: LoopMetrics, frame_seconds: float) -> Figures:
+def _packet_results(metrics: LoopMetrics, loop: LoopSettings) -> Figures:
     """Goodputs are in bits a second. A user who got no packet has no delay."""
     queues, packets = metrics.transmitter.queues, metrics.receivers.packets
     assert queues and packets
     each = [own.packets for own in metrics.receivers.per_user if own.packets]
     delays = [
-        (frames * frame_seconds, own.packets)
+        (frames * loop.frame_seconds, own.packets)
         for frames, own in zip(queues.delay_frames, each, strict=True)
         if frames and own.packets
     ]
+    ends = metrics.goodput_interval
+    low, high = (end * loop.room.sample_rate for end in ends) if ends else (None, None)
     return {
         "ideal_ber": None,
         "goodput": packets.goodput_bits_per_second,
-        **dict(zip(INTERVALS["goodput"], (None, None), strict=True)),
+        "goodput_low": low,
+        "goodput_high": high,
         "worst_goodput": min(own.goodput_bits_per_second or 0.0 for own in each),
         "word_loss": share(packets.failed_words, packets.words),
         "delay": share(sum(delay * count for delay, count in delays), sum(n for _, n in delays)),

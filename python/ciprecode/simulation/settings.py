@@ -41,8 +41,11 @@ class LoopSettings:
         )
         shared = keywords(self.transmitter) | self.waveform.modulation._asdict()
         shared["scheduled"] = self.transmitter.schedule == "fair"
-        shared["method"] = self.transmitter.method.partition(",")[0]
+        if in_turn := "," in self.transmitter.method:
+            shared["method"] = self.transmitter.method.partition(",")[0]
         store(self, scenario=pick(Scenario, shared, channel=spec, snr_db=self.snr_db))
+        if not in_turn:  # so that both hold the same version of a user's files
+            store(self, transmitter=replace(self.transmitter, method=self.scenario.method))
         if not spec.perfect_csi:
             raise SettingError(
                 "with frames the receivers measure the CSI; leave out its error and delay"
