@@ -23,7 +23,7 @@ def test_a_recording_survives_a_kill_and_replays_exactly(tmp_path, rng):
     with sender() as socket, cli_background("csi record", path, "--address", socket.address):
         for message in messages:
             socket.send(message)
-        wait_until(lambda: path.exists() and len(list(recording.read(path))) == 3)
+        wait_until(lambda: recording.is_recording(path) and len(list(recording.read(path))) == 3)
     with path.open("ab") as file:
         file.write(path.read_bytes()[12:70])  # a kill in the middle of a write
 

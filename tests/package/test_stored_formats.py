@@ -39,6 +39,8 @@ def test_recording_version_3(tmp_path):
     assert (facts["shape"], facts["sample_rate"], facts["gaps"]) == ("2 x 2", 500e3, 0)
     assert not result.stderr
     assert open_channel(path, None, None).step_seconds == pytest.approx(50 * 80 / 500e3)
+    other = cli("loopback --waveform ofdm --spacing 1M --channel", path, status=2).stderr
+    assert "was recorded with a spacing of 7812.5 Hz" in other
     cli("csi export", path, tmp_path / "out.npz")
     arrays = np.load(tmp_path / "out.npz")
     assert (arrays["sample_rate"], arrays["spacing"]) == (500e3, 500e3 / 64)
@@ -89,6 +91,15 @@ def test_results_version_2(tmp_path):
     shutil.copy(DATA / "results-2.csv", path := tmp_path / "results-2.csv")
     cli("sweep --waveform ofdm --users 2 --antennas 2 --max-symbols 1000 --out", path)
     assert (tmp_path / "results-2.csv").read_bytes() == (DATA / "results-2.csv").read_bytes()
+
+
+def test_results_version_4(tmp_path):
+    shutil.copy(DATA / "results-4.csv", path := tmp_path / "results-4.csv")
+    sweep = "sweep --packets --max-symbols 1e5 --users 2 --antennas 2 --backoff-db 9 --out"
+    (row,) = cli_json(sweep, path)["points"]
+    assert (row["backoff_db"], row["format_version"]) == (9, 4)
+    assert 0 < row["goodput_low"] < row["goodput_high"]
+    assert path.read_bytes() == (DATA / "results-4.csv").read_bytes()
 
 
 def test_results_version_3(tmp_path):

@@ -110,6 +110,8 @@ def write(folder, **files):
 WAYS_TO_IMPORT = {
     "at the top": "import helper\ndef f(h, s, n): return s * helper.TURN",
     "in the call": "def f(h, s, n):\n from helper import TURN\n return s * TURN",
+    "by name in the call": "import importlib\n"
+    "def f(h, s, n): return s * importlib.import_module('helper').TURN",
     "through a package": "from pack.inner import TURN\ndef f(h, s, n): return s * TURN",
     "by a computed name": "m = __import__('hel' + 'per')\ndef f(h, s, n): return s * m.TURN",
     "from another folder": "import sys\nsys.path.insert(0, __file__[:-7] + 'lib')\n"

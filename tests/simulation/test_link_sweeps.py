@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gnuradio.ciprecode.channels.channel_file import ChannelFile
 from gnuradio.ciprecode.channels.spec import ChannelSpec
+from gnuradio.ciprecode.mac.metrics import PacketMetrics
 from gnuradio.ciprecode.simulation import jobs
 from gnuradio.ciprecode.simulation.points import StopRule, SymbolPoint
 from gnuradio.ciprecode.simulation.scenario import Scenario
@@ -51,6 +52,13 @@ def test_a_short_run_gives_the_goodput_of_a_long_one():
     for symbols in ("1", "20k", "100k"):
         (row,) = cli_json("sweep", link, "--max-symbols", symbols)["points"]
         assert row["goodput"] == pytest.approx(whole_packets, rel=0.02)
+
+
+def test_a_short_run_says_what_it_cannot_know():
+    assert PacketMetrics(words=12, failed_words=3).packet_loss is None
+    assert PacketMetrics(words=12, failed_words=12).packet_loss == 1
+    result = cli("sweep --packets --users 2 --antennas 2 --max-symbols 1")
+    assert "only 1 of the random rooms" in result.stderr
 
 
 def test_the_goodputs_interval_covers_the_mean_over_rooms():

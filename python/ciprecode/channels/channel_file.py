@@ -55,6 +55,13 @@ class ChannelFile:
         container = container or open_container(self.path, reading.variable, reading.columns)
         self.kind, self.step_seconds = container.kind, container.step_seconds
         self.sample_rate, self._own_spacing = container.sample_rate, container.spacing
+        if container.spacing and not math.isclose(
+            self.given_spacing or container.spacing, container.spacing, rel_tol=1e-3
+        ):
+            raise checks.SettingError(
+                f"{path} was recorded with a spacing of {container.spacing:g} Hz; "
+                "leave out --spacing"
+            )
         try:
             self._open(container, users, antennas)
         except checks.SettingError:

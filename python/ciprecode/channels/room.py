@@ -79,7 +79,8 @@ class FilePaths:
             raise ValueError(
                 f"{file.path} covers {frequencies[0] * sample_rate:g} to "
                 f"{frequencies[-1] * sample_rate:g} Hz, and the link needs "
-                f"{edge * sample_rate:g} Hz to either side; lower --rate, or check --spacing"
+                f"{edge * sample_rate:g} Hz to either side; lower --rate"
+                + ("" if file.sample_rate else ", or check --spacing")
             )
         self._near = np.abs(frequencies) <= 0.5 + spacing
         self._frequencies, self._spacing = frequencies[self._near], spacing

@@ -39,6 +39,7 @@ def _results(own: Figures, sample_rate: float | None) -> str:
 def draw(methods: list[Figures], sample_rate: float | None, path: Path | None) -> None:
     """Draws the figure, by default into a new file. A failure must not cost the run's results."""
     if not any(own["frames"] for own in methods):
+        log.warning("no receiver has answered, so there is no comparison to draw")
         return
     names = (Path(f"comparison{f'-{n}' * bool(n)}.png") for n in itertools.count())
     path = path or next(name for name in names if not name.exists())

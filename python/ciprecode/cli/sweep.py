@@ -24,6 +24,7 @@ from .sweep_table import SweepTable
 from .units import modulation_name, number, whole_number
 
 _MOST_POINTS = 100_000
+_FEW_ROOMS = 10
 _AXES = (
     "users",
     "antennas",
@@ -210,6 +211,16 @@ def _warn_of_old_goodput(rows: list[Row]) -> None:
         )
 
 
+def _warn_of_few_rooms(points: list[Point]) -> None:
+    drawn = [p.loop for p in points if isinstance(p, LoopPoint) and not p.loop.channel.file]
+    if drawn and (rooms := min(loop.rooms for loop in drawn)) < _FEW_ROOMS:
+        log.warning(
+            "a point sees only %d of the random rooms, so its figures and intervals may be far "
+            "from the mean over all rooms; raise --max-symbols",
+            math.ceil(rooms),
+        )
+
+
 def _plot(rows: list[Row], kind: Kind, path: Path, quantity: str | None) -> None:
     from ..simulation import sweep_plot
 
@@ -239,6 +250,7 @@ def run(arguments: Arguments) -> int:
     _check_quantity(arguments.quantity, known)
     table = SweepTable(known)
     max((point.scenario for point in points), key=lambda each: each.snr_db).warn_if_only_noise()
+    _warn_of_few_rooms(points)
     journal = Journal(arguments.out, kind) if arguments.out else None
     if journal:
         _warn_of_old_goodput([row for row in map(journal.find, known) if row])

@@ -11,6 +11,7 @@ from gnuradio import gr
 
 from .. import signals
 from ..blocks.base import Block
+from ..faults import log
 
 _POLL_SECONDS = 0.01
 _STOP_SECONDS = 2.0  # after which another signal ends a flowgraph that will not stop
@@ -54,6 +55,8 @@ class Flowgraph(gr.top_block):
                 self.interrupted = True
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             if waiter.ident is not None:
+                if waiter.is_alive():
+                    log.info("waiting for a block to finish its call; Ctrl-C again ends it now")
                 waiter.join()
         if failed := self._failed():
             raise OSError(f"the run ended because {failed.name()} failed") from failed.error

@@ -40,7 +40,7 @@ class PacketMetrics:
         """A receiver that decodes nothing cannot count its losses, and has lost everything."""
         if self.packets + self.lost_packets:
             return self.lost_packets / (self.packets + self.lost_packets)
-        return 1.0 if self.failed_words else None
+        return 1.0 if 0 < self.words == self.failed_words else None
 
 
 def goodput(delivered_bytes: int, samples: float, sample_rate: float | None) -> dict[str, Any]:

@@ -65,7 +65,10 @@ def _run(name: str, code: UserCode, from_disk: bool, share: bool = False) -> Loa
         raise
     except (Exception, SystemExit) as error:
         paths = [source.path for source in code.sources.values()]
-        raise SettingError(describe_failure(error, paths, where)) from error
+        cause = describe_failure(error, paths, where)
+        if isinstance(error, ImportError) and "relative import" in str(error):
+            cause += "; name a file of a package as PACKAGE.MODULE:FUNCTION"
+        raise SettingError(cause) from error
     method = LoadedMethod(name)
     method.code, method.solve = code, CustomMethod(function, code=code)
     return method

@@ -18,6 +18,7 @@ from ..faults import log
 
 RUNNING = threading.RLock()
 """Held while any user's code runs, since it may keep state and so is not safe for threads."""
+_IMPORTERS = "import_module", "__import__"
 _STANDARD_LIBRARY = Path(os.__file__).parent
 
 
@@ -174,4 +175,6 @@ def _imports_in(text: bytes, package: str) -> list[str]:
                 with suppress(ImportError):
                     base = resolve_name("." * node.level + (node.module or ""), package)
                     names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+            elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
+                names += [str(each.value) for each in node.args if isinstance(each, ast.Constant)]
     return names

@@ -47,12 +47,11 @@ class Kind(NamedTuple):
 
     def later_columns(self, row: Row) -> list[str]:
         """Returns those that this row cannot do without."""
-        defaults = self.later_settings | dict.fromkeys(self.later_results)
-        return [name for name, default in defaults.items() if row[name] != default]
+        names = [name for name, default in self.later_settings.items() if row[name] != default]
+        return names if row.get("goodput") is None else [*names, *self.later_results]
 
     def version_of(self, row: Row) -> int:
-        is_newer = self.later_columns(row) or row.get("goodput") is not None
-        return NEWEST_VERSION if is_newer else self.version
+        return NEWEST_VERSION if self.later_columns(row) else self.version
 
 
 def _closed_loop(version: int, settings: str, results: str, *later_results: str) -> Kind:

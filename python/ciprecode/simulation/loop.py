@@ -121,7 +121,8 @@ class ClosedLoop:
         for status in (receiver.status() for receiver in self._receivers):
             # The silence that ends a run takes every receiver's lock.
             locked = status.totals.frames > 0 if self.finished else status.locked
-            totals = status.totals._replace(samples=self._served_samples)
+            earned = self._goodput_bytes(status.user, status.totals.delivered_bytes)
+            totals = status.totals._replace(samples=self._served_samples, delivered_bytes=earned)
             monitor.hear(status._replace(locked=locked, totals=totals))
         return monitor.at_transmitter(self.transmitter, self._in_use.room.sample_rate)
 
@@ -188,7 +189,7 @@ class ClosedLoop:
         lost = max(
             got.lost_packets, (self._packets.finished_with(own.user) - got.packets) * self.finished
         )
-        earned = max(self._earned[own.user], 0) if self.finished else got.delivered_bytes
+        earned = self._goodput_bytes(own.user, got.delivered_bytes)
         rates = goodput(earned, self._served_samples, self._in_use.room.sample_rate)
         accepted, refused = (
             sent.queues.accepted_packets[own.user],
@@ -196,6 +197,10 @@ class ClosedLoop:
         )
         account = PacketAccount(accepted + refused, refused, accepted - got.packets - lost)
         return replace(own, packets=replace(got, lost_packets=lost, **rates), account=account)
+
+    def _goodput_bytes(self, user: int, in_whole_packets: int) -> int:
+        """Only at the end has the transmitter heard of all frames, and so of parts of packets."""
+        return max(self._earned[user], 0) if self.finished else in_whole_packets
 
     def _earn(self, user: int, frame: int, earned_bytes: int) -> None:
         slot = self.slot - (self.slot - frame) % FRAME_NUMBERS

@@ -86,6 +86,14 @@ class LoopSettings:
         lasts = self.moves or not self.symbols
         return 2**62 if lasts else self.scenario.channel.coherence // self.waveform.symbols
 
+    @property
+    def rooms(self) -> float:
+        """How many independent rooms a run sees. A Doppler cycle counts as one."""
+        frames = math.ceil(self.symbols / self.waveform.vectors)
+        if self.moves:
+            return frames * self.frame_seconds * self.room.doppler_hz
+        return frames / (self.placement_frames - self.feedback_frames)
+
     def air(self, amplitude: float) -> Air:
         """Makes the air, whose noise is set against a transmitter with this back-off gain."""
         own = self.waveform, self.scenario.channel, self.room, self.scenario.noise_power, amplitude

@@ -117,6 +117,7 @@ def _with_short_methods(rows: list[Row]) -> list[Row]:
 def _label(row: Row, names: list[str]) -> str:
     def text(name: str) -> str:
         value = f"{row[name]:g}" if isinstance(row[name], float) else row[name]
+        value = "default" if value is None else value
         special = {
             "users": f"{value} users",
             "antennas": f"{value} antennas",
