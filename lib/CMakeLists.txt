@@ -3,8 +3,10 @@ find_package(Threads REQUIRED)
 set(warnings -Wall -Wextra -Wshadow -Wno-psabi $<$<BOOL:${CIPRECODE_WERROR}>:-Werror>)
 
 # No link-time optimisation: it could mix the instruction sets.
-pybind11_add_module(_kernel MODULE NO_EXTRAS binding.cc solver/binding.cc modem/binding.cc)
-target_compile_options(_kernel PRIVATE ${warnings} $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+pybind11_add_module(_kernel MODULE NO_EXTRAS binding.cc solver/binding.cc modem/binding.cc
+    modem/ofdm_binding.cc link/csi_binding.cc link/mac_binding.cc)
+target_compile_options(_kernel PRIVATE ${warnings} -fno-math-errno
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 target_link_libraries(_kernel PRIVATE Threads::Threads)
 
 function(add_kernel instruction_set)

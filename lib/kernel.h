@@ -22,6 +22,7 @@ struct Kernel {
     Impair* impair;
     CombineRows* combine_rows;
     FilterSegments* filter_segments;
+    BitDistances* bit_distances;
 };
 
 namespace portable {

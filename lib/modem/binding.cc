@@ -1,124 +1,44 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The binding of the modem's inner loops.
+// The binding of the codes, the constellations and the simulated air.
 #include <cstring>
-#include <limits>
 
 #include "../binding.h"
-#include "alignment.h"
-#include "tracking.h"
 #include "viterbi.h"
 
 namespace ciprecode {
 namespace {
 
-using Value = std::complex<double>;
-
-// The loops count in ints. A size of 0 counts as 1, since an empty array's other axes can be vast.
-void require_int(std::initializer_list<std::int64_t> factors)
+// Returns the bits as text.
+std::string decode_convolutional(const Array<float>& soft, std::string_view known, bool terminated)
 {
-    std::int64_t room = std::numeric_limits<int>::max();
-    for (const std::int64_t factor : factors)
-        room /= std::max<std::int64_t>(factor, 1);
-    require(room > 0, "the sizes are too large for one call; use smaller frames or blocks");
-}
-
-Array<std::uint8_t> decode_convolutional(const Array<float>& soft, const Array<std::int8_t>& known,
-                                         bool terminated)
-{
-    require(known.size() <= soft.size() / 2, "the arrays do not fit each other");
-    Array<std::uint8_t> bits(soft.size() / 2);
-    viterbi(soft.data(), bits.size(), known.data(), known.size(), terminated, bits.mutable_data());
+    require(known.size() <= std::size_t(soft.size() / 2), "the arrays do not fit each other");
+    std::string bits(soft.size() / 2, 0);
+    viterbi(soft.data(), bits.size(), known, terminated, bits.data());
     return bits;
 }
 
-py::tuple align_rows(const Array<std::complex<float>>& before,
-                     const Array<std::complex<double>>& rows, const Array<double>& subcarriers)
+// Counts a frame's (levels, 2) right and wrong bits into `totals`, of which this share remains.
+// Writes each level's soft bit for either decision, and returns the frame's information in a bit.
+double learn_soft_bits(Array<double>& totals, const Array<double>& prior,
+                       const Array<std::int64_t>& counts, double memory, double limit, double unit,
+                       Array<std::int16_t>& soft)
 {
-    require(rows.ndim() == 2 && before.size() == rows.size() && subcarriers.size() == rows.shape(0),
-            "the arrays do not fit each other");
-    require_int({rows.shape(0), rows.shape(1)});
-    Array<std::complex<double>> turns({rows.shape(0), py::ssize_t(1)});
-    const double overlap = align(before.data(), rows.data(), subcarriers.data(), int(rows.shape(0)),
-                                 int(rows.shape(1)), turns.mutable_data());
-    return py::make_tuple(turns, overlap);
-}
-
-py::tuple moments(const Array<std::complex<float>>& samples, const std::string& instruction_set)
-{
-    require(samples.size() > 0, "no samples");
-    const Moments found = kernel_named(instruction_set).moments_of(samples.data(), samples.size());
-    return py::make_tuple(found.mean, found.variance, found.square);
-}
-
-constexpr py::ssize_t padded_symbols(py::ssize_t count) { return (count + 15) / 16 * 16; }
-
-Array<std::complex<float>> transform(const Array<std::complex<float>>& samples, int size,
-                                     int prefix, std::complex<float> dc, std::complex<float> image,
-                                     double carrier, double late,
-                                     const std::string& instruction_set)
-{
-    require(size >= 16 && !(size & (size - 1)) && prefix >= 0 && samples.size() - size >= prefix,
-            "malformed symbols");
-    require_int({samples.size()});
-    const int count = int(samples.size() / (size + prefix)), stride = int(padded_symbols(count));
-    const Received received{samples.data(), size, count, prefix, dc, image, carrier, late};
-    Array<std::complex<float>> cells({size, stride});
-    const Kernel& kernel = kernel_named(instruction_set);
-    std::complex<float>* out = cells.mutable_data();
-    py::gil_scoped_release released;
-    kernel.transform_symbols(received, stride, out);
-    return cells;
-}
-
-// `known` is (symbols after the first, pilots). The cells are corrected where they lie.
-py::tuple track_pilots(Array<std::complex<float>>& cells, const Array<std::complex<double>>& known,
-                       const Array<double>& subcarriers, int edge, double turn, double drift,
-                       double doubt, double most_drift, const std::string& instruction_set)
-{
-    require(cells.ndim() == 2 && known.ndim() == 2 && known.shape(0) > 8 && known.shape(1) > 1 &&
-                known.shape(1) == subcarriers.size() && edge > 0 && edge < cells.shape(0) / 2 &&
-                cells.shape(1) == padded_symbols(known.shape(0) + 1),
-            "the arrays do not fit each other");
-    require_int({cells.shape(1), std::max(cells.shape(0), known.shape(1))});
-    const int size = int(cells.shape(0)), stride = int(cells.shape(1));
-    const int count = int(known.shape(0)) + 1, pilots = int(known.shape(1));
-    const Kernel& kernel = kernel_named(instruction_set);
-    std::complex<float>* values = cells.mutable_data();
-    Track track;
-    double quiet = 0;
-    {
-        py::gil_scoped_release released;
-        std::vector<std::complex<double>> heard(known.data(), known.data() + known.size());
-        for (int p = 0; p < pilots; ++p) {
-            const std::int64_t bin = int(subcarriers.data()[p]) & (size - 1);
-            for (int t = 1; t < count; ++t)
-                heard[(t - 1) * pilots + p] *= values[bin * stride + t];
-        }
-        Series guard(count - 1);
-        for (std::int64_t bin = edge + 1; bin < size - edge; ++bin)
-            for (int t = 1; t < count; ++t)
-                guard[t - 1] += std::norm(Value(values[bin * stride + t])) / (size - 2 * edge - 1);
-        // The first symbol leaves every second subcarrier empty, even of distortion.
-        for (std::int64_t s = 1; s <= edge; s += 2)
-            quiet += (std::norm(Value(values[s * stride])) +
-                      std::norm(Value(values[(size - s) * stride]))) /
-                     (edge + edge % 2);
-        const Pilots in{heard.data(), subcarriers.data(), count - 1, pilots, turn, guard, quiet};
-        track = PilotFit(in).run(drift, doubt, most_drift);
-        std::vector<std::complex<double>> centre(count);
-        std::vector<double> radians(count);
-        for (int t = 0; t < count; ++t) {
-            const double phase = t ? track.phases[t - 1] : track.phases[0] - track.slope;
-            centre[t] = std::polar(1 / track.gains[std::max(t - 1, 0)], -phase);
-            radians[t] = -track.drift * turn * t;
-        }
-        kernel.turn_cells(values, size, stride, count, edge, centre.data(), radians.data());
+    for (const py::ssize_t size : {totals.size(), prior.size(), counts.size(), soft.size()})
+        require(size == 2 * soft_levels, "the arrays do not fit each other");
+    require(unit >= 1 && limit * unit >= 1 && limit * unit < 32767, "the soft bits do not fit");
+    double *sums = totals.mutable_data(), doubt = 0, bits = 0;
+    for (int i = 0; i < 2 * soft_levels; i += 2) {
+        const double right = double(counts.data()[i]), wrong = double(counts.data()[i + 1]);
+        sums[i] = memory * sums[i] + right, sums[i + 1] = memory * sums[i + 1] + wrong;
+        const double odds = (sums[i] + prior.data()[i]) / (sums[i + 1] + prior.data()[i + 1]);
+        const double ratio = std::min(std::max(1 / unit, std::log(odds)), limit);
+        soft.mutable_data()[i] = std::int16_t(std::lrint(unit * ratio));
+        soft.mutable_data()[i + 1] = std::int16_t(-soft.data()[i]);
+        if (right + wrong > 0)
+            doubt += (right + wrong) * std::log1p(std::exp(-ratio)) + wrong * ratio;
+        bits += right + wrong;
     }
-    for (Series* each : {&track.noises, &track.gains})
-        each->insert(each->begin(), each->front());
-    return py::make_tuple(track.slope, track.drift, track.noise_power, quiet,
-                          Array<double>(count, track.noises.data()),
-                          Array<double>(count, track.gains.data()), track.intact);
+    return bits > 0 ? 1 - doubt / (M_LN2 * bits) : 0;
 }
 
 double impair(Array<std::complex<float>>& samples, double phase, double carrier, double walk_step,
@@ -174,26 +94,6 @@ Array<std::complex<float>> filter_segments(const Array<std::complex<float>>& sam
     return filtered;
 }
 
-// The weighted sum of the rows that lie these lags before the newest, in a ring.
-Array<std::complex<float>> combine_past(const Array<std::complex<float>>& ring, std::int64_t newest,
-                                        const Array<std::int64_t>& lags,
-                                        const Array<std::complex<float>>& weights,
-                                        const std::string& instruction_set)
-{
-    require(ring.ndim() == 3 && ring.size() > 0 && lags.size() == weights.size(),
-            "the arrays do not fit each other");
-    const std::int64_t depth = ring.shape(0), size = ring.size() / depth;
-    require_int({std::max<std::int64_t>(size, lags.size())});
-    std::vector<const std::complex<float>*> rows;
-    for (py::ssize_t i = 0; i < lags.size(); ++i)
-        rows.push_back(ring.data() +
-                       (newest % depth - lags.data()[i] % depth + 2 * depth) % depth * size);
-    Array<std::complex<float>> sum({ring.shape(1), ring.shape(2)});
-    kernel_named(instruction_set)
-        .combine_rows(rows.data(), weights.data(), int(rows.size()), int(size), sum.mutable_data());
-    return sum;
-}
-
 // Several times faster than NumPy, which first widens the values. It wraps those out of range.
 Array<std::complex<float>> look_up(const Array<std::complex<float>>& points,
                                    const py::array_t<std::uint8_t, 0>& values)
@@ -217,39 +117,20 @@ Array<std::complex<float>> look_up(const Array<std::complex<float>>& points,
     return symbols;
 }
 
-py::tuple finish(const Array<std::complex<float>>& cells, const Array<std::complex<float>>& payload,
-                 const Array<std::int64_t>& bins, const Array<float>& scales, int prefix,
-                 const Array<float>& taps, Array<std::complex<float>>& history,
-                 const std::string& instruction_set)
+// A side of 0 stands for PSK, whose points are given in the order of their values.
+Array<float> distances(const Array<std::complex<float>>& symbols,
+                       const Array<std::complex<float>>& points, int side, float half_step,
+                       const std::string& instruction_set)
 {
-    require(cells.ndim() == 3 && prefix >= 0 && prefix <= cells.shape(0) && cells.shape(0) >= 2 &&
-                !(cells.shape(0) & (cells.shape(0) - 1)) && taps.size() == filter_taps &&
-                history.size() == cells.shape(2) * (filter_taps - 1),
-            "malformed symbols");
-    require_int({2, cells.shape(0) + prefix + filter_taps}); // the floats of a filtered symbol
-    require_int({cells.shape(1), cells.shape(2)});
-    require_int({bins.size()});
-    const auto is_bin = [&](std::int64_t bin) { return bin >= 0 && bin < cells.shape(0); };
-    require(payload.ndim() == 3 && payload.shape(0) == bins.size() &&
-                scales.size() == bins.size() && payload.shape(1) <= cells.shape(1) &&
-                payload.shape(2) == cells.shape(2) &&
-                std::all_of(bins.data(), bins.data() + bins.size(), is_bin),
-            "malformed payload");
-    Symbols symbols{};
-    symbols.cells = cells.data(), symbols.taps = taps.data(), symbols.prefix = prefix;
-    symbols.size = int(cells.shape(0)), symbols.count = int(cells.shape(1));
-    symbols.antennas = int(cells.shape(2));
-    symbols.payload = payload.data(), symbols.bins = bins.data(), symbols.scales = scales.data();
-    symbols.payload_bins = int(payload.shape(0)), symbols.payload_count = int(payload.shape(1));
-    Array<std::complex<float>> samples({cells.shape(2), cells.shape(1) * (symbols.size + prefix)});
-    const Kernel& kernel = kernel_named(instruction_set);
-    std::complex<float>*before = history.mutable_data(), *out = samples.mutable_data();
-    std::int64_t clipped;
-    {
-        py::gil_scoped_release released;
-        clipped = kernel.finish_symbols(symbols, before, out);
-    }
-    return py::make_tuple(samples, clipped);
+    const py::ssize_t order = points.size();
+    require(order > 1 && order <= 256 && !(order & (order - 1)) &&
+                (!side || (side > 1 && side <= 16 && side * side == order)),
+            "malformed constellation");
+    const Constellation kind{points.data(), __builtin_ctz(int(order)), side, half_step};
+    Array<float> result({symbols.size(), py::ssize_t(kind.bits)});
+    kernel_named(instruction_set)
+        .bit_distances(kind, symbols.data(), symbols.size(), result.mutable_data());
+    return result;
 }
 
 Code code_of(const Array<std::int8_t>& shifts)
@@ -283,7 +164,7 @@ Words words_of(const Array<std::int8_t>& shifts, const Array<std::uint8_t>& scra
 }
 
 void encode_words(const Array<std::int8_t>& shifts, const Array<std::uint8_t>& scrambler,
-                  std::uint16_t crc_start, const Grid& grid, const std::string& octets,
+                  std::uint16_t crc_start, const Grid& grid, std::string_view octets,
                   Array<std::uint8_t>& values, const std::string& instruction_set)
 {
     const Words words = words_of(shifts, scrambler, crc_start, grid);
@@ -358,19 +239,15 @@ void bind_modem(py::module_& module)
 {
     using namespace py::literals;
     module.def("viterbi", &decode_convolutional);
-    module.def("align", &align_rows);
-    module.def("moments", &moments);
-    module.def("transform_symbols", &transform);
-    module.def("track_pilots", &track_pilots);
+    module.def("learn_soft_bits", &learn_soft_bits, "totals"_a.noconvert(), "prior"_a, "counts"_a,
+               "memory"_a, "limit"_a, "unit"_a, "soft"_a.noconvert());
     module.def("impair", &impair);
     module.def("filter_segments", &filter_segments);
-    module.def("combine_past", &combine_past);
     module.def("encode_words", &encode_words);
     module.def("decode_words", &decode_words);
     module.attr("SOFT_LEVELS") = soft_levels;
+    module.def("bit_distances", &distances);
     module.def("look_up", &look_up);
-    module.def("finish_symbols", &finish, "cells"_a, "payload"_a, "bins"_a, "scales"_a, "prefix"_a,
-               "taps"_a, "history"_a.noconvert(), "instruction_set"_a);
     module.def("ldpc_encode", &encode, "shifts"_a, "bits"_a.noconvert(), "instruction_set"_a);
     module.def("ldpc_decode", &decode);
 }

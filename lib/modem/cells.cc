@@ -96,11 +96,30 @@ void turn_cells(Sample* cells, int size, int stride, int count, int edge, const 
 void combine_rows(const Sample* const* rows, const Sample* weights, int count, int size,
                   Sample* out)
 {
-    std::fill_n(out, size, Sample());
-    for (int row = 0; row < count; ++row) {
-        const Sample* __restrict values = rows[row], weight = weights[row];
-        for (int i = 0; i < size; ++i)
-            out[i] += weight * values[i];
+    // Real and imaginary parts lie in turn, so the weights' imaginary parts meet their partners last.
+    constexpr int block = 4, width = block * lane_count / 2;
+    Mask swapped{};
+    Real signs{};
+    for (int lane = 0; lane < lane_count; ++lane)
+        swapped[lane] = lane ^ 1, signs[lane] = lane % 2 ? 1 : -1;
+    int done = 0;
+    for (; done + width <= size; done += width) {
+        Real direct[block] = {}, crossed[block] = {};
+        for (int row = 0; row < count; ++row)
+            for (int i = 0; i < block; ++i) {
+                Real values;
+                __builtin_memcpy(&values, rows[row] + done + i * lane_count / 2, sizeof values);
+                direct[i] = mul_add(values, wide(weights[row].real()), direct[i]);
+                crossed[i] = mul_add(values, wide(weights[row].imag()), crossed[i]);
+            }
+        for (int i = 0; i < block; ++i)
+            direct[i] += signs * shuffle(crossed[i], crossed[i], swapped);
+        __builtin_memcpy(static_cast<void*>(out + done), direct, sizeof direct);
+    }
+    for (; done < size; ++done) {
+        out[done] = 0;
+        for (int row = 0; row < count; ++row)
+            out[done] += weights[row] * rows[row][done];
     }
 }
 

@@ -64,6 +64,15 @@ struct DecodedWords {
     std::int64_t* counts;     // (soft_levels, 2): the right and the wrong bits of the good words
 };
 
+struct Constellation {
+    const std::complex<float>* points; // in the order of their values
+    int bits, side;                    // the side is QAM's number of levels each way, or 0 for PSK
+    float half_step;
+};
+
+// Writes (count, bits) distances from each bit's edge, highest bit first.
+using BitDistances = void(const Constellation& kind, const std::complex<float>* symbols,
+                          std::int64_t count, float* distances);
 // From (count, bytes - crc_bytes) octets to (carriers, symbols) symbol values.
 using EncodeWords = void(const Words& words, const std::uint8_t* octets, std::uint8_t* values);
 using DecodeWords = void(const Words& words, const Distances& heard, int most_iterations,
@@ -126,6 +135,7 @@ namespace ISA {
 FinishSymbols finish_symbols;
 LdpcEncode ldpc_encode;
 LdpcDecode ldpc_decode;
+BitDistances bit_distances;
 EncodeWords encode_words;
 DecodeWords decode_words;
 MomentsOf moments_of;

@@ -5,41 +5,45 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <string_view>
 #include <vector>
 
 namespace ciprecode {
 
 // A soft bit above zero speaks for 0. A state is the last six bits, the newest highest.
-// Of the first bits, those whose entry in `known` is 0 or 1 are taken to be that.
-inline void viterbi(const float* soft, std::size_t steps, const std::int8_t* known,
-                    std::size_t known_count, bool terminated, std::uint8_t* bits)
+// Of the first bits, those that `known` has as 0 or 1, and not as ?, are taken to be that.
+// The bits are written as text.
+inline void viterbi(const float* soft, std::size_t steps, std::string_view known, bool terminated, char* bits)
 {
-    constexpr unsigned states = 64;
+    constexpr unsigned states = 64, half = states / 2;
+    // Both generators take the oldest and the newest bit, so either turns both outputs over.
+    std::array<float, half> first, second;
+    for (unsigned low = 0; low < half; ++low) {
+        first[low] = __builtin_parity(low << 1 & 0133) ? -1 : 1;
+        second[low] = __builtin_parity(low << 1 & 0171) ? -1 : 1;
+    }
     std::array<float, states> score, next;
     score.fill(-1e30f);
     score[0] = 0;
-    std::vector<std::uint64_t> choices(steps);
+    std::vector<std::array<std::int32_t, states>> choices(steps);
     for (std::size_t step = 0; step < steps; ++step) {
         const float a = soft[2 * step], b = soft[2 * step + 1];
-        const float gain[4] = {a + b, a - b, b - a, -a - b};
-#pragma GCC unroll 64
-        for (unsigned state = 0; state < states; ++state) {
-            const unsigned window = state << 1, from = window % states;
-            // Both generators take the oldest bit, so it turns both outputs over.
-            const float own =
-                gain[2 * __builtin_parity(window & 0133) + __builtin_parity(window & 0171)];
-            const float zero = score[from] + own, one = score[from + 1] - own;
-            next[state] = std::max(zero, one);
-            choices[step] |= std::uint64_t(one > zero) << state;
+        std::int32_t* __restrict chosen = choices[step].data();
+        for (unsigned low = 0; low < half; ++low) {
+            const float own = a * first[low] + b * second[low];
+            const float even = score[2 * low], odd = score[2 * low + 1];
+            next[low] = std::max(even + own, odd - own), chosen[low] = odd - own > even + own;
+            next[half + low] = std::max(even - own, odd + own);
+            chosen[half + low] = odd + own > even - own;
         }
         score = next;
-        if (step < known_count && known[step] >= 0)
-            std::fill_n(score.begin() + (known[step] ? 0 : states / 2), states / 2, -1e30f);
+        if (step < known.size() && known[step] != '?')
+            std::fill_n(score.begin() + (known[step] == '1' ? 0 : half), half, -1e30f);
     }
     unsigned state = terminated ? 0 : std::max_element(score.begin(), score.end()) - score.begin();
     for (std::size_t step = steps; step--;) {
-        bits[step] = state >> 5;
-        state = (state << 1) % states | (choices[step] >> state & 1);
+        bits[step] = char('0' + (state >> 5));
+        state = (state << 1) % states | choices[step][state];
     }
 }
 

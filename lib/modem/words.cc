@@ -131,7 +131,51 @@ std::vector<Byte> levels_of(const Words& words, const Distances& heard)
     return in_order;
 }
 
+template <int levels>
+void qam_distances(const float* __restrict parts, std::int64_t count, float scale,
+                   float* __restrict distances)
+{
+    for (std::int64_t i = 0; i < count; ++i) {
+        float distance = parts[i] * scale;
+        for (int bit = 0; bit < levels; ++bit) {
+            distances[i * levels + bit] = distance;
+            distance = std::fabs(distance) - float(1 << (levels - 1 - bit));
+        }
+    }
+}
+
+// How much nearer each symbol lies to the nearest point with a 0 than to that with a 1.
+void psk_distances(const Constellation& kind, const std::complex<float>* symbols, int count,
+                   float* distances)
+{
+    std::complex<float> padded[lane_count] = {};
+    const Complex heard = load(count < lane_count ? std::copy_n(symbols, count, padded) - count : symbols);
+    for (int bit = 0; bit < kind.bits; ++bit) {
+        Real nearest[2] = {wide(-INFINITY), wide(-INFINITY)};
+        for (int value = 0; value < 1 << kind.bits; ++value) {
+            Real& own = nearest[value >> (kind.bits - 1 - bit) & 1];
+            own = max(own, dot(wide(std::complex<double>(kind.points[value])), heard));
+        }
+        for (int lane = 0; lane < count; ++lane)
+            distances[lane * kind.bits + bit] = nearest[0][lane] - nearest[1][lane];
+    }
+}
+
 } // namespace
+
+void bit_distances(const Constellation& kind, const std::complex<float>* symbols,
+                   std::int64_t count, float* distances)
+{
+    if (kind.side) {
+        constexpr decltype(&qam_distances<1>) ways[] = {qam_distances<1>, qam_distances<2>,
+                                                        qam_distances<3>, qam_distances<4>};
+        return ways[kind.bits / 2 - 1](reinterpret_cast<const float*>(symbols), 2 * count,
+                                       -1 / kind.half_step, distances);
+    }
+    for (std::int64_t i = 0; i < count; i += lane_count)
+        psk_distances(kind, symbols + i, int(std::min<std::int64_t>(lane_count, count - i)),
+                      distances + i * kind.bits);
+}
 
 void encode_words(const Words& words, const Byte* octets, Byte* values)
 {

@@ -3,6 +3,7 @@
 #include <cstring>
 #include <future>
 #include <limits>
+#include <numeric>
 #include <optional>
 
 #include "../binding.h"
@@ -60,14 +61,19 @@ Job job_for(const Array<std::complex<float>>& channels, const Array<double>& loa
     return job;
 }
 
-void require_symbols_fit(const Job& job, const py::array& symbols, const Array<std::int64_t>& ends)
+// Returns where each channel's vectors end.
+std::vector<std::int64_t> ends_of(const Job& job, const py::array& symbols,
+                                  const Array<std::int64_t>& lengths)
 {
     require(symbols.ndim() == 2 && symbols.shape(0) <= most_items, "too many vectors for one call");
-    const py::ssize_t count = job.channel_count;
-    require(symbols.shape(1) == job.users && ends.size() == count && ends.data()[0] >= 0 &&
-                ends.data()[count - 1] == symbols.shape(0) &&
-                std::is_sorted(ends.data(), ends.data() + count),
+    std::vector<std::int64_t> ends(lengths.data(), lengths.data() + lengths.size());
+    const auto fits = [](std::int64_t length) { return length >= 0 && length <= most_items; };
+    require(lengths.size() == job.channel_count && std::all_of(ends.begin(), ends.end(), fits),
             "the arrays do not fit each other");
+    std::partial_sum(ends.begin(), ends.end(), ends.begin());
+    require(symbols.shape(1) == job.users && ends.back() == symbols.shape(0),
+            "the arrays do not fit each other");
+    return ends;
 }
 
 Array<float> prices(const Array<std::complex<float>>& channels, const Array<double>& loading,
@@ -86,14 +92,14 @@ Array<float> prices(const Array<std::complex<float>>& channels, const Array<doub
     return result;
 }
 
-py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int64_t>& ends,
+py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int64_t>& lengths,
                 const Array<double>& loading, const std::optional<Array<float>>& user_prices,
                 const Array<std::complex<float>>& symbols, int order, double power, bool qam,
                 bool strict, bool linear, bool loaded, bool warm_start, bool exact_only,
                 int threads, const std::string& instruction_set)
 {
     Job job = job_for(channels, loading);
-    require_symbols_fit(job, symbols, ends);
+    const std::vector<std::int64_t> ends = ends_of(job, symbols, lengths);
     const py::ssize_t users = job.users, vectors = symbols.shape(0);
     require(order >= 2 && threads >= 1 &&
                 (!user_prices || user_prices->size() == job.channel_count * users),
@@ -102,7 +108,8 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
     Array<std::complex<float>> x({vectors, py::ssize_t(job.antennas)});
     Array<double> margin(vectors), gain(qam ? vectors : 0);
     Array<std::int32_t> iterations(vectors);
-    Array<std::uint8_t> outcome(vectors), given_up({user_prices ? vectors : 0, users});
+    std::vector<std::uint8_t> outcome(vectors);
+    Array<std::uint8_t> given_up({user_prices ? vectors : 0, users});
     std::fill_n(given_up.mutable_data(), given_up.size(), 0);
     job.order = order;
     job.qam = qam, job.strict = strict, job.linear = linear, job.loaded = loaded;
@@ -114,7 +121,7 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
     job.x = x.mutable_data();
     job.margin = margin.mutable_data();
     job.iterations = iterations.mutable_data();
-    job.outcome = outcome.mutable_data();
+    job.outcome = outcome.data();
     job.gain = gain.mutable_data();
     job.given_up = given_up.mutable_data();
     const Kernel& kernel = kernel_named(instruction_set);
@@ -123,7 +130,27 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
         Shares shares(vectors, useful_threads(vectors, threads));
         on_threads(vectors, threads, [&] { kernel.solve(job, shares); });
     }
-    return py::make_tuple(x, margin, iterations, outcome, gain, given_up);
+    Array<bool> exact(vectors), fallback(vectors);
+    bool *__restrict exacts = exact.mutable_data(), *__restrict fallbacks = fallback.mutable_data();
+    std::uint8_t any = 0;
+    for (py::ssize_t i = 0; i < vectors; ++i) {
+        exacts[i] = outcome[i] & decided_exactly, fallbacks[i] = outcome[i] & fell_back;
+        any |= outcome[i];
+    }
+    return py::make_tuple(x, margin, iterations, exact, fallback, gain, given_up, !(any & invalid));
+}
+
+// Returns how many margins are above zero and how many are zero; and the sums of the others.
+py::tuple add_up(const Array<double>& margin, const Array<std::int32_t>& iterations,
+                 const Array<bool>& exact, const Array<bool>& fallback)
+{
+    const auto sum = [](const auto& values) {
+        return std::accumulate(values.data(), values.data() + values.size(), std::int64_t(0));
+    };
+    std::int64_t above = 0, level = 0;
+    for (py::ssize_t i = 0, count = margin.size(); i < count; ++i)
+        above += margin.data()[i] > 0, level += margin.data()[i] == 0;
+    return py::make_tuple(above, level, sum(iterations), sum(exact), sum(fallback));
 }
 
 // Gives each channel's vectors one gain, at which their mean power is `power`.
@@ -146,7 +173,34 @@ bool share_gain(const FastJob& job, const std::vector<Stretch>& stretches, doubl
     return true;
 }
 
-py::tuple solve_fast(const Array<std::complex<float>>& channels, const Array<std::int64_t>& ends,
+// Rescales QAM vectors at full power, each with its own gain, to one gain for each channel.
+void share_qam_gain(Array<std::complex<float>>& x, Array<double>& gain, Array<double>& margin,
+                    const Array<std::int64_t>& lengths)
+{
+    require(x.ndim() == 2 && gain.size() == x.shape(0) && margin.size() == x.shape(0),
+            "the arrays do not fit each other");
+    std::complex<float>* values = x.mutable_data();
+    double *gains = gain.mutable_data(), *margins = margin.mutable_data();
+    const std::int64_t antennas = x.shape(1);
+    for (std::int64_t run = 0, begin = 0; run < lengths.size(); begin += lengths.data()[run++]) {
+        const std::int64_t length = lengths.data()[run];
+        require(length >= 0 && length <= x.shape(0) - begin, "the lengths do not fit the vectors");
+        double energy = 0, sending = 0;
+        for (std::int64_t i = begin; i < begin + length; ++i) {
+            gains[i] = gains[i] > 0 ? 1 / gains[i] : 0;
+            energy += gains[i] * gains[i], sending += gains[i] > 0;
+        }
+        const double shared = sending ? std::sqrt(sending / energy) : 0;
+        for (std::int64_t i = begin; i < begin + length; ++i) {
+            const double amplitude = gains[i] * shared;
+            for (std::int64_t n = i * antennas; n < (i + 1) * antennas; ++n)
+                values[n] *= float(amplitude);
+            margins[i] *= amplitude, gains[i] = shared;
+        }
+    }
+}
+
+py::tuple solve_fast(const Array<std::complex<float>>& channels, const Array<std::int64_t>& lengths,
                      const Array<double>& loading, const Array<double>& norms,
                      const Array<double>& typical, const Array<float>& tunings,
                      const Array<std::complex<float>>& symbols, double power, int threads,
@@ -154,7 +208,7 @@ py::tuple solve_fast(const Array<std::complex<float>>& channels, const Array<std
 {
     FastJob job{job_for(channels, loading), reinterpret_cast<const Tuning*>(tunings.data()),
                 norms.data(), typical.data()};
-    require_symbols_fit(job, symbols, ends);
+    const std::vector<std::int64_t> ends = ends_of(job, symbols, lengths);
     const py::ssize_t count = job.channel_count, vectors = symbols.shape(0);
     require(norms.size() == count * job.users && typical.size() == count && threads >= 1 &&
                 size_t(tunings.nbytes()) == count * sizeof(Tuning),
@@ -190,17 +244,17 @@ py::tuple solve_fast(const Array<std::complex<float>>& channels, const Array<std
 void ciprecode::bind_solver(py::module_& module)
 {
     using namespace py::literals;
-    module.def("solve", &solve, "channels"_a, "ends"_a, "loading"_a, "prices"_a, "symbols"_a,
+    module.def("solve", &solve, "channels"_a, "lengths"_a, "loading"_a, "prices"_a, "symbols"_a,
                "order"_a, "power"_a, "qam"_a, "strict"_a, "linear"_a, "loaded"_a, "warm_start"_a,
                "exact_only"_a, "threads"_a, "instruction_set"_a);
     module.def("solve_fast", &solve_fast);
+    module.def("share_qam_gain", &share_qam_gain, "x"_a.noconvert(), "gain"_a.noconvert(),
+               "margin"_a.noconvert(), "lengths"_a);
+    module.def("add_up", &add_up);
     module.def("prices", &prices, "channels"_a, "loading"_a, "order"_a, "instruction_set"_a);
     module.def("has_zero", &has_zero);
     module.def("most_opened", &most_opened);
     module.attr("MAX_SIZE") = max_size;
-    module.attr("DECIDED_EXACTLY") = int(decided_exactly);
-    module.attr("FELL_BACK") = int(fell_back);
-    module.attr("INVALID") = int(invalid);
     module.attr("MOST_ROUNDS") = most_rounds;
     module.attr("LEAST_SAVING") = least_saving;
 }

@@ -1,19 +1,15 @@
+from typing import Any
+
 import numpy as np
 
 MAX_SIZE: int
-DECIDED_EXACTLY: int
-FELL_BACK: int
-INVALID: int
 MOST_ROUNDS: int
 SOFT_LEVELS: int
 LEAST_SAVING: float
 
 def instruction_sets() -> list[str]: ...
 def has_zero(symbols: np.ndarray) -> bool: ...
-def viterbi(soft: np.ndarray, known: np.ndarray, terminated: bool) -> np.ndarray: ...
-def align(
-    before: np.ndarray, rows: np.ndarray, subcarriers: np.ndarray
-) -> tuple[np.ndarray, float]: ...
+def viterbi(soft: np.ndarray, known: str, terminated: bool) -> str: ...
 def moments(samples: np.ndarray, instruction_set: str) -> tuple[complex, float, complex]: ...
 def transform_symbols(
     samples: np.ndarray,
@@ -59,9 +55,6 @@ def filter_segments(
     drift: float,
     instruction_set: str,
 ) -> np.ndarray: ...
-def combine_past(
-    ring: np.ndarray, newest: int, lags: np.ndarray, weights: np.ndarray, instruction_set: str
-) -> np.ndarray: ...
 def encode_words(
     shifts: np.ndarray,
     scrambler: np.ndarray,
@@ -86,7 +79,7 @@ def decode_words(
 ) -> tuple[list[bytes | None], np.ndarray]: ...
 def solve_fast(
     channels: np.ndarray,
-    ends: np.ndarray,
+    lengths: np.ndarray,
     loading: np.ndarray,
     norms: np.ndarray,
     typical: np.ndarray,
@@ -117,7 +110,7 @@ def prices(
 ) -> np.ndarray: ...
 def solve(
     channels: np.ndarray,
-    ends: np.ndarray,
+    lengths: np.ndarray,
     loading: np.ndarray,
     prices: np.ndarray | None,
     symbols: np.ndarray,
@@ -131,4 +124,117 @@ def solve(
     exact_only: bool,
     threads: int,
     instruction_set: str,
-) -> tuple[np.ndarray, ...]: ...
+) -> tuple[Any, ...]: ...
+def bit_distances(
+    symbols: np.ndarray, points: np.ndarray, side: int, half_step: float, instruction_set: str
+) -> np.ndarray: ...
+def measure_rows(
+    cells: np.ndarray, subcarriers: np.ndarray, first: int, code: np.ndarray, scrambler: np.ndarray
+) -> tuple[np.ndarray, float]: ...
+def fit_references(
+    cells: np.ndarray,
+    subcarriers: np.ndarray,
+    symbol: int,
+    known: np.ndarray,
+    expected: float,
+    reach: float,
+    trials: int,
+) -> tuple[float, complex]: ...
+def take_payload(
+    cells: np.ndarray,
+    subcarriers: np.ndarray,
+    first: int,
+    symbols: int,
+    delay: float,
+    level: complex,
+) -> np.ndarray: ...
+def inner_gain(symbols: np.ndarray, stride: int, side: int, step: float) -> complex: ...
+def share_qam_gain(
+    x: np.ndarray, gain: np.ndarray, margin: np.ndarray, lengths: np.ndarray
+) -> None: ...
+def beam_references(
+    cells: np.ndarray,
+    channel: np.ndarray,
+    users: np.ndarray,
+    first_symbol: int,
+    comb: int,
+    bins: np.ndarray,
+    values: np.ndarray,
+    wanted: float,
+    most_norm: float,
+) -> None: ...
+def random_words(generator: tuple[int, ...], position: int, count: int) -> np.ndarray: ...
+def add_up(
+    margin: np.ndarray, iterations: np.ndarray, exact: np.ndarray, fallback: np.ndarray
+) -> tuple[int, int, int, int, int]: ...
+def learn_soft_bits(
+    totals: np.ndarray,
+    prior: np.ndarray,
+    counts: np.ndarray,
+    memory: float,
+    limit: float,
+    unit: float,
+    soft: np.ndarray,
+) -> float: ...
+def smooth_rows(
+    raw: np.ndarray, shapes: np.ndarray, noise_power: float, most_share: float, markup: float
+) -> tuple[np.ndarray, float, float]: ...
+def write_header(
+    cells: np.ndarray, first: int, bins: np.ndarray, beams: np.ndarray, bits: str
+) -> None: ...
+def header_soft_bits(
+    cells: np.ndarray,
+    subcarriers: np.ndarray,
+    opening: np.ndarray,
+    descrambler: np.ndarray,
+    length: int,
+    beamed: np.ndarray | None,
+    share: float,
+) -> np.ndarray: ...
+def alone_sinrs_db(channel: np.ndarray) -> list[float]: ...
+def greedy_order(
+    channel: np.ndarray, places: list[int], weights: list[float], first: int
+) -> list[int]: ...
+def prefix_sinrs_db(
+    channel: np.ndarray, places: list[int], sizes: tuple[int, ...]
+) -> np.ndarray: ...
+def best_offer(
+    tables: tuple[np.ndarray, np.ndarray, np.ndarray, float, float],
+    formula_db: np.ndarray,
+    sizes: tuple[int, ...],
+    shared_db: np.ndarray,
+    overload: tuple[int, int, list[float], list[float], list[float]],
+    weights: list[float],
+    waiting_bytes: list[int],
+    least_chance: float,
+) -> tuple[float, int, list[float], list[int], list[float]]: ...
+def read_bitmaps(data: bytes) -> tuple[tuple[int, int], ...] | None: ...
+def pack_pieces(
+    pieces: list[tuple[int, bytes, int, int, int]], words: int, size: int, oldest: int
+) -> tuple[bytes, np.ndarray, int, int]: ...
+def unpack_pieces(
+    words: list[tuple[int, bytes, int]],
+) -> tuple[list[tuple[int, int, int, bytes, int, int, int]], list[int]]: ...
+def read_report(
+    message: bytes, model: bytes, rows: np.ndarray
+) -> tuple[int, int, float, bytes] | None: ...
+def pick_rows(
+    rows: np.ndarray, places: list[int], factors: list[float], count: int
+) -> np.ndarray: ...
+def due_fits(predictors: list[Predictor | None], frame: int, most: int) -> list[int]: ...
+def predict_rows(
+    predictors: list[Predictor | None], frame: int, rows: np.ndarray
+) -> list[tuple[float, float]]: ...
+
+class Predictor:
+    newest: int
+    length: int
+    report_error: float
+    def __init__(
+        self, subcarriers: list[float], antennas: int, depth: int, stride: int, instruction_set: str
+    ) -> None: ...
+    def add(self, frame: int, rows: np.ndarray, error_power: float) -> None: ...
+    def turns(self) -> np.ndarray: ...
+    def keep(self, frame: int, fit: tuple[list[complex], int, float] | None) -> None: ...
+    def is_still(self, frames: int) -> bool: ...
+    def sum_products(self, ages: list[int], count: int) -> np.ndarray: ...

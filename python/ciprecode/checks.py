@@ -16,7 +16,7 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, Real)
+    return type(value) in (int, float) or isinstance(value, Real)  # the second is slow
 
 
 def whole(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:

@@ -8,6 +8,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from . import _kernel
+
 
 class Purpose(IntEnum):
     """Keeps the sequences of one seed apart. The numbers are part of the frame format."""
@@ -23,19 +25,15 @@ class Purpose(IntEnum):
 
 
 class Sequence:
-    """Gives the draws of one seed and purpose from any position. Threads must not share it."""
+    """Gives the draws of one seed and purpose from any position."""
 
     def __init__(self, seed: int, purpose: Purpose, branch: int = 0) -> None:
         entropy = np.random.SeedSequence(seed, spawn_key=(int(purpose), branch))
-        self._generator = np.random.PCG64(entropy)
-        self._position = 0
+        state = np.random.PCG64(entropy).state["state"]
+        self._generator = (*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64))
 
     def words(self, start: int, count: int) -> np.ndarray:
-        start, count = int(start), int(count)
-        if start != self._position:
-            self._generator.advance((start - self._position) % 2**128)
-        self._position = start + count
-        return np.asarray(self._generator.random_raw(count), "<u8")
+        return _kernel.random_words(self._generator, int(start) % 2**64, count)
 
     def octets(self, start: int, count: int) -> np.ndarray:
         skip = start % 8

@@ -35,7 +35,8 @@ class Modulation(NamedTuple):
         return self.family == "qam"
 
     def points(self) -> np.ndarray:
-        return (qam_points if self.is_qam else psk_points)(self.order)
+        """Returns the table of points, which is shared and so cannot be written to."""
+        return _points(self)
 
     def decide(self, received: np.ndarray) -> np.ndarray:
         """The value of the nearest point, as uint8. QAM must have had its gain divided out."""
@@ -69,6 +70,13 @@ def check_order(order: int) -> int:
             f"order is {order}; Gray-coded bits need a power of two from 2 to 256"
         )
     return int(order)
+
+
+@cache
+def _points(modulation: Modulation) -> np.ndarray:
+    points = (qam_points if modulation.is_qam else psk_points)(modulation.order)
+    points.flags.writeable = False
+    return points
 
 
 @cache

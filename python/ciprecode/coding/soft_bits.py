@@ -1,16 +1,17 @@
 """Soft bits that suit CI, whose errors are confident ones. See docs/packets.md."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from .. import _kernel
 from ..precoding import qam
+from ..precoding.native import instruction_set
 from .constellations import Modulation
 from .ldpc import SOFT_UNIT
 
 _LEVELS, _LEVELS_A_UNIT = _kernel.SOFT_LEVELS, 8  # as lib/modem/words.cc grades a bit
-_SIGNS = np.array([1.0, -1.0])
 _FIRST_LIMIT, _LIMIT = 4.0, 9.0  # log-likelihood ratios
 _PRIOR_BITS = 10.0  # at each level
 _MEMORY = 0.75  # of the counts, from one frame to the next
@@ -21,20 +22,15 @@ def metrics(symbols: np.ndarray, modulation: Modulation) -> np.ndarray:
 
     The bits are a symbol value's, highest first; but QPSK's come as they lie, lowest first.
     """
-    if modulation.is_qam:
-        columns = []
-        for part in (symbols.real, symbols.imag):
-            distance = part * np.float32(-1 / qam.half_step(modulation.order))
-            for bit in range(modulation.bits // 2, 0, -1):
-                columns.append(distance)
-                distance = np.abs(distance) - np.float32(2 ** (bit - 1))
-        return np.column_stack(columns)
     if modulation.order <= 4:
         return symbols.view(np.float32).reshape(-1, 2)[:, : modulation.bits]
-    points, values = modulation.points(), np.arange(modulation.order)
-    nearness = (points.conj()[:, None] * symbols).real
-    ones = [values >> bit & 1 == 1 for bit in reversed(range(modulation.bits))]
-    return np.column_stack([nearness[~one].max(axis=0) - nearness[one].max(axis=0) for one in ones])
+    return _kernel.bit_distances(symbols, *_constellation(modulation))
+
+
+@cache
+def _constellation(modulation: Modulation) -> tuple[np.ndarray, int, float, str]:
+    side = math.isqrt(modulation.order) if modulation.is_qam else 0
+    return modulation.points(), side, qam.half_step(modulation.order), instruction_set()
 
 
 class SoftBits:
@@ -45,20 +41,11 @@ class SoftBits:
         wrong = 1 / (1 + np.exp(clipped))
         self._prior = _PRIOR_BITS * np.column_stack([1 - wrong, wrong])
         self._counts = np.zeros((_LEVELS, 2))  # right and wrong
-        self._update()
+        self.soft = np.zeros((_LEVELS, 2), np.int16)
+        """The log-likelihood ratio of each level, for a hard decision of 0 and of 1."""
+        self.learn(np.zeros((_LEVELS, 2), np.int64))
 
     def learn(self, counts: np.ndarray) -> float:
         """Takes a frame's (levels, 2) right and wrong bits. Returns a soft bit's information."""
-        self._counts = _MEMORY * self._counts + counts
-        ratios = self._update()
-        return float(1 - np.vdot(counts, np.logaddexp(0, -ratios)) / (math.log(2) * counts.sum()))
-
-    def _update(self) -> np.ndarray:
-        """Sets `soft`, the log-likelihood ratio of each level for a hard decision of 0 and of 1."""
-        both = self._counts + self._prior
-        ratios = (
-            np.minimum(np.maximum(np.log(both[:, :1] / both[:, 1:]), 1 / SOFT_UNIT), _LIMIT)
-            * _SIGNS
-        )
-        self.soft = np.rint(SOFT_UNIT * ratios).astype(np.int16)
-        return ratios
+        rules = _MEMORY, _LIMIT, SOFT_UNIT
+        return _kernel.learn_soft_bits(self._counts, self._prior, counts, *rules, self.soft)

@@ -1,5 +1,6 @@
 """From a frame's words of bytes to one user's symbol values, and back. See docs/packets.md."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _CHECK_BYTES = 2
 _SCRAMBLER_STRIDE = 2**20  # bytes for each frame
 
 
+@cache
 def word_bytes(rate: str) -> int:
     """Returns how many bytes a word of this code rate carries, besides its CRC."""
     return ldpc.code(rate).information_bits // 8 - _CHECK_BYTES
@@ -37,11 +39,9 @@ class WordCoder:
         self._scrambler = Sequence(0, Purpose.SCRAMBLER, user)
         self._soft_bits, self._full_trust = soft_bits.SoftBits(), np.ones(self._grid[1], np.float32)
 
-    def encode(self, frame: int, rate: str, words: list[bytes], values: np.ndarray) -> None:
-        """Writes the payload's uint8 symbol values, for `words` of `word_bytes(rate)` each."""
-        _kernel.encode_words(
-            *self._layout(frame, rate), b"".join(words), values, self._instruction_set
-        )
+    def encode(self, frame: int, rate: str, words: bytes, values: np.ndarray) -> None:
+        """Writes the payload's uint8 symbol values, for words of `word_bytes(rate)` end to end."""
+        _kernel.encode_words(*self._layout(frame, rate), words, values, self._instruction_set)
 
     def decode(
         self, frame: int, rate: str, symbols: np.ndarray, trust: np.ndarray | None = None
@@ -61,7 +61,7 @@ class WordCoder:
         if not (good := len(words) - words.count(None)):
             return Decoded(words, 0, 0, None)
         return Decoded(
-            words, int(counts[:, 1].sum()), good * ldpc.LENGTH, self._soft_bits.learn(counts)
+            words, sum(counts[:, 1].tolist()), good * ldpc.LENGTH, self._soft_bits.learn(counts)
         )
 
     def _layout(

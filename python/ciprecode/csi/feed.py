@@ -97,7 +97,7 @@ class Feed:
             if self.on_update:
                 self.on_update(update)
             good = usable(update.matrices)
-            bad = len(good) - np.count_nonzero(good)
+            bad = good.tobytes().count(0)
             if bad and not (self._format.from_receivers and is_unmeasured(update)):
                 symbol = update.first_symbol + int(np.argmin(good)) * update.hold
                 cause = f"NaN, infinite or all-zero CSI for symbol {symbol}"
@@ -177,6 +177,7 @@ class LatestFeed(Feed):
         schedule: Callable[[int, int, Faults], Latest] = Latest,
     ) -> None:
         self._new_schedule = schedule
+        self.stale: list[int] = []  # the users whose rows were too old at the last `refresh`
         self._max_age = checks.number("csi_max_age", max_age, least=0) or math.inf
         super().__init__(endpoint, wire_format, key)
 
@@ -189,20 +190,34 @@ class LatestFeed(Feed):
         arrived = self.schedule.arrived[self.schedule.known]
         return time.monotonic() - float(arrived.min()) if len(arrived) else None
 
-    def stale(self) -> np.ndarray:
-        return self.schedule.known & (time.monotonic() - self.schedule.arrived > self._max_age)
-
     def refresh(self) -> Latest:
         """Reads what has come. Never blocks."""
         # However slow the machine, reports must be read faster than they come, or they grow old.
         deadline, least = time.monotonic() + _READ_SECONDS, _CATCH_UP * self._shape[0]
-        while self._read_one() and ((least := least - 1) > 0 or time.monotonic() < deadline):
+        read = self._read_reports if self._format.from_receivers else self._read_one
+        while read() and ((least := least - 1) > 0 or time.monotonic() < deadline):
             pass
-        if not self.schedule.known.all():
+        if not all(self.schedule.known.tolist()):
             self._starved(f"for users {np.flatnonzero(~self.schedule.known).tolist()}")
-        if (stale := self.stale()).any():
-            cause = (
-                f"CSI is older than {self._max_age:g} s for users {np.flatnonzero(stale).tolist()}"
-            )
+        arrivals, oldest = self.schedule.arrived.tolist(), time.monotonic() - self._max_age
+        self.stale = [user for user, arrived in enumerate(arrivals) if 0 < arrived < oldest]
+        if self.stale:
+            cause = f"CSI is older than {self._max_age:g} s for users {self.stale}"
             self.faults.note("csi_stale", cause)
         return self.schedule
+
+    def _read_reports(self) -> bool:
+        if self._listener is None:
+            return False
+        updates = self._listener.read_reports(self.take_report, _CATCH_UP * self._shape[0])
+        if updates is not None:
+            self.add(updates)
+        return updates is not None
+
+    def take_report(self, message: bytes) -> bool:
+        """Takes a usual report by a short way, unless a recording needs it as an update."""
+        if self.on_update or self._format.name != "native" or not self._format.wideband:
+            return False
+        taken = self.schedule.take(message, time.monotonic())
+        self.messages += taken
+        return taken

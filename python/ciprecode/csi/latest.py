@@ -20,26 +20,32 @@ class Latest:
         self._ignored: dict[int | None, int] = {}
 
     def add(self, update: Update, good: np.ndarray, now: float) -> None:
-        candidates = good.nonzero()[0]
-        if not self._admit(update) or not len(candidates):
-            return
-        newest, rows = int(candidates[-1]), update.rows
-        self._store(update, newest)
-        self.known[rows], self.reported[rows] = True, update.user is not None
-        self.arrived[rows], self.noise_power[rows] = now, update.noise_power
+        is_news = self._admit(update.user, update.first_symbol, update.end, update.hold)
+        if is_news and (newest := good.tobytes().rfind(1)) >= 0:
+            self._store(update, newest)
+            self._note_arrival(update.user, now, update.noise_power)
+
+    def take(self, message: bytes, now: float) -> bool:
+        """Takes a message that needs no decoder, and tells whether it did."""
+        return False
+
+    def _note_arrival(self, user: int | None, now: float, noise_power: float) -> None:
+        rows = slice(None) if user is None else user
+        self.known[rows], self.reported[rows] = True, user is not None
+        self.arrived[rows], self.noise_power[rows] = now, noise_power
 
     def _store(self, update: Update, newest: int) -> None:
         self.matrix[update.rows] = update.matrices[newest]
 
-    def _gap(self, update: Update, start: int) -> str:
-        return f"a gap in the CSI: nothing for symbols {start} to {update.first_symbol - 1}"
+    def _gap(self, user: int | None, start: int, first: int, hold: int) -> str:
+        return f"a gap in the CSI: nothing for symbols {start} to {first - 1}"
 
-    def _admit(self, update: Update) -> bool:
+    def _admit(self, user: int | None, first: int, stop: int, hold: int) -> bool:
         """Ignores a message from the past, unless the next one shows that the sender restarted.
 
         Index 0 is always news, so a simple sender need not count at all.
         """
-        first, user, note = update.first_symbol, update.user, self._faults.note
+        note = self._faults.note
         start, end = self._newest.get(user, (first, first))
         ignored = self._ignored.pop(user, None)
         if 0 < first < start and (ignored is None or first < ignored):
@@ -49,9 +55,9 @@ class Latest:
         if first < start:
             note("csi_reordered", f"the CSI index went back from {start} to {first}; a restart?")
         elif first > end:
-            note("csi_gaps", self._gap(update, end))
+            note("csi_gaps", self._gap(user, end, first, hold))
         elif 0 < first == start < end:
             hint = f"; if two receivers run as user {user}, give each its own --user"
             note("csi_duplicates", f"CSI came twice for symbol {first}" + hint * (user is not None))
-        self._newest[user] = first, update.end
+        self._newest[user] = first, stop
         return True

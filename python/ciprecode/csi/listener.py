@@ -2,6 +2,7 @@
 
 import time
 import weakref
+from collections.abc import Callable
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -19,6 +20,7 @@ _PEERS = {"pull": "PUSH", "sub": "PUB"}
 _SMALL_BYTES = 2**16  # smaller frames are copied, or each would pin one of ZMQ's read buffers
 _RETRY_SECONDS = 0.3  # ZMQ retries sooner than this, if it ever will
 _WATCH_SECONDS = 0.02
+_NO_WAIT = int(zmq.NOBLOCK)
 _REFUSALS = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -80,16 +82,28 @@ class Listener:
         message = self.read_message()
         return None if message is None else self._decoder.decode(message)
 
+    def read_reports(self, take: Callable[[bytes], bool], most: int) -> list[Update] | None:
+        """Offers up to `most` messages to `take`, and reads the first that it leaves as `read` does.
+
+        It returns None if none is left over. Reports are small, and so faster to copy.
+        """
+        if time.monotonic() - self._watched_at > _WATCH_SECONDS:
+            self._watch()
+        try:
+            for _ in range(most):
+                if not take(message := self._socket.recv(_NO_WAIT)):
+                    while self._socket.get(zmq.RCVMORE):
+                        later = self._socket.recv()  # a status comes in each version, newest first
+                        message = message if message.startswith(status.MAGIC) else later
+                    return self._decoder.decode(message)
+        except zmq.Again:
+            self._settle_departure()
+        return None
+
     def read_message(self) -> Message | None:
         if time.monotonic() - self._watched_at > _WATCH_SECONDS:
             self._watch()
         try:
-            if self._decoder.from_receivers:  # thousands of small ones, for which a copy is faster
-                message = self._socket.recv(zmq.NOBLOCK)
-                while self._socket.get(zmq.RCVMORE):
-                    later = self._socket.recv()  # a status comes in each version, newest first
-                    message = message if message.startswith(status.MAGIC) else later
-                return message
             frame = self._socket.recv(zmq.NOBLOCK, copy=False)
         except zmq.Again:
             self._settle_departure()

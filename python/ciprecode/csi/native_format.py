@@ -2,6 +2,7 @@
 
 import math
 import struct
+from functools import lru_cache
 
 import numpy as np
 
@@ -84,8 +85,16 @@ def _wideband(
             f"length {len(message)}, but {count} times {width} subcarriers of {rows} x {antennas} "
             f"make {indices_end + acknowledgement_bytes}"
         )
-    subcarriers = np.frombuffer(message[values_end:indices_end], _INDEX).astype(int)
-    if (subcarriers[1:] <= subcarriers[:-1]).any():
-        raise MalformedError("its subcarriers are not in rising order")
+    subcarriers = _subcarriers(bytes(message[values_end:indices_end]))
     matrices = parse_values(message[:values_end], start).reshape(count, width, rows, antennas)
     return matrices, subcarriers, bytes(message[indices_end:])
+
+
+@lru_cache(maxsize=4)
+def _subcarriers(data: bytes) -> np.ndarray:
+    """A link's reports all list the same, so they share one array."""
+    subcarriers = np.frombuffer(data, _INDEX).astype(int)
+    if (subcarriers[1:] <= subcarriers[:-1]).any():
+        raise MalformedError("its subcarriers are not in rising order")
+    subcarriers.flags.writeable = False
+    return subcarriers

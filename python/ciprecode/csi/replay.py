@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from .. import _kernel
 from ..faults import log
 from .history import CsiHistory, check_size
+from .prediction import make_predictor
 from .recording import EDGE_FRAMES, Timing
 
 USUAL_SNR_DB = 30.0  # at which each user of the room has the SNR that it reported
@@ -28,7 +28,7 @@ def aligned(history: CsiHistory) -> np.ndarray:
 
     A receiver's gain scales its noise too, so in the long run a user's level follows its SNR.
     """
-    channel, centred = history.channel.copy(), history.subcarriers - history.subcarriers.mean()
+    channel = history.channel.copy()
     for user in range(channel.shape[2]):
         times = np.flatnonzero(np.isfinite(channel[:, 0, user, 0]))
         if not len(times):
@@ -36,8 +36,10 @@ def aligned(history: CsiHistory) -> np.ndarray:
         rows = channel[times, :, user].astype(complex)
         powers = np.mean(np.abs(rows) ** 2, axis=(1, 2))
         rows /= np.sqrt(powers)[:, None, None]
-        for step in range(1, len(rows)):
-            rows[step] *= _kernel.align(rows[step - 1].astype(np.complex64), rows[step], centred)[0]
+        past = make_predictor(history.subcarriers, rows.shape[2])
+        for step, own in enumerate(rows):
+            past.add(step, own.astype(np.complex64), 0)
+            own *= past.turns()[:, None]
         levels = _levels(rows, powers, history.noise_power[times, user])
         channel[times, :, user] = rows * np.sqrt(levels)[:, None, None]
     return channel

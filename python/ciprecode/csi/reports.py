@@ -1,17 +1,17 @@
 """What a framed transmitter knows of each user: its newest rows, and their prediction."""
 
 from collections.abc import Callable
-from heapq import nlargest
 
 import numpy as np
 
+from .. import _kernel
 from ..faults import Faults
+from . import native_format
 from .latest import Latest
-from .prediction import Predictor
+from .prediction import make_predictor, predict
 from .update import Update
 
 _WIDEST_GAP = 4  # subcarriers, across which rows are interpolated
-_FITS_A_FRAME = 2  # more would slow a transmitter most just when it has fallen behind
 
 
 class Reports(Latest):
@@ -25,17 +25,22 @@ class Reports(Latest):
         carriers: np.ndarray,
         frame_symbols: int,
         row_noise: float,
-        predict: bool,
+        predicts: bool,
         on_acknowledgement: Callable[[int, int, bytes], bool],
     ) -> None:
         """`on_acknowledgement` gets a user, a frame and bytes, and may turn the report away."""
         super().__init__(users, antennas, faults)
-        self._carriers = carriers
+        self._carriers, self._carrier_bytes = carriers, carriers.astype(int).tobytes()
         self._frame_symbols, self._row_noise = frame_symbols, row_noise
         self.matrix = np.zeros((users, len(self._carriers), antennas), np.complex64)
         self.frames = np.full(users, -1)  # that each user's rows were measured on; -1 if not known
         self._on_acknowledgement = on_acknowledgement
-        self._predictors = [Predictor(self._carriers, antennas) for _ in range(users * predict)]
+        self._predictors = [
+            make_predictor(carriers, antennas) if predicts else None for _ in range(users)
+        ]
+        self._rows = np.zeros((len(carriers), antennas), np.complex64)  # of the report at hand
+        usual = Update(self._rows[None, :, None], 0, frame_symbols, 0, subcarriers=carriers)
+        self._usual_report = native_format.encode(usual)
 
     def add(self, update: Update, good: np.ndarray, now: float) -> None:
         given, user = update.subcarriers, update.user
@@ -43,46 +48,55 @@ class Reports(Latest):
             frame = update.end // update.hold - 1
             if not self._on_acknowledgement(user, frame, update.acknowledgement):
                 return
-        if given is not None and not np.array_equal(given, self._carriers):
+        if given is not None and given.tobytes() != self._carrier_bytes:
             if (values := self._on_our_carriers(update.matrices, given)) is None:
                 return
             update = update._replace(matrices=values, subcarriers=self._carriers)
         super().add(update, good, now)
 
-    def expected(self, frame: int, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def take(self, message: bytes, now: float) -> bool:
+        """Takes a receiver's usual report at little cost. Returns False for any other message."""
+        facts = _kernel.read_report(message, self._usual_report, self._rows)
+        if facts is None or facts[0] >= len(self.matrix):
+            return False
+        user, frame, noise_power, answer = facts
+        if answer and not self._on_acknowledgement(user, frame, answer):
+            return True
+        first = frame * self._frame_symbols
+        if self._admit(user, first, first + self._frame_symbols, self._frame_symbols):
+            self._store_rows(user, frame, self._rows, noise_power)
+            self._note_arrival(user, now, noise_power)
+        return True
+
+    def expected(self, frame: int, users: list[int]) -> tuple[np.ndarray, list[float]]:
         """Their rows during that frame, and their noise powers with the rows' error counted in."""
-        rows, noise = self.matrix[users], self.noise_power[users]
-        places = np.flatnonzero(self.frames[users] >= 0) if self._predictors else ()
-        predictors = {place: self._predictors[users[place]] for place in places}
-        for predictor in nlargest(_FITS_A_FRAME, predictors.values(), lambda p: p.overdue(frame)):
-            if predictor.overdue(frame) >= 1:
-                predictor.refit(frame)
-        for place, predictor in predictors.items():
-            predicted, error = predictor.predict(frame)
-            if np.isfinite(own := predicted.astype(np.complex64)).all():
-                rows[place] = own
-                if noise[place]:
-                    noise[place] += error * np.vdot(predicted, predicted).real / predicted.size
-        return rows, noise
+        rows, noises = self.matrix.take(users, axis=0), self.noise_power.tolist()
+        named = self.frames.tolist()
+        own = [self._predictors[user] if named[user] >= 0 else None for user in users]
+        errors = zip(users, predict(own, frame, rows), strict=True)
+        return rows, [noises[k] and noises[k] + power * error for k, (power, error) in errors]
 
     def _store(self, update: Update, newest: int) -> None:
-        values = update.matrices[newest]
-        flat = update.subcarriers is None
-        self.matrix[update.rows] = values[:, None] if flat else values.transpose(1, 0, 2)
-        self.frames[update.rows] = -1
-        user = update.user
-        if user is not None and update.hold == self._frame_symbols:  # a receiver names its frame
-            frame = self.frames[user] = (update.first_symbol // update.hold + newest) % 2**62
-            if self._predictors and self.matrix[user].any():
-                error = self._row_noise * update.noise_power
-                self._predictors[user].add(frame, self.matrix[user], error)
+        values, user = update.matrices[newest], update.user
+        if user is None:
+            flat = update.subcarriers is None
+            self.matrix[:], self.frames[:] = values[:, None] if flat else values.swapaxes(0, 1), -1
+            return
+        self._rows[:], frame = values[..., 0, :], update.first_symbol // update.hold + newest
+        is_named = update.hold == self._frame_symbols  # a receiver names its frame
+        self._store_rows(user, frame if is_named else None, self._rows, update.noise_power)
 
-    def _gap(self, update: Update, start: int) -> str:
-        if update.user is None or update.hold != self._frame_symbols:
-            return super()._gap(update, start)
-        missed = -((start - update.first_symbol) // update.hold)
+    def _store_rows(self, user: int, frame: int | None, rows: np.ndarray, noise: float) -> None:
+        self.matrix[user], self.frames[user] = rows, -1 if frame is None else frame % 2**62
+        if frame is not None and (predictor := self._predictors[user]):
+            predictor.add(frame % 2**62, rows, self._row_noise * noise)
+
+    def _gap(self, user: int | None, start: int, first: int, hold: int) -> str:
+        if user is None or hold != self._frame_symbols:
+            return super()._gap(user, start, first, hold)
+        missed = -((start - first) // hold)
         return (
-            f"a receiver has missed frames: user {update.user} did not report on {missed}. Its "
+            f"a receiver has missed frames: user {user} did not report on {missed}. Its "
             "signal is weak or disturbed, its radio has overflowed, or ours has underflowed"
         )
 

@@ -9,6 +9,7 @@ from ..precoding.runs import Runs, span
 
 MAX_MESSAGE_BYTES = 16 * 2**20
 VALUE = np.dtype("<c8")
+_ONE_GOOD = np.frombuffer(b"\1", bool)
 
 
 class MalformedError(ValueError):
@@ -45,8 +46,8 @@ def parse_values(message: bytes | memoryview, offset: int = 0) -> np.ndarray:
 
 def usable(matrices: np.ndarray) -> np.ndarray:
     """Returns for each complex64 matrix whether it is finite and not all zero."""
-    if len(matrices) == 1 and 0 < np.vdot(matrices, matrices).real < np.inf:
-        return np.ones(1, bool)  # reports come singly, thousands a second
+    if len(matrices) == 1 and 0 < complex(np.vdot(matrices, matrices)).real < np.inf:
+        return _ONE_GOOD  # reports come singly, thousands a second
     parts = np.ascontiguousarray(matrices).view(np.float32).reshape(len(matrices), -1)
     with np.errstate(all="ignore"):  # a signalling NaN warns even in a comparison
         energy = np.einsum("ij,ij->i", parts, parts)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernel
 from ..csi.feed import Feed
 from ..precoding.precoder import Result, given_up_by_user
 from .metrics import PrecodingMetrics
@@ -22,14 +23,19 @@ class PrecodingCounts:
             self._started_at = time.monotonic()
 
     def add(self, result: Result, served: Any = slice(None)) -> None:
-        self._counts.update(
-            symbols=len(result.x),
-            infeasible=len(result.x) - int(np.count_nonzero(result.feasible)),
-            fallback=int(np.count_nonzero(result.fallback)),
-            exact=int(np.count_nonzero(result.exact)),
+        feasible, level, iterations, exact, fallback = _kernel.add_up(
+            result.margin, result.iterations, result.exact, result.fallback
         )
-        self._iterations += int(result.iterations.sum())
-        self._given_up[served] += given_up_by_user(result)
+        if level:  # a vector of idle users has no margin, and is feasible
+            feasible = int(np.count_nonzero(result.feasible))
+        counts = self._counts
+        counts["symbols"] += len(result.x)
+        counts["infeasible"] += len(result.x) - feasible
+        counts["fallback"] += fallback
+        counts["exact"] += exact
+        self._iterations += iterations
+        if (given_up := given_up_by_user(result)) is not None:
+            self._given_up[served] += given_up
         self._worked_at = time.monotonic()
 
     def metrics(self, feed: Feed) -> PrecodingMetrics:

@@ -2,31 +2,39 @@
 
 import numpy as np
 
+from .. import _kernel
 from ..csi.reports import Reports
 
 
 class Expectation:
-    """The users' channels during one frame, predicted once for the schedule and the precoder."""
+    """The users' channels during one frame, predicted once for the schedule and the precoder.
+
+    Each user's rows are scaled as if its noise had one agreed power, which undoes its receiver's
+    gain. Rows with no reported noise power stay as they are.
+    """
 
     def __init__(self, csi: Reports, number: int, noise_power: float) -> None:
         self._csi, self._number, self._noise_power = csi, number, noise_power
-        self._predict(np.zeros(0, int))
+        self.users: list[int] = []  # those of the first call, which alone are predicted
+        self.rows: np.ndarray  # (those users, subcarriers, Nt), as reported
 
-    def whitened(self, users: np.ndarray) -> np.ndarray:
-        """Returns (subcarriers, users, Nt), scaled as if each user's noise had the noise power.
+    def whitened(self, users: list[int], scales: list[float] | None) -> np.ndarray:
+        """Returns (subcarriers, users, Nt) for the noise power, with a scale for each user."""
+        return self._pick(users, scales, self._noise_power, self._csi.matrix.shape[1])
 
-        That undoes its receiver's gain. Rows with no reported noise power stay as they are.
-        """
-        if not len(self.users):
-            self._predict(users)
-        places = np.searchsorted(self.users, users)
-        noise = np.where(self._noise > 0, self._noise, self._noise_power)[places]
-        factors = np.sqrt(self._noise_power / noise)
-        return (self.rows[places] * factors[:, None, None]).transpose(1, 0, 2)
+    def with_unit_noise(self, users: list[int], scales: list[float], count: int) -> np.ndarray:
+        """Returns as many of the subcarriers, evenly spread, for a noise power of 1."""
+        return self._pick(users, scales, 1.0, count)
 
-    def with_unit_noise(self, users: np.ndarray) -> np.ndarray:
-        return self.whitened(users) / self._noise_power**0.5
-
-    def _predict(self, users: np.ndarray) -> None:
-        self.users = users
-        self.rows, self._noise = self._csi.expected(self._number, users)
+    def _pick(
+        self, users: list[int], scales: list[float] | None, noise_power: float, count: int
+    ) -> np.ndarray:
+        if not self.users:
+            self.users, (self.rows, noises) = users, self._csi.expected(self._number, users)
+            self._gains = [(own or self._noise_power) ** -0.5 for own in noises]
+        places, level = [self.users.index(user) for user in users], noise_power**0.5
+        factors = [
+            level * self._gains[place] * (scales[user] if scales else 1)
+            for place, user in zip(places, users, strict=True)
+        ]
+        return _kernel.pick_rows(self.rows, places, factors, count)

@@ -32,7 +32,7 @@ class HealthMeter:
     def add_frame(self, frame: Frame) -> None:
         quality = frame.quality
         if quality.intact and quality.quiet_power is not None:
-            signal = np.vdot(frame.row, frame.row).real / frame.row.size
+            signal = complex(np.vdot(frame.row, frame.row)).real / frame.row.size
             shares = frame.noise_power / signal, quality.quiet_power / signal
             self._frames.append((*shares, quality.burst_share))
 

@@ -12,6 +12,7 @@ _LEAST_REPORTS = 8
 _PLAIN_REPORTS, _PLAIN_FACTOR = 3, 10  # so few do for a change that is so far over the limit
 _MOST_FRAMES, _MOST_VALUES = 4096, 2**20
 _MOST_CARRIERS = 4
+_LOOK_SAMPLES = 2**17
 _FLOOR = 1e-6
 _LEAST_DRIFT_USERS, _DRIFT_FACTOR = 3, 4
 
@@ -32,8 +33,14 @@ class Movement:
         self._change, self._noise = np.zeros((2, waveform.users))  # over the row's power
         self._reports = np.zeros(waveform.users, int)
         self._newest, self._before = np.zeros((2, *shape), complex)  # each user's last two reports
+        self._period = max(2, _LOOK_SAMPLES // waveform.samples)
+        self.costly: list[int] = []  # users whose channel changes by much, and by more than noise
 
-    def use(self, number: int, users: np.ndarray, rows: np.ndarray) -> None:
+    def looks_at(self, number: int) -> bool:
+        """Tells whether a frame is measured. After the start, two in a row now and then will do."""
+        return number < 2 * _MEMORY or number % self._period < 2
+
+    def use(self, number: int, users: list[int], rows: np.ndarray) -> None:
         """`rows` is (these users, subcarriers, antennas)."""
         place = number % len(self._numbers)
         self._numbers[place], self._used[place] = number, 0
@@ -58,6 +65,7 @@ class Movement:
         weight = 1 / np.minimum(self._reports[users], _MEMORY)
         self._change[users] += weight * (change - self._change[users])
         self._noise[users] += weight * (noise - self._noise[users])
+        self._find_costly()
 
     def decibels(self) -> list[float | None]:
         """For each user, the change's power over the channel's. None until it has been measured."""
@@ -78,8 +86,7 @@ class Movement:
         whole, rest = (np.mean(1 - abs(turns @ way) ** 2) for way in (shared**0, shared.conj()))
         return bool(whole > max(_DRIFT_FACTOR * rest, 10 ** (COSTLY_DB / 10)))
 
-    def costly(self) -> np.ndarray:
-        """Returns the users whose channel changes by much, and by more than their noise."""
+    def _find_costly(self) -> None:
         excess = self._change / np.maximum(10 ** (COSTLY_DB / 10), self._noise)
         needed = np.where(excess > _PLAIN_FACTOR, _PLAIN_REPORTS, _LEAST_REPORTS)
-        return np.flatnonzero((excess > 1) & (self._reports >= needed))
+        self.costly = np.flatnonzero((excess > 1) & (self._reports >= needed)).tolist()

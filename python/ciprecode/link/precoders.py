@@ -24,7 +24,8 @@ class Precoders:
                 family=modulation.family,
             )
         precoder = self._made[modulation]
-        precoder.method, precoder.noise_power = method, noise_power
+        if precoder.method is not method or precoder.noise_power != noise_power:
+            precoder.method, precoder.noise_power = method, noise_power
         return precoder
 
     def trial(

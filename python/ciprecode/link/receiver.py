@@ -124,7 +124,9 @@ class Receiver:
 
     def _report(self, frame: Frame, answer: bytes) -> Update:
         """Its row is zero if the frame measured none, since the answer must still get back."""
-        waveform, row = self.waveform, frame.row.astype(np.complex64) * frame.quality.measured
+        waveform, row = self.waveform, frame.row.astype(np.complex64)
+        if not frame.quality.measured:
+            row[:] = 0
         # An error of the row does the harm of noise, and the precoder should allow for it.
         noise_power = frame.noise_power + waveform.row_noise * frame.quality.training_excess
         return Update(

@@ -2,8 +2,6 @@
 
 from typing import Protocol
 
-import numpy as np
-
 from ..coding.payload import Payload
 from ..mac.schedules import ChannelOf, Filling, OnOutcome
 from ..waveforms.interface import Contents, Waveform
@@ -17,7 +15,7 @@ class Source(Protocol):
         `turns` is the number of methods that take the frames in turn.
         """
 
-    def fill(self, number: int, reachable: np.ndarray, channel_of: ChannelOf) -> Filling:
+    def fill(self, number: int, reachable: list[bool], channel_of: ChannelOf) -> Filling:
         """Chooses among the reachable users, and returns their payload."""
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
@@ -40,10 +38,10 @@ class SeededSource:
         self._on_outcome = on_outcome
 
     def fill(
-        self, number: int, reachable: np.ndarray, channel_of: ChannelOf | None = None
+        self, number: int, reachable: list[bool], channel_of: ChannelOf | None = None
     ) -> Filling:
         values = self._payload.values(number * self._vectors, self._vectors)
-        return Filling(Contents(number, reachable.astype(int)), values[:, reachable])
+        return Filling(Contents(number, list(map(int, reachable))), values[:, reachable])
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
         if (

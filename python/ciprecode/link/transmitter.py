@@ -75,8 +75,8 @@ class Transmitter:
         self.movement, self.shares = Movement(waveform), Shares(waveform)
         self._frames = Counter(frames=0, pilot_only_frames=0)
         self._served_now, self._trusted_from, self._failed_to_start = 0, -1, False
-        self._compared = np.zeros(waveform.users)  # when the rows came that the movement has seen
-        self._ages: list[int | None] = [None] * waveform.users
+        self._compared = [0.0] * waveform.users  # when the rows came that the movement has seen
+        self._measured_on = 0, [-1] * waveform.users  # the last frame, and that of each of its rows
 
         first = None if channel is None else _first_csi(waveform, channel)
         self.predicts = waveform.predicts if settings.predict is None else bool(settings.predict)
@@ -85,7 +85,7 @@ class Transmitter:
             carriers=waveform.carriers,
             frame_symbols=waveform.symbols,
             row_noise=waveform.row_noise,
-            predict=self.predicts,
+            predicts=self.predicts,
             on_acknowledgement=self.source.hear,
         )
         address, size = settings.csi_address, (waveform.users, waveform.antennas)
@@ -166,24 +166,24 @@ class Transmitter:
                 self.on_status(status)
         self._watch_movement((number - 1 - lead_frames) % FRAME_NUMBERS)
         # A user whose reports have stopped is left out, which gives the others its share.
-        reachable = csi.known & ~(csi.reported & self.feed.stale())
-        reachable &= csi.frames >= self._trusted_from
+        frames, stopped = csi.frames.tolist(), [k for k in self.feed.stale if csi.reported[k]]
+        reachable = [
+            known and frames[user] >= self._trusted_from and user not in stopped
+            for user, known in enumerate(csi.known.tolist())
+        ]
         noise_power, method = self._noise_power, self.methods[number % len(self.methods)]
         expected = Expectation(csi, number, noise_power)
         contents, values, scales = self.source.fill(number, reachable, expected.with_unit_noise)
 
-        users = np.flatnonzero(contents.rate_indices)
-        channel = expected.whitened(users)
-        self.movement.use(number, expected.users, expected.rows)
-        self.shares.add(contents)
+        users = contents.served
+        channel = expected.whitened(users, scales)
+        if self.movement.looks_at(number):
+            self.movement.use(number, expected.users, expected.rows)
+        self.shares.add(contents, users)
         if self._comparison:
             self._comparison.add_frame(number, len(users))
         self._served_now = len(users)
-        self._ages = [
-            None if at < 0 else (number - at) % FRAME_NUMBERS for at in csi.frames.tolist()
-        ]
-        if scales is not None:
-            channel = channel * scales[users, None].astype(np.float32)
+        self._measured_on = number, frames
         symbols = _kernel.look_up(
             (contents.modulation or self.waveform.modulation).points(), values
         )
@@ -199,8 +199,9 @@ class Transmitter:
             self._failed_to_start = self._frames["frames"] == self._frames["pilot_only_frames"]
             raise
         if result is not None:
-            self.counts.add(result, np.flatnonzero(plan.contents.rate_indices))
-        self._frames.update(frames=1, pilot_only_frames=int(result is None))
+            self.counts.add(result, plan.contents.served)
+        self._frames["frames"] += 1
+        self._frames["pilot_only_frames"] += result is None
         self._note_clipping()
         return samples
 
@@ -211,12 +212,13 @@ class Transmitter:
         return samples
 
     def metrics(self) -> TransmitterMetrics:
+        number, frames = self._measured_on
         return TransmitterMetrics(
             frames=self._frames["frames"],
             pilot_only_frames=self._frames["pilot_only_frames"],
             served_users=self._served_now,
             channel_change_db=self.movement.decibels(),
-            csi_age_frames=self._ages,
+            csi_age_frames=[None if at < 0 else (number - at) % FRAME_NUMBERS for at in frames],
             served=self.shares.metrics(),
             comparison=self._comparison.metrics() if self._comparison else None,
             precoding=self.counts.metrics(self.feed),
@@ -258,17 +260,21 @@ class Transmitter:
             self.faults.counts["clipped_samples"] += clipped
 
     def _watch_movement(self, on_air: int) -> None:
-        csi = self.csi
-        users = np.flatnonzero(csi.arrived > self._compared)
-        if not len(users):
-            return
-        self._compared = csi.arrived.copy()
+        csi, movement, before = self.csi, self.movement, self._compared
+        self._compared = csi.arrived.tolist()
         # CSI that names no frame is taken to be of the one on the air.
-        numbers = np.where(csi.frames[users] >= 0, csi.frames[users], on_air)
-        self.movement.measure(users, numbers, csi.matrix[users], csi.noise_power[users])
-        if len(costly := self.movement.costly()):
+        numbers = [on_air if number < 0 else number for number in csi.frames.tolist()]
+        users = [
+            user
+            for user, number in enumerate(numbers)
+            if self._compared[user] > before[user] and movement.looks_at(number)
+        ]
+        if users:
+            facts = np.array(numbers)[users], csi.matrix[users], csi.noise_power[users]
+            movement.measure(np.array(users), *facts)
+        if costly := movement.costly:
             cause = (
-                f"the channel moves between a report and its use for users {costly.tolist()}, "
+                f"the channel moves between a report and its use for users {costly}, "
                 "which raises their BER; lower the delay limit, or keep the room still"
             )
             self.faults.note("moving_channel_frames", cause)

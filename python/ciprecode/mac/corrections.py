@@ -17,13 +17,13 @@ _LOWEST_DB, _FIRST_DB, _HIGHEST_DB = -40.0, -2.0, 3.0
 
 
 class Prediction(NamedTuple):
-    """What was expected of one frame. Its arrays have an entry for each user."""
+    """What was expected of one frame. Its lists have an entry for each user."""
 
     kind: int  # the modulation's place in the list
     size: int  # the number of users
-    rate_indices: np.ndarray
-    sinrs_db: np.ndarray
-    own_db: np.ndarray  # the corrections that were in those
+    rate_indices: list[int]
+    sinrs_db: list[float]
+    own_db: list[float]  # the corrections that were in those
     shared_db: float
 
 
@@ -36,8 +36,7 @@ class Corrections:
     """
 
     def __init__(self, users: int, antennas: int, modulations: list[Modulation]) -> None:
-        self.noise_db, self.overload_db = np.zeros((2, users))
-        self.noise_db += _FIRST_DB
+        self.noise_db, self.overload_db = [_FIRST_DB] * users, [0.0] * users
         self._has_heard = False
         self.shared_db = np.zeros((len(modulations), users + 1))
         self._antennas, self._modulations = antennas, modulations
@@ -47,7 +46,8 @@ class Corrections:
 
     def forget(self) -> None:
         self.shared_db *= _FORGET
-        self.noise_db *= _FORGET**0.25 if self._has_heard else 1
+        if self._has_heard:
+            self.noise_db = [level * _FORGET**0.25 for level in self.noise_db]
 
     def learn(self, sent: Prediction, user: int, information: float, failed_share: float) -> None:
         """Moves towards what would have been right then, which stays stable with late answers."""
@@ -55,13 +55,13 @@ class Corrections:
         error = self._error_db(sent, user, information, failed_share)
         own = self.overload_db if sent.size > self._antennas else self.noise_db
         shared = self.shared_db[sent.kind]
-        error -= own[user] - sent.own_db[user] + shared[sent.size] - sent.shared_db
+        error -= own[user] - sent.own_db[user] + shared.item(sent.size) - sent.shared_db
         own[user] += (_USER_RISE if error > 0 else _USER_FALL) * error
         own[user] = min(max(own[user], _LOWEST_DB), _HIGHEST_DB)
         shared += _SHARED * error / max(sent.size, 2) * self._likeness[sent.size]
 
     def _error_db(self, sent: Prediction, user: int, information: float, failed: float) -> float:
-        modulation, expected = self._modulations[sent.kind], float(sent.sinrs_db[user])
+        modulation, expected = self._modulations[sent.kind], sent.sinrs_db[user]
         measured = link_model.sinr_db(modulation, min(information, _SATURATED))
         if failed:
             # The words that decoded may flatter the frame, as when the channel moves during it.

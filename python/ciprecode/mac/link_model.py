@@ -1,5 +1,6 @@
 """From a signal-to-interference-and-noise ratio (SINR) to the code rate and the goodput."""
 
+from bisect import bisect
 from functools import cache
 
 import numpy as np
@@ -11,8 +12,9 @@ from ..seeded import Purpose, Sequence
 from . import fragments
 from .rate_control import NEEDED_INFORMATION
 
-GRID_DB = np.arange(-12, 42, 0.25)
-_CURVE_DB = np.arange(-12, 46, 2.0)
+_LOWEST_DB, _STEP_DB = -12.0, 0.25
+GRID_DB = np.arange(_LOWEST_DB, 42, _STEP_DB)
+_CURVE_DB = range(-12, 46, 2)
 _CURVE_SYMBOLS, _LEVELS = 6000, 12
 _WATERFALL_DB = 0.9  # below a code's threshold, where half of its words fail
 _DOUBT_DB = 0.35  # the width of that fall, with the error of a predicted SINR
@@ -31,20 +33,24 @@ def information(received: np.ndarray, values: np.ndarray, modulation: Modulation
 
 
 @cache
-def _curve(modulation: Modulation) -> np.ndarray:
+def _curve(modulation: Modulation) -> list[float]:
     """Returns the information at each SINR of _CURVE_DB in Gaussian noise, strictly rising."""
     draws = Sequence(0, Purpose.NOISE)
     values = draws.octets(2**30, _CURVE_SYMBOLS) & np.uint8(modulation.order - 1)
     points, noise = modulation.points()[values], draws.gaussian(0, _CURVE_SYMBOLS)
     found = [information(points + 10 ** (-db / 20) * noise, values, modulation) for db in _CURVE_DB]
-    return np.maximum.accumulate(found) + 1e-9 * np.arange(len(found))
+    return (np.maximum.accumulate(found) + 1e-9 * np.arange(len(found))).tolist()
 
 
 def sinr_db(modulation: Modulation, soft_information: float) -> float:
     """Returns the SINR at which Gaussian noise leaves a soft bit this much information."""
-    return float(np.interp(soft_information, _curve(modulation), _CURVE_DB))
+    curve = _curve(modulation)  # np.interp would take ten times as long
+    place = bisect(curve, soft_information, 1, len(curve) - 1)
+    share = (soft_information - curve[place - 1]) / (curve[place] - curve[place - 1])
+    return _CURVE_DB[place - 1] + _CURVE_DB.step * min(max(share, 0.0), 1.0)
 
 
+@cache
 def threshold_db(modulation: Modulation, rate: str) -> float:
     return sinr_db(modulation, NEEDED_INFORMATION[rate])
 
@@ -55,7 +61,7 @@ class GoodputTable:
     def __init__(
         self, modulations: list[Modulation], rates: list[str], vectors: int, margin_db: float
     ) -> None:
-        overhead = fragments.WORD_HEADER_BYTES + fragments.fragment_overhead(resent=False)
+        overhead = fragments.WORD_HEADER_BYTES + fragments.FRAGMENT_HEADER_BYTES
         words = np.array([vectors * each.bits // ldpc.LENGTH for each in modulations])
         sizes = np.outer(words, [word_bytes(rate) - overhead for rate in rates])[..., None]
         thresholds = np.array([[threshold_db(m, rate) for rate in rates] for m in modulations])
@@ -65,8 +71,8 @@ class GoodputTable:
         self.frame_bytes = (sizes * chances).max(axis=1)  # that one user is expected to get
         self.chances = np.take_along_axis(chances, best[:, None], axis=1)[:, 0]
         self.rate_indices = np.array([1 + ldpc.RATES.index(rate) for rate in rates])[best]
+        self.arrays = self.frame_bytes, self.chances, self.rate_indices, _LOWEST_DB, _STEP_DB
 
-    @staticmethod
-    def places(levels_db: np.ndarray) -> np.ndarray:
-        steps = (levels_db - GRID_DB[0]) / (GRID_DB[1] - GRID_DB[0]) + 0.5
-        return np.minimum(np.maximum(steps, 0), len(GRID_DB) - 1).astype(int)
+    def least_sinr_db(self, chance: float) -> float:
+        """Returns the SINR from which the most robust modulation's words have this chance."""
+        return _LOWEST_DB + _STEP_DB * (int(np.argmax(self.chances[0] >= chance)) - 0.5)

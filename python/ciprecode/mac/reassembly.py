@@ -3,10 +3,11 @@
 import math
 from collections import Counter, deque
 
+from .. import _kernel
 from ..waveforms.interface import FRAME_NUMBERS
 from . import fragments
 from .acknowledgements import MOST_AGE, REPEATED_FRAMES, Acknowledgement
-from .fragments import WINDOW, Fragment
+from .fragments import FIRST_TIME, WINDOW
 from .send_queue import QUEUE_BYTES
 
 _MOST_HELD_BYTES = 4 * QUEUE_BYTES  # more than an honest sender can cause
@@ -23,12 +24,12 @@ class _Partial:
         self._missing = (1 << len(self.data)) - 1  # a bit for each byte
         self.packet: bytes | None = None  # once it is whole and has passed its CRC
 
-    def add(self, fragment: Fragment) -> None:
-        self.data[fragment.offset : fragment.offset + len(fragment.data)] = fragment.data
-        self._missing &= ~((1 << len(fragment.data)) - 1 << fragment.offset)
+    def add(self, number: int, offset: int, data: bytes) -> None:
+        self.data[offset : offset + len(data)] = data
+        self._missing &= ~((1 << len(data)) - 1 << offset)
         if not self._missing:
             packet = bytes(self.data[: -fragments.CHECK_BYTES])
-            if self.data.endswith(fragments.checksum(fragment.number, packet)):
+            if self.data.endswith(fragments.checksum(number, packet)):
                 self.packet = packet
 
 
@@ -48,17 +49,23 @@ class _Session:
 
     def take(self, words: list[bytes | None]) -> tuple[list[bytes], int]:
         """Returns the packets that may now go out, and a bit for each word that was taken."""
-        least, taken = max(self.released - WINDOW, 0), 0
-        heard = [(n, w, fragments.oldest_in(w, least)) for n, w in enumerate(words) if w]
-        for *_, oldest in heard:
-            self._weigh(oldest)
+        least, heard, head, oldest, alike = max(self.released - WINDOW, 0), [], b"", 0, 0
+        for place, word in enumerate(words):
+            if word:
+                if not (head and word.startswith(head)):  # a frame's words all start alike
+                    head, alike = word[: fragments.WORD_HEADER_BYTES], 0
+                    oldest = fragments.oldest_in(word, least)
+                if (alike := alike + 1) <= _WITNESSES:
+                    self._weigh(oldest)
+                heard.append((place, word, oldest))
         middle = max(self._oldest, self.released)
-        for place, word, oldest in heard:
-            found = fragments.parse_word(word, oldest) if abs(oldest - middle) <= WINDOW else None
-            if found is None:
-                self._counts["bad_words"] += 1
-            elif sum(map(self._add, found)) == len(found):
-                taken |= 1 << place
+        near = [own for own in heard if abs(own[2] - middle) <= WINDOW]
+        pieces, malformed = _kernel.unpack_pieces(near)
+        self._counts["bad_words"] += len(heard) - len(near) + len(malformed)
+        taken = sum([1 << own[0] for own in near if own[0] not in malformed])
+        for *piece, first, last in pieces:
+            if not self._add(*piece):
+                taken &= ~((2 << last) - (1 << first))
         return self._release(self._oldest), taken
 
     def flush(self) -> list[bytes]:
@@ -76,10 +83,9 @@ class _Session:
             if self._oldest == 0:
                 self._ours_from = 0
 
-    def _add(self, fragment: Fragment) -> bool:
-        """Returns False if the fragment was turned away, so that it must come again."""
-        number = fragment.number
-        if fragment.resent_for is None:
+    def _add(self, number: int, size: int, offset: int, data: bytes, resent_for: int) -> bool:
+        """Returns False if this piece of a packet was turned away, so that it must come again."""
+        if resent_for == FIRST_TIME:
             if self._first_fresh is None:
                 self._first_fresh, self._ours_from = number, min(self._ours_from, number + 1)
         else:
@@ -88,18 +94,18 @@ class _Session:
             return True
         # What was sent before we came, another receiver may have delivered.
         since_we_came = self._first_fresh is not None and number >= self._first_fresh
-        if fragment.resent_for not in (None, self._name) and not since_we_came:
+        if resent_for not in (FIRST_TIME, self._name) and not since_we_came:
             return False
         partial = self._partial.get(number)
         if partial and partial.packet:
             return True
-        if not partial or len(partial.data) != fragment.packet_bytes + fragments.CHECK_BYTES:
+        if not partial or len(partial.data) != size + fragments.CHECK_BYTES:
             if self._held_bytes >= _MOST_HELD_BYTES and number != self.released:
                 return False
             self._forget(number)
-            partial = self._partial[number] = _Partial(fragment.packet_bytes)
+            partial = self._partial[number] = _Partial(size)
             self._held_bytes += len(partial.data) + _BOOKKEEPING_BYTES
-        partial.add(fragment)
+        partial.add(number, offset, data)
         return True
 
     def _forget(self, number: int) -> None:
@@ -152,8 +158,8 @@ class Reassembly:
         packets = self._enter(session, from_start)
         own = self._sessions[session]
         released, taken = own.take(words)
-        ages = (((frame - then) % FRAME_NUMBERS, bits) for then, bits in own.answered)
-        earlier = tuple(each for each in ages if 0 < each[0] <= MOST_AGE)
+        ages = [((frame - then) % FRAME_NUMBERS, bits) for then, bits in own.answered]
+        earlier = tuple([each for each in ages if 0 < each[0] <= MOST_AGE])
         if taken:
             own.answered.append((frame, taken))
         totals = own.delivered, own.lost, earlier

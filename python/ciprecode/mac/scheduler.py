@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernel
 from ..coding import ldpc
 from ..coding.constellations import Modulation
 from ..precoding import selection
@@ -22,7 +24,7 @@ AUTOMATIC = [
 _CARRIERS = 6  # on which a choice is judged
 _LOADS = 1.125, 1.25, 1.5, 1.75, 2, 2.5, 3, 4  # users for each antenna, that are tried above 1
 _MOST_SIZES = 8  # up to the number of antennas
-_TRIAL_FRAMES = 4
+_TRIAL_FRAMES, _TRIAL_VECTORS = 4, 40_000  # at least so many of each lie between two trials
 _EVEN_GAIN_DB = 4.5
 _MEMORY = 4  # rounds of serving everyone, over which a user's goodput is averaged
 _LEAST_MEMORY = 96  # frames; long enough that a user in a fade can wait for its end
@@ -41,11 +43,14 @@ class Limits(NamedTuple):
 
 
 class _Offer(NamedTuple):
+    """Its lists have an entry for each of its users."""
+
     worth: float
     kind: int  # the modulation's place in the list
-    users: np.ndarray
-    sinrs_db: np.ndarray
-    expected_bytes: np.ndarray
+    sinrs_db: list[float]
+    rate_indices: list[int]
+    expected_bytes: list[float]
+    users: list[int]
 
 
 def patience_frames(users: int, antennas: int) -> int:
@@ -61,13 +66,15 @@ class Scheduler:
     ) -> None:
         self._antennas, self.limits = antennas, limits
         self._table = GoodputTable(limits.modulations, limits.code_rates, vectors, limits.margin_db)
+        self._hopeful_db = self._table.least_sinr_db(_HOPEFUL)
         self._corrections = Corrections(users, antennas, limits.modulations)
         # Overload pays only with the smallest constellations, so "auto" tries it with QPSK alone.
         fixed = len(limits.modulations) == 1
         self._overloads = 0 if fixed else limits.modulations.index(Modulation(4))
         kind = limits.modulations[self._overloads]
         self._trials = None if kind.is_qam else Trials(kind, precode, users)
-        self._served_bytes, self._waited = np.zeros(users), np.zeros(users, int)
+        self._served_bytes, self._waited = [0.0] * users, [0] * users
+        self._trial_frames = max(_TRIAL_FRAMES, _TRIAL_VECTORS // vectors)
         self._patience = patience_frames(users, antennas)
         self._memory = max(_LEAST_MEMORY, _MEMORY * users / antennas)
         self._sent: Recent[Prediction] = Recent()
@@ -75,110 +82,113 @@ class Scheduler:
         self.unreachable: list[int] = []  # with anything that it may choose
         self.rates = [limits.code_rates[0]] * users
 
-    def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
-        self._waited = (self._waited + 1) * (waiting_bytes > 0)
-        if not len(users := np.flatnonzero(waiting_bytes)):
-            return Grant(self.limits.modulations[0], np.zeros(len(waiting_bytes), int))
+    def choose(self, number: int, waiting_bytes: list[int], channel_of: ChannelOf) -> Grant:
+        each = zip(self._waited, waiting_bytes, strict=True)
+        self._waited = [waited + 1 if count else 0 for waited, count in each]
+        if not (users := [user for user, count in enumerate(waiting_bytes) if count]):
+            return Grant(self.limits.modulations[0], [0] * len(waiting_bytes))
         self._frames += 1
         self._corrections.forget()
-        scales, whole = 10 ** (self._corrections.noise_db / 20), channel_of(users)
-        count = min(_CARRIERS, len(whole))
-        channel = (
-            whole[(2 * np.arange(count) + 1) * len(whole) // (2 * count)] * scales[users, None]
+        scales = [10 ** (level / 20) for level in self._corrections.noise_db]
+        channel = channel_of(users, scales, _CARRIERS)
+        best = max(
+            self._best_of(users, channel, *group, waiting_bytes)
+            for group in self._groups(users, channel)
         )
-        offers = (
-            self._best_of(users[places], channel[:, places], waiting_bytes, first)
-            for places, first in self._groups(users, channel)
-        )
-        best = max(offers, key=lambda offer: offer.worth)
-        self._served_bytes *= 1 - 1 / self._memory
-        self._served_bytes[best.users] += best.expected_bytes / self._memory
-        indices = self._grant(number, best.kind, best.users, best.sinrs_db)
-        return Grant(self.limits.modulations[best.kind], indices, scales)
+        self._served_bytes = [count * (1 - 1 / self._memory) for count in self._served_bytes]
+        for user, count in zip(best.users, best.expected_bytes, strict=True):
+            self._served_bytes[user] += count / self._memory
+        return Grant(self.limits.modulations[best.kind], self._grant(number, best), scales)
 
     def hear(self, user: int, number: int, information: float, failed_share: float) -> None:
         if sent := self._sent.get(number):
             self._corrections.learn(sent, user, information, failed_share)
 
     def _groups(
-        self, users: np.ndarray, channel: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, int | None]]:
-        """Yields the places of users to choose among, and which of those must be served."""
-        everyone = np.arange(len(users))
+        self, users: list[int], channel: np.ndarray
+    ) -> Iterator[tuple[list[int], int | None]]:
+        """Yields the places of users to choose among, and that of one who must be served."""
         if self.limits.everyone:
-            yield everyone, None
+            yield list(range(len(users))), None
             return
-        gains = np.einsum("skn,skn->sk", channel, channel.conj()).real
-        alone_db = -10 * np.log10((1 / (gains + 1e-9)).mean(axis=0))
-        chances = self._table.chances[0, self._table.places(alone_db)]
-        self.unreachable = users[chances < _HOPEFUL].tolist()
+        levels, enough = selection.alone_sinrs_db(channel), self._hopeful_db
+        self.unreachable = [users[place] for place, level in enumerate(levels) if level < enough]
         # Someone is always served, or else no answer would ever show that things have improved.
-        hopeful = everyone[chances >= min(_HOPEFUL, chances.max())]
-        waited = self._waited[users[hopeful]]
-        if waited.max() >= self._patience:
-            yield hopeful, int(waited.argmax())
+        least = min(enough, best := max(levels))
+        hopeful = [place for place, level in enumerate(levels) if not level < least]
+        waited = [self._waited[users[place]] for place in hopeful]
+        if max(waited) >= self._patience:
+            yield hopeful, hopeful[waited.index(max(waited))]
             return
         yield hopeful, None
         # A far weaker user drags down all who come after it, so the others get a try without it.
-        if len(strong := hopeful[alone_db[hopeful] > alone_db.max() - _FAR_WEAKER_DB]) < len(
-            hopeful
-        ):
+        strong = [place for place in hopeful if not levels[place] < best - _FAR_WEAKER_DB]
+        if len(strong) < len(hopeful):
             yield strong, None
 
     def _best_of(
-        self, users: np.ndarray, channel: np.ndarray, waiting_bytes: np.ndarray, first: int | None
+        self,
+        users: list[int],
+        channel: np.ndarray,
+        places: list[int],
+        first: int | None,
+        waiting_bytes: list[int],
     ) -> _Offer:
-        weights = 1 / (self._served_bytes[users] + 1e-2 * self._served_bytes.max() + 1e-9)
+        """Puts the users in order, and returns the best modulation and number of the first."""
+        floor, known = 1e-2 * max(self._served_bytes) + 1e-9, self._corrections
+        weights = [1 / (self._served_bytes[user] + floor) for user in users]
+        sizes: tuple[int, ...] = (len(places),)
         if not self.limits.everyone:
-            order = selection.greedy_order(channel, weights, first)
-            users, channel, weights = users[order], channel[:, order], weights[order]
-        sizes = self._sizes(len(users))
-        sinrs = self._predict(users, channel, sizes)
-        places, kinds = self._table.places(sinrs), np.arange(len(sinrs))[:, None, None]
-        expected = np.minimum(self._table.frame_bytes[kinds, places], waiting_bytes[users])
-        worth = (expected * (np.arange(len(users)) < sizes[:, None])) @ weights
-        if first is not None:  # it must get something, and not just a place
-            worth *= np.where(self._table.chances[kinds, places][..., 0] > _HOPEFUL, 1, 1e-6)
-        kind, row = divmod(int(worth.argmax()), len(sizes))
-        chosen = kind, row, slice(sizes[row])
-        return _Offer(worth[kind, row], kind, users[: sizes[row]], sinrs[chosen], expected[chosen])
+            places = selection.greedy_order(channel, places, [weights[n] for n in places], first)
+            loads = _LOADS if self._trials and self.limits.may_overload() else ()
+            sizes = _sizes_worth_a_look(len(places), self._antennas, loads)
+        ranked = [users[place] for place in places]
+        formula = selection.prefix_sinrs_db(channel, places, sizes)
+        gains = self._overload_gains(channel, places, sizes, formula)
+        # A precoder that gains much by interference also evens the users out.
+        evenings = [min(max(gain / _EVEN_GAIN_DB, 0), 1) for gain in gains]
+        shares = [known.overload_db[user] for user in ranked]
+        found = _kernel.best_offer(
+            self._table.arrays,
+            formula,
+            sizes,
+            known.shared_db,
+            (self._antennas, self._overloads, shares, gains, evenings),
+            [weights[place] for place in places],
+            [waiting_bytes[user] for user in ranked],
+            0 if first is None else _HOPEFUL,  # it must get something, and not just a place
+        )
+        return _Offer(*found, ranked[: len(found[2])])
 
-    def _sizes(self, users: int) -> np.ndarray:
-        """Returns the numbers of users that are worth a look."""
-        if self.limits.everyone:
-            return np.array([users])
-        most, antennas = users, self._antennas
-        if not self.limits.may_overload():
-            most = min(users, antennas)
-        sizes = {math.ceil(antennas * step / _MOST_SIZES) for step in range(1, _MOST_SIZES + 1)}
-        sizes |= {1} | {math.ceil(antennas * load) for load in _LOADS * bool(self._trials)}
-        return np.array(sorted({min(size, most) for size in sizes}))
+    def _overload_gains(
+        self, channel: np.ndarray, places: list[int], sizes: tuple[int, ...], formula: np.ndarray
+    ) -> list[float]:
+        """Returns what the precoder gains over the formula, for each size above the antennas."""
+        if not (trials := self._trials) or sizes[-1] <= self._antennas:
+            return []
+        over = [size for size in sizes if size > self._antennas]
+        turn, rest = divmod(self._frames % (self._trial_frames * len(over)), self._trial_frames)
+        for size in over:
+            if (not rest and size == over[turn]) or not trials.has_tried(size):
+                mean_db = float(formula[sizes.index(size), :size].mean())
+                trials.run(channel[:, places[:size]], mean_db)
+        return [trials.gain_db(size) for size in over]
 
-    def _predict(self, users: np.ndarray, channel: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Returns (modulations, sizes, users) SINRs in dB, for serving that many of the first."""
-        formula, known = selection.prefix_sinrs_db(channel, sizes), self._corrections
-        over = np.flatnonzero(sizes > self._antennas)
-        sinrs = formula + known.shared_db[:, sizes, None]
-        sinrs[:, over] += known.overload_db[users]
-        for turn, row in enumerate(over.tolist() * bool(self._trials)):
-            assert self._trials
-            size = int(sizes[row])
-            due = self._frames % (_TRIAL_FRAMES * len(over)) == _TRIAL_FRAMES * turn
-            if due or not self._trials.has_tried(size):
-                self._trials.run(channel[:, :size], float(formula[row, :size].mean()))
-            # A precoder that gains much by interference also evens the users out.
-            gain, spread = self._trials.gain_db(size), formula[row] - formula[row, :size].mean()
-            sinrs[self._overloads, row] += gain - min(max(gain / _EVEN_GAIN_DB, 0), 1) * spread
-        return sinrs
-
-    def _grant(self, number: int, kind: int, users: np.ndarray, sinrs_db: np.ndarray) -> np.ndarray:
+    def _grant(self, number: int, offer: _Offer) -> list[int]:
         """Notes the choice, and returns all users' rate indices."""
-        indices, sinrs = np.zeros(len(self._waited), int), np.zeros(len(self._waited))
-        indices[users] = self._table.rate_indices[kind, self._table.places(sinrs_db)]
-        sinrs[users], self._waited[users], known = sinrs_db, 0, self._corrections
-        own = known.overload_db if len(users) > self._antennas else known.noise_db
-        shared = float(known.shared_db[kind, len(users)])
-        self._sent.put(number, Prediction(kind, len(users), indices, sinrs, own.copy(), shared))
-        for user in users.tolist():
-            self.rates[user] = ldpc.RATES[indices[user] - 1]
+        size, known = len(offer.users), self._corrections
+        indices, sinrs = [0] * len(self._waited), [0.0] * len(self._waited)
+        for user, index, sinr in zip(offer.users, offer.rate_indices, offer.sinrs_db, strict=True):
+            indices[user], sinrs[user], self._waited[user] = index, sinr, 0
+            self.rates[user] = ldpc.RATES[index - 1]
+        own = known.overload_db if size > self._antennas else known.noise_db
+        shared = known.shared_db.item(offer.kind, size)
+        self._sent.put(number, Prediction(offer.kind, size, indices, sinrs, own[:], shared))
         return indices
+
+
+@cache
+def _sizes_worth_a_look(users: int, antennas: int, loads: tuple[float, ...]) -> tuple[int, ...]:
+    sizes = {math.ceil(antennas * step / _MOST_SIZES) for step in range(1, _MOST_SIZES + 1)}
+    sizes |= {1} | {math.ceil(antennas * load) for load in loads}
+    return tuple(sorted({min(size, users) for size in sizes}))

@@ -12,8 +12,11 @@ from .rate_control import RateControl
 from .recent import Recent
 
 SCHEDULES = ("all", "fair")
-ChannelOf = Callable[[np.ndarray], np.ndarray]
-"""Gives (subcarriers, these users, Nt) for the frame, with noise and transmit power both 1."""
+ChannelOf = Callable[[list[int], list[float], int], np.ndarray]
+"""Takes some users, a scale for each of all users, and a number of subcarriers.
+
+It gives (those subcarriers, those users, Nt) for the frame, with noise and transmit power both 1.
+"""
 OnOutcome = Callable[[int, int, int, int], None]
 """Takes a frame's number, and one user's failed words, all words and bytes of goodput.
 
@@ -23,8 +26,10 @@ With the seeded payload, it gets bits in the place of words.
 
 class Grant(NamedTuple):
     modulation: Modulation
-    rate_indices: np.ndarray  # for each user: 0 if it is not served, else its code rate, from 1
-    scales: np.ndarray | None = None  # for each user's rows, to allow for harm that no report shows
+    rate_indices: list[int]  # for each user: 0 if it is not served, else its code rate, from 1
+    scales: list[float] | None = (
+        None  # for each user's rows, to allow for harm that no report shows
+    )
 
 
 class Filling(NamedTuple):
@@ -32,14 +37,14 @@ class Filling(NamedTuple):
 
     contents: Contents
     values: np.ndarray  # (vectors, served users) symbol values
-    scales: np.ndarray | None = None  # as in the grant
+    scales: list[float] | None = None  # as in the grant
 
 
 class Schedule(Protocol):
     rates: list[str]  # the code rate that each user has now, or had last
     unreachable: list[int]  # the users who are left out because nothing would reach them
 
-    def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
+    def choose(self, number: int, waiting_bytes: list[int], channel_of: ChannelOf) -> Grant:
         """Decides a frame. Users with no bytes waiting must not be served."""
 
     def hear(self, user: int, number: int, information: float, failed_share: float) -> None:
@@ -54,12 +59,11 @@ class Everyone:
         self._controls = [RateControl() for _ in range(users)]
         self.rates = [ldpc.RATES[0] if self._adapts else code_rate] * users
         self.unreachable: list[int] = []
-        self._sent: Recent[np.ndarray] = Recent()
+        self._sent: Recent[list[int]] = Recent()
 
-    def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
-        indices = np.array([1 + ldpc.RATES.index(rate) for rate in self.rates]) * (
-            waiting_bytes > 0
-        )
+    def choose(self, number: int, waiting_bytes: list[int], channel_of: ChannelOf) -> Grant:
+        each = zip(self.rates, waiting_bytes, strict=True)
+        indices = [1 + ldpc.RATES.index(rate) if count else 0 for rate, count in each]
         self._sent.put(number, indices)
         return Grant(self._modulation, indices)
 
@@ -76,7 +80,7 @@ class InTurn:
         self._schedules = schedules
         self.rates, self.unreachable = schedules[0].rates, schedules[0].unreachable
 
-    def choose(self, number: int, waiting_bytes: np.ndarray, channel_of: ChannelOf) -> Grant:
+    def choose(self, number: int, waiting_bytes: list[int], channel_of: ChannelOf) -> Grant:
         own = self._schedules[number % len(self._schedules)]
         grant = own.choose(number, waiting_bytes, channel_of)
         self.rates, self.unreachable = own.rates, own.unreachable

@@ -5,10 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from .. import _kernel
 from ..waveforms.interface import FRAME_NUMBERS
 from . import fragments
 from .acknowledgements import Acknowledgement
-from .fragments import Fragment
+from .fragments import FIRST_TIME, NUMBERS
 from .goodput import Ledger
 from .peer import Peer, Standing
 
@@ -18,7 +21,7 @@ _UNANSWERED_FRAMES = 64  # before a frame counts as lost, while no receiver has 
 _MOST_IN_FLIGHT = 4096  # frames
 
 
-@dataclass
+@dataclass(slots=True)
 class _Packet:
     data: bytes  # with its CRC
     missing: int  # bytes that may still have to be sent
@@ -30,6 +33,15 @@ class _Piece(NamedTuple):
     start: int
     stop: int
     tries: int  # before this one
+
+
+class _Flight(NamedTuple):
+    """One frame's words, until they are answered."""
+
+    words: int
+    word_bytes: int
+    pieces: list[_Piece]
+    cuts: np.ndarray  # for each fragment: its word, its place among the pieces, start and stop
 
 
 class Outcome(NamedTuple):
@@ -57,7 +69,7 @@ class SendQueue:
         self._packets: dict[int, _Packet] = {}  # in order
         self._fresh: deque[_Piece] = deque()
         self._again: deque[_Piece] = deque()
-        self._in_flight: dict[int, tuple[int, list[list[_Piece]]]] = {}  # word size and pieces
+        self._in_flight: dict[int, _Flight] = {}  # for each frame
         self._frame: int | None = None  # the newest, by a count that does not wrap
         self._sent_before = self._given_up_before = 0  # packet numbers
         self._receiver_has = 0  # its `released`, as it last said, be that believable or not
@@ -116,18 +128,24 @@ class SendQueue:
             )
         return int(self._receiver_lags() and not self._in_flight)
 
-    def fill(self, words: int, size: int) -> list[bytes]:
-        """Returns this many words of `size` bytes for the frame that was begun last."""
+    def fill(self, words: int, size: int) -> bytes:
+        """Returns this many words of `size` bytes, end to end, for the frame that was begun last."""
         assert self._frame is not None
-        filled = [self._fill_word(size - fragments.WORD_HEADER_BYTES) for _ in range(words)]
+        offered, name = self._next_pieces(words * size), self._peer.name
+        given = [
+            (number, self._packets[number].data, start, stop, name if tries else FIRST_TIME)
+            for number, start, stop, tries in offered
+        ]
+        octets, cuts, *reached = _kernel.pack_pieces(given, words, size, self.oldest % NUMBERS)
+        sent = self._take_out(offered, cuts, *reached)
         self._note_head()
-        self._in_flight[self._frame] = size, [pieces for pieces, _ in filled]
+        self._in_flight[self._frame] = _Flight(words, size, sent, cuts)
         if not self._retries:
-            for pieces, _ in filled:
-                for piece in pieces:
-                    self._done_with(piece)
-        oldest = self.oldest
-        return [fragments.pack_word(oldest, contents, size) for _, contents in filled]
+            for piece in sent:
+                self._done_with(piece)
+            # Nothing of those will come again, and the receiver should know that at once.
+            octets = _kernel.pack_pieces(given, words, size, self.oldest % NUMBERS)[0]
+        return octets
 
     def acknowledge(self, frame: int, answer: Acknowledgement) -> Standing:
         """Settles this frame and all before it. What the answer does not vouch for was lost."""
@@ -167,15 +185,16 @@ class SendQueue:
         return fragments.nearest(frame, FRAME_NUMBERS, near)
 
     def _take_released(self, answer: Acknowledgement) -> None:
-        released = fragments.nearest(answer.released, fragments.NUMBERS, self.oldest)
-        self._receiver_has = released
+        oldest = self.oldest
+        self._receiver_has = released = fragments.nearest(answer.released, NUMBERS, oldest)
         # A receiver that has only just come says 0, and none can have what was never sent.
         joined = answer.released or answer.delivered or answer.lost
-        if joined and 0 <= released <= max(self._sent_before, self.oldest):
+        if joined and 0 <= released <= max(self._sent_before, oldest):
             self._peer.take_totals(released, answer)
-            while self._packets and self.oldest < released:
-                self._ledger.credit(self.oldest, len(self._packets[self.oldest].data))
-                self._remove(self.oldest)
+            for number in range(oldest, released):
+                if packet := self._packets.get(number):
+                    self._ledger.credit(number, len(packet.data))
+                    self._remove(number)
 
     def _note_head(self) -> None:
         """Starts the clock of each packet that has reached the head of the queue."""
@@ -187,54 +206,63 @@ class SendQueue:
     def _receiver_lags(self) -> bool:
         return bool(self._peer.name) and self._receiver_has != self.oldest
 
-    def _fill_word(self, room: int) -> tuple[list[_Piece], list[Fragment]]:
-        pieces, contents = [], []
-        while room and (waiting := self._again or self._fresh):
-            number, start, stop, tries = waiting[0]
-            if (packet := self._packets.get(number)) is None:
-                waiting.popleft()
-                continue
-            room -= fragments.fragment_overhead(resent=tries > 0)
-            end = min(stop, start + room)
-            end = end if end == stop else min(end, fragments.LAST_OFFSET)
-            if end <= start:
-                break
-            if end < stop:
-                waiting[0] = _Piece(number, end, stop, tries)
-            else:
-                waiting.popleft()
-            room, packet.sent = room - (end - start), max(packet.sent, end)
-            size, receiver = len(packet.data) - fragments.CHECK_BYTES, None
-            if tries:
-                receiver = self._peer.name
-                self.resent += 1
-            elif end == stop:
-                self._sent_before = max(self._sent_before, number + 1)
-            pieces.append(_Piece(number, start, end, tries))
-            contents.append(Fragment(number, size, start, packet.data[start:end], receiver))
-        return pieces, contents
+    def _next_pieces(self, room: int) -> list[_Piece]:
+        """Takes pieces off the queues, retries first, until they are more than enough."""
+        pieces = []
+        while room > 0 and (waiting := self._again or self._fresh):
+            if (piece := waiting.popleft()).number in self._packets:
+                pieces.append(piece)
+                room -= piece.stop - piece.start + fragments.FRAGMENT_HEADER_BYTES
+        return pieces
+
+    def _take_out(
+        self, offered: list[_Piece], cuts: np.ndarray, count: int, end: int
+    ) -> list[_Piece]:
+        """Returns the first pieces, the last of them up to `end`, and puts the rest back."""
+        sent, rest = offered[:count], offered[count:]
+        if sent and end < sent[-1].stop:
+            number, start, stop, tries = sent[-1]
+            sent[-1] = _Piece(number, start, end, tries)
+            rest.insert(0, _Piece(number, end, stop, tries))
+        for piece in reversed(rest):
+            (self._again if piece.tries else self._fresh).appendleft(piece)
+        for number, _, stop, tries in sent:
+            if not tries:
+                packet = self._packets[number]
+                packet.sent = stop
+                if stop == len(packet.data):
+                    self._sent_before = max(self._sent_before, number + 1)
+        if sent and sent[0].tries:
+            self.resent += sum(sent[place].tries > 0 for place in cuts[:, 1].tolist())
+        return sent
 
     def _settle(self, frame: int, decoded: int) -> None:
-        size, words = self._in_flight.pop(frame)
-        for word, pieces in enumerate(words):
+        words, size, pieces, cuts = self._in_flight.pop(frame)
+        decoded &= (every_word := (1 << words) - 1)
+        if decoded == every_word:  # as usual; the packets need not be looked at word by word
             for piece in pieces:
-                if decoded >> word & 1:
-                    self._ledger.credit(piece.number, piece.stop - piece.start)
-                    if self._retries:  # or else it was done with when it went out
-                        self._done_with(piece)
-                elif piece.number in self._packets and piece.tries < self._retries:
-                    self._again.append(piece._replace(tries=piece.tries + 1))
-                elif self._retries:
-                    if piece.number in self._packets:
-                        self._abandon(piece.number)
-                else:
-                    self._ledger.lose(piece.number)
-                    if self._peer.name and piece.number >= self._given_up_before:
-                        self._count_lost(piece.number)
-        decoded &= (1 << len(words)) - 1
-        self.on_outcome(
-            Outcome(frame % FRAME_NUMBERS, len(words), size, decoded, self._ledger.take())
-        )
+                self._arrived(piece)
+        else:
+            for word, place, start, stop in cuts.tolist():
+                piece = _Piece(pieces[place].number, start, stop, pieces[place].tries)
+                (self._arrived if decoded >> word & 1 else self._failed)(piece)
+        self.on_outcome(Outcome(frame % FRAME_NUMBERS, words, size, decoded, self._ledger.take()))
+
+    def _arrived(self, piece: _Piece) -> None:
+        self._ledger.credit(piece.number, piece.stop - piece.start)
+        if self._retries:  # or else it was done with when it went out
+            self._done_with(piece)
+
+    def _failed(self, piece: _Piece) -> None:
+        if not self._retries:
+            self._ledger.lose(piece.number)
+            if self._peer.name and piece.number >= self._given_up_before:
+                self._count_lost(piece.number)
+        elif piece.number in self._packets:
+            if piece.tries < self._retries:
+                self._again.append(piece._replace(tries=piece.tries + 1))
+            else:
+                self._abandon(piece.number)
 
     def _done_with(self, piece: _Piece) -> None:
         if packet := self._packets.get(piece.number):

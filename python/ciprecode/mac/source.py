@@ -27,6 +27,7 @@ from .send_queue import Outcome, SendQueue, ShadowQueue
 
 CODE_RATES = ("auto", *ldpc.RATES)
 RETRIES = 3
+_BYTES = bytes, bytearray, memoryview
 
 
 class PacketSource:
@@ -59,8 +60,8 @@ class PacketSource:
         )
 
     def send(self, user: int, data: bytes) -> bool:
-        queue = self._queues[checks.whole("user", user, 0, self._waveform.users - 1)]
-        if not isinstance(data, bytes | bytearray | memoryview):
+        user = checks.whole("user", user, 0, self._waveform.users - 1)
+        if not isinstance(data, _BYTES):
             raise TypeError(f"a packet must be bytes, not {type(data).__name__}")
         if not 1 <= len(packet := bytes(data)) <= fragments.MOST_PACKET_BYTES:
             raise ValueError(
@@ -68,8 +69,8 @@ class PacketSource:
                 f"{fragments.MOST_PACKET_BYTES}"
             )
         with self._lock:
-            self._packet_bytes[int(user)] = len(packet)
-            return queue.put(packet)
+            self._packet_bytes[user] = len(packet)
+            return self._queues[user].put(packet)
 
     def refuse(self, user: Any, cause: str, count: int = 1) -> None:
         """Counts packets that were turned away and will not be offered again."""
@@ -96,18 +97,18 @@ class PacketSource:
     def lost_any(self, user: int) -> bool:
         return self._queues[user].lost > 0
 
-    def fill(self, number: int, reachable: np.ndarray, channel_of: ChannelOf) -> Filling:
+    def fill(self, number: int, reachable: list[bool], channel_of: ChannelOf) -> Filling:
         self.before_each_frame()
         waveform = self._waveform
         with self._lock:
-            waiting = np.array([queue.begin_frame(number) for queue in self._queues])
-        modulation, rate_indices, scales = self.schedule.choose(
-            number, waiting * reachable, channel_of
-        )
-        served, words_sent = np.flatnonzero(rate_indices).tolist(), [0] * waveform.users
+            waiting = [queue.begin_frame(number) for queue in self._queues]
+        waiting = [count if can else 0 for count, can in zip(waiting, reachable, strict=True)]
+        modulation, rate_indices, scales = self.schedule.choose(number, waiting, channel_of)
+        served = [(user, index) for user, index in enumerate(rate_indices) if index]
+        words_sent = [0] * waveform.users
         values = np.empty((len(served), waveform.vectors), np.uint8)
-        for user, own in zip(served, values, strict=True):
-            coder, rate = self._coder(user, modulation), ldpc.RATES[rate_indices[user] - 1]
+        for (user, index), own in zip(served, values, strict=True):
+            coder, rate = self._coder(user, modulation), ldpc.RATES[index - 1]
             with self._lock:
                 words = self._queues[user].fill(coder.words, word_bytes(rate))
             coder.encode(number, rate, words, own)

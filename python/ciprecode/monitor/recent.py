@@ -71,7 +71,7 @@ class Monitor:
             channel=csi.matrix[numbers, ::stride].transpose(1, 0, 2),
             row_errors=waveform.row_noise * csi.noise_power[numbers],
             snrs_db=[own.snr_db for own in heard],
-            moving=link.movement.costly().tolist(),
+            moving=link.movement.costly,
             unreachable=link.packets.schedule.unreachable if link.packets else [],
             chains_drift=link.movement.chains_drift(),
             method=link.methods[0],

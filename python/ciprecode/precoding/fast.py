@@ -43,7 +43,7 @@ def iterate(
     sizes = problem.loading, norms, typical, tunings
     x, margin, finite = _kernel.solve_fast(
         matrices,
-        lengths.cumsum(),
+        lengths,
         *sizes,
         problem.symbols,
         problem.power,

@@ -5,11 +5,12 @@ import os
 from .. import _kernel, checks
 from .problem import Problem, Solution
 
+_RUNNABLE = _kernel.instruction_sets()
+
 
 def instruction_set() -> str:
     """The fastest that this CPU runs, unless CIPRECODE_ISA names another."""
-    runnable = _kernel.instruction_sets()
-    return checks.one_of("CIPRECODE_ISA", os.environ.get("CIPRECODE_ISA") or runnable[0], runnable)
+    return checks.one_of("CIPRECODE_ISA", os.getenv("CIPRECODE_ISA") or _RUNNABLE[0], _RUNNABLE)
 
 
 class NativeSolver:
@@ -24,9 +25,9 @@ class NativeSolver:
         return self._run(problem, linear=True)
 
     def _run(self, problem: Problem, linear: bool) -> Solution:
-        x, margin, iterations, outcome, gain, given_up = _kernel.solve(
+        x, margin, iterations, exact, fallback, gain, given_up, finite = _kernel.solve(
             problem.channel.matrices,
-            problem.channel.lengths.cumsum(),
+            problem.channel.lengths,
             problem.loading,
             problem.prices,
             problem.symbols,
@@ -38,14 +39,14 @@ class NativeSolver:
             problem.loaded,
             *self._options,
         )
-        if outcome.max() >= _kernel.INVALID:  # the kernel's check is free; this one names the cause
+        if not finite:  # the kernel's check is free; this one names the cause
             problem.require_finite()
         return Solution(
             x,
             margin,
             iterations,
-            exact=outcome & _kernel.DECIDED_EXACTLY != 0,
-            fallback=outcome & _kernel.FELL_BACK != 0,
+            exact,
+            fallback,
             gain=gain if problem.qam else None,
             given_up=None if problem.prices is None else given_up,
         )

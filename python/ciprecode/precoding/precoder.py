@@ -48,7 +48,8 @@ class Result:
     def feasible(self) -> np.ndarray:
         """(T,) bool: margin > 0, so without noise every user decides correctly; or all are idle."""
         feasible = self.margin > 0
-        if len(level := np.flatnonzero(self.margin == 0)):
+        if np.count_nonzero(feasible) < len(feasible):
+            (level,) = (self.margin == 0).nonzero()
             feasible[level] = ~self._symbols[level].any(axis=1)
         return feasible
 
@@ -63,9 +64,11 @@ class Result:
         return self.x[:, :, None] / np.where(active, shares, 1)[:, None, :] * active[:, None, :]
 
 
-def given_up_by_user(result: Result) -> np.ndarray | int:
-    """Returns the (K,) sums of `given_up`, or just 0 if the method gives no bits up."""
-    return 0 if result._given_up is None else np.einsum("tk->k", result._given_up, dtype=np.int64)
+def given_up_by_user(result: Result) -> np.ndarray | None:
+    """Returns the (K,) sums of `given_up`, or None if no bits were given up."""
+    if result._given_up is None or not np.count_nonzero(result._given_up):
+        return None
+    return np.einsum("tk->k", result._given_up, dtype=np.int64)
 
 
 class Precoder:
@@ -140,7 +143,7 @@ class Precoder:
         given = _numbers("symbols", symbols)
         runs = _as_runs(_numbers("channel", channel), given.shape, lengths)
         users, antennas = checks.size(*runs.matrices.shape[1:])
-        method = solve_of(check_method(self.method, users, antennas))
+        check_method(self.method, users, antennas)
         vectors = np.ascontiguousarray(given, np.complex64)
         if len(vectors) == 0:
             x, flags = np.empty((0, antennas), np.complex64), np.empty(0, bool)
@@ -148,16 +151,7 @@ class Precoder:
             return Result(x, np.empty(0), np.empty(0, np.int32), flags, flags, vectors, gain)
         if self._qam:
             qam.require_on_grid(vectors, self.order)
-
-        problem, scales = self._problem(runs, vectors)
-        solution = idle.solve_for_active(problem, lambda part: method(part, self._solver))
-        if self._qam:
-            qam.share_gain(solution, runs)
-        for values in (solution.margin, solution.gain):
-            if scales is not None and values is not None:
-                values *= np.repeat(scales, runs.lengths)
-        x, margin, iterations, exact, fallback, gain, given_up = solution
-        return Result(x, margin, iterations, exact, fallback, vectors, gain, given_up)
+        return solve_valid(self, runs, vectors)
 
     def prices(self, channel: ArrayLike) -> np.ndarray:
         """What `ci-triage` takes a bit of each user to cost: (K,) for (K, Nt), or (N, K)."""
@@ -178,6 +172,20 @@ class Precoder:
             loading /= np.maximum(scales, loading * 1e-100)
         channel = Runs(matrices, runs.lengths)
         return Problem(channel, vectors, self.order, power, loading, self._qam), scales
+
+
+def solve_valid(precoder: Precoder, runs: Runs, vectors: np.ndarray) -> Result:
+    """Precodes complex64 vectors that are known to suit the channel, the method and the order."""
+    problem, scales = precoder._problem(runs, vectors)
+    method, solver = solve_of(precoder.method), precoder._solver
+    solution = idle.solve_for_active(problem, lambda part: method(part, solver))
+    if problem.qam:
+        qam.share_gain(solution, runs)
+    for values in (solution.margin, solution.gain):
+        if scales is not None and values is not None:
+            values *= np.repeat(scales, runs.lengths)
+    x, margin, iterations, exact, fallback, gain, given_up = solution
+    return Result(x, margin, iterations, exact, fallback, vectors, gain, given_up)
 
 
 def _numbers(name: str, value: ArrayLike) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .. import checks
+from .. import _kernel, checks
 from .problem import Solution
 from .runs import Runs
 
@@ -65,12 +65,4 @@ def share_gain(solution: Solution, channel: Runs) -> None:
     Their mean power stays the same. Vectors that send nothing do not count.
     """
     assert solution.gain is not None
-    gain, lengths = solution.gain, channel.lengths[channel.lengths > 0]
-    starts, sends = np.cumsum(lengths) - lengths, gain > 0
-    amplitude = np.divide(1, gain, out=np.zeros_like(gain), where=sends)
-    energy = np.add.reduceat(amplitude**2, starts)
-    count = np.add.reduceat(sends, starts, dtype=np.int64)
-    gain[:] = np.repeat(np.sqrt(count / np.where(count > 0, energy, 1)), lengths)
-    amplitude *= gain
-    solution.x.view(np.float32)[:] *= amplitude.astype(np.float32)[:, None]
-    solution.margin[:] *= amplitude
+    _kernel.share_qam_gain(solution.x, solution.gain, solution.margin, channel.lengths)

@@ -233,6 +233,7 @@ class ClosedLoop:
         waiting = deque(report for report in self._reports if report[0] > self.slot)
         for due, user, message in self._reports:
             if due <= self.slot:
-                self.transmitter.feed.add([native_format.decode(message)])
+                if not (feed := self.transmitter.feed).take_report(message):
+                    feed.add([native_format.decode(message)])
                 self._receivers[user].reports += 1
         self._reports = waiting

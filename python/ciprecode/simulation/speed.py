@@ -111,7 +111,7 @@ def framed_rate(
     )
     channels, everyone = (
         Rayleigh(waveform.users, waveform.antennas, 0),
-        np.arange(waveform.users) < served,
+        [user < served for user in range(waveform.users)],
     )
     carriers = len(waveform.carriers)
     frames, start = 0, time.perf_counter()

@@ -17,9 +17,13 @@ class Contents(NamedTuple):
     """What a frame says of its payload."""
 
     number: int
-    rate_indices: np.ndarray  # for each user: 0 if it is not served, else its code rate, from 1
+    rate_indices: list[int]  # for each user: 0 if it is not served, else its code rate, from 1
     session: int = 0  # 0 for the seeded payload; for packets, it tells one run from the next
     modulation: Modulation | None = None  # None for the waveform's own
+
+    @property
+    def served(self) -> list[int]:
+        return [user for user, index in enumerate(self.rate_indices) if index]
 
 
 class Quality(NamedTuple):

@@ -1,7 +1,10 @@
 """A user's rows of H from the training, and its payload's phase from its references."""
 
+import math
+
 import numpy as np
 
+from ... import _kernel
 from ...coding.constellations import Modulation
 from ...precoding import qam
 from ...sampling import phasors
@@ -17,16 +20,16 @@ _WORTH_KEEPING = 2.0  # times the noise: Mallows' rule for a term of the fit
 
 
 class Estimator:
-    def __init__(self, layout: Layout) -> None:
-        self._layout, self._data = layout, layout.data
+    def __init__(self, layout: Layout, user: int) -> None:
+        self._layout, self._subcarriers = layout, layout.data.astype(float)
         self._radians = 2 * np.pi * layout.data / layout.size  # for a sample of delay
-        self._neighbours = np.flatnonzero(np.diff(layout.data) == 1)
-        self._basis = _polynomials(layout.data / layout.data[-1]).astype(np.float32)
-        reach = 7 / 16 * layout.size / USERS_A_REFERENCE_SYMBOL
-        self._delays = np.linspace(-reach, reach, _DELAY_TRIALS)
+        self._basis = _polynomials(layout.data / layout.data[-1])
+        self._reach = 7 / 16 * layout.size / USERS_A_REFERENCE_SYMBOL  # samples
         self._echoes: np.ndarray | None = None  # a basis for a channel with far echoes
         self._most_self_noise = _MOST_SELF_NOISE
-        self._trials = phasors(np.outer(self._delays, self._radians))
+        (symbol,), (places,) = layout.references(np.array([user]))
+        self._references = int(symbol), self._subcarriers[places], layout.reference_values[places]
+        self._grid_stride = 1 + 2 * (layout.vectors // _GRID_SYMBOLS // 2)
 
     def rows(self, cells: np.ndarray, noise_power: float) -> tuple[np.ndarray, float, np.ndarray]:
         """Returns the smoothed (data subcarriers, Nt) rows, their mean delay, and the raw rows.
@@ -34,21 +37,18 @@ class Estimator:
         Both kinds of rows have had that delay, which is in samples, taken out.
         """
         layout = self._layout
-        raw = cells[self._data, layout.training] @ layout.training_code.conj()
-        raw = raw.astype(complex) * layout.training_scrambler.conj()
-        turn = np.vdot(raw[self._neighbours + 1], raw[self._neighbours])
-        delay = float(np.angle(turn)) * layout.size / (2 * np.pi)
+        known = layout.training_code, layout.training_scrambler
+        raw, delay = _kernel.measure_rows(cells, self._subcarriers, layout.training.start, *known)
         # A short delay spread needs few of the polynomials, and the rest hold only noise.
-        raw *= phasors(delay * self._radians)[:, None]
-        terms = self._basis.T @ raw
-        powers = np.mean(np.abs(terms) ** 2, axis=1)
         # The training is stronger than the payload, and so is the phase noise that comes with it.
-        floor = min(powers[-len(powers) // 4 :].mean(), self._most_self_noise * powers.mean())
-        price = _WORTH_KEEPING * max(noise_power, floor)
-        rows, worth = _fit(self._basis, terms, price)
+        noise = noise_power, self._most_self_noise, _WORTH_KEEPING
+        rows, price, worth = _kernel.smooth_rows(raw, self._basis.T, *noise)
         if self._echoes is not None:
-            echoed, echo_worth = _fit(self._echoes, self._echoes.conj().T @ raw, price)
-            rows = echoed if echo_worth > worth else rows
+            terms = self._echoes.conj().T @ raw
+            worths = np.cumsum(np.mean(terms.real**2 + terms.imag**2, axis=1) - price)
+            if worths.max() > worth:
+                kept = int(worths.argmax()) + 1
+                rows = self._echoes[:, :kept] @ terms[:kept]
         return rows, delay, raw
 
     def expect_paths(self, delays: np.ndarray) -> None:
@@ -69,49 +69,30 @@ class Estimator:
         return rows * phasors(-delay * self._radians)[:, None]
 
     def payload(
-        self, cells: np.ndarray, user: int, delay: float, modulation: Modulation, row_gain: float
+        self, cells: np.ndarray, delay: float, modulation: Modulation, row_gain: float
     ) -> tuple[np.ndarray, float] | None:
         """Returns the user's symbols, subcarrier after subcarrier, and what they were divided by.
 
         It returns None if the user's references are missing.
         """
-        layout, ((symbol,), (part,)) = self._layout, self._layout.references(np.array([user]))
-        ramp = phasors(delay * self._radians)
-        heard = (cells[self._data, symbol] * ramp * layout.reference_values.conj())[part]
-        radians = self._radians[part]
-        if not heard.any():
-            return None
+        layout, (symbol, subcarriers, known) = self._layout, self._references
         # The transmitter's rows may have had another delay than those of this frame.
-        own_delay = self._delays[np.abs(self._trials[:, part] @ heard).argmax()]
-        turned = heard.astype(complex) * phasors(own_delay * radians)
-        weights = np.abs(turned) ** 2
-        offsets = radians - weights @ radians / weights.sum()
-        errors = np.angle(turned * turned.sum().conj())
-        own_delay -= (weights * offsets) @ errors / (weights @ offsets**2 or np.inf)
-        level = np.mean(heard.astype(complex) * phasors(own_delay * radians))
-
+        delay, level = _kernel.fit_references(
+            cells, subcarriers, symbol, known, delay, self._reach, _DELAY_TRIALS
+        )
+        if not level:
+            return None
         size = abs(level) / QAM_REFERENCE if modulation.is_qam else row_gain**0.5
-        turn = phasors(own_delay * self._radians - np.angle(level)) / np.float32(size or 1)
-        symbols = (cells[self._data, layout.payload] * (ramp * turn)[:, None]).ravel()
-        return _on_grid(symbols, modulation) if modulation.is_qam else symbols, size
-
-
-def _fit(basis: np.ndarray, terms: np.ndarray, price: float) -> tuple[np.ndarray, float]:
-    """Keeps as many of the first terms as are worth their price. Returns the fit and its worth."""
-    worths = np.cumsum((terms.real**2 + terms.imag**2).sum(axis=1) / terms.shape[1] - price)
-    kept = int(worths.argmax()) + 1
-    return basis[:, :kept] @ terms[:kept], float(worths[kept - 1])
-
-
-def _on_grid(symbols: np.ndarray, modulation: Modulation) -> np.ndarray:
-    """Corrects the gain by the inner points, which CI leaves in their places."""
-    some = symbols[:: 1 + 2 * (len(symbols) // _GRID_SYMBOLS // 2)]
-    nearest = modulation.points()[modulation.decide(some)]
-    outer = qam.is_outer(nearest.real, modulation.order) | qam.is_outer(
-        nearest.imag, modulation.order
-    )
-    fit = np.vdot(nearest[~outer], some[~outer])
-    return symbols * np.complex64(np.vdot(nearest[~outer], nearest[~outer]) / fit if fit else 1)
+        first, count = layout.payload.start, layout.symbols - layout.payload.start
+        symbols = _kernel.take_payload(
+            cells, self._subcarriers, first, count, delay, level * (size / abs(level))
+        )
+        if (
+            modulation.is_qam
+        ):  # CI leaves the inner points in their places, so they correct the gain
+            grid = math.isqrt(modulation.order), 2 * qam.half_step(modulation.order)
+            symbols *= 1 / _kernel.inner_gain(symbols, self._grid_stride, *grid)
+        return symbols, size
 
 
 def _polynomials(points: np.ndarray) -> np.ndarray:

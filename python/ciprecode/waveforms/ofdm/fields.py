@@ -2,10 +2,8 @@
 
 import binascii
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
-
-import numpy as np
 
 from ...coding import convolutional
 from ...coding.constellations import MODULATIONS, Modulation
@@ -52,14 +50,13 @@ def coded_header_bits(users: int) -> int:
 
 def write(settings: Settings, modulation: Modulation, contents: Contents) -> str:
     values = _MODULATIONS.index(modulation), contents.session, contents.number
-    own = _pack((*values, *contents.rate_indices.tolist()), _frame_widths(settings.users))
+    own = _pack((*values, *contents.rate_indices), _frame_widths(settings.users))
     return _with_check(_label(settings) + own, CHECK_BITS)
 
 
-def foreseen(settings: Settings, session: int, number: int) -> np.ndarray:
-    """Returns a header's first bits as far as the frame before tells them, with -1 for the rest."""
-    text = _label(settings) + "/" * _FRAME_BITS[0] + _pack((session, number), _FRAME_BITS[1:])
-    return np.frombuffer(text.encode(), np.int8) - np.int8(ord("0"))  # "/" comes just before "0"
+def foreseen(settings: Settings, session: int, number: int) -> str:
+    """Returns a header's first bits as far as the frame before tells them, with ? for the rest."""
+    return _label(settings) + "?" * _FRAME_BITS[0] + _pack((session, number), _FRAME_BITS[1:])
 
 
 def read_settings(bits: str) -> Settings | None:
@@ -78,7 +75,7 @@ def read(settings: Settings, bits: str, checked: bool = True) -> Contents | None
     modulation, session, number, *rate_indices = _unpack(bits[_LABEL_BITS:], widths)
     if modulation >= len(_MODULATIONS):
         return None
-    return Contents(number, np.array(rate_indices), session, _MODULATIONS[modulation])
+    return Contents(number, rate_indices, session, _MODULATIONS[modulation])
 
 
 def _frame_widths(users: int) -> tuple[int, ...]:
@@ -93,11 +90,14 @@ def _pack(values: tuple[int, ...], widths: tuple[int, ...]) -> str:
 
 
 def _unpack(bits: str, widths: tuple[int, ...]) -> list[int]:
-    number = int(bits, 2)
-    ends = zip(accumulate(widths), widths, strict=True)
-    return [number >> len(bits) - end & (1 << width) - 1 for end, width in ends]
+    return [int(bits[place], 2) for place in _places(widths)]
+
+
+@lru_cache(16)
+def _places(widths: tuple[int, ...]) -> list[slice]:
+    return list(starmap(slice, pairwise(accumulate(widths, initial=0))))
 
 
 def _with_check(bits: str, width: int) -> str:
     octets = (int(bits, 2) << (-len(bits) % 8)).to_bytes((len(bits) + 7) // 8, "big")
-    return bits + _pack((binascii.crc_hqx(octets, 0xFFFF) % 2**width,), (width,))
+    return f"{bits}{binascii.crc_hqx(octets, 0xFFFF) % 2**width:0{width}b}"

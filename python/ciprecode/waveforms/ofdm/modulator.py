@@ -6,18 +6,18 @@ import numpy as np
 from scipy import fft
 
 from ... import _kernel, checks
-from ...precoding.geometry import to_power
 from ...precoding.native import instruction_set
-from ...precoding.precoder import Precoder, Result
+from ...precoding.precoder import Precoder, Result, solve_valid
+from ...precoding.runs import Runs
 from ..interface import Contents
 from .header import Header
-from .layout import QAM_REFERENCE, Layout
+from .layout import QAM_REFERENCE, USERS_A_REFERENCE_SYMBOL, Layout
 
 FILTER_DELAY = 7  # samples
 _CUTOFF, _KAISER = 0.395, 2.0  # the cutoff is in cycles a sample
 _SIGMAS_TO_FULL_SCALE = 5.0
 _BUSIEST_ANTENNA = 2.5  # its power over the antennas' mean
-_MOST_REFERENCE_POWER = 16.0
+_MOST_REFERENCE_NORM = 4.0
 
 
 def backoff_gain(antennas: int, backoff_db: float | None) -> float:
@@ -45,22 +45,31 @@ class OfdmModulator:
         self._beams *= self._scale / np.float32(math.sqrt(layout.antennas))
         self._cells = self._known_cells()  # (size, symbols, antennas)
         self._bins = layout.data % layout.size
+        self._data_scales = self._scale[self._bins, 0, 0]
+        self._header_beams = self._header.spread(self._beams[:, 0])
+        self._without_references = self._cells[
+            :, layout.training.stop : layout.payload.start
+        ].copy()
+        self._references = layout.reference_values * self._data_scales
+        self._lengths = np.full(len(layout.data), layout.vectors // len(layout.data))
         self._no_payload = np.zeros((len(layout.data), 0, layout.antennas), np.complex64)
 
     def modulate(
         self, contents: Contents, channel: np.ndarray, symbols: np.ndarray, precoder: Precoder
     ) -> tuple[np.ndarray, Result | None]:
-        layout, cells = self._layout, self._cells
-        data, users = layout.data, np.flatnonzero(contents.rate_indices)
-        cells[data, layout.header] = self._beamed(self._header.modulate(contents), data)
-        cells[data, layout.training.stop : layout.payload.start] = 0
-        if not len(users):
+        layout, cells, bins = self._layout, self._cells, self._bins
+        self._header.modulate(contents, self._header_beams, cells)
+        cells[:, layout.training.stop : layout.payload.start] = self._without_references
+        if not (users := contents.served):
             return self._finish(cells, self._no_payload), None
-        each = layout.vectors // len(data)
-        result = precoder.precode(channel, symbols, lengths=np.full(len(data), each))
+        channel, each = np.ascontiguousarray(channel, np.complex64), layout.vectors // len(bins)
+        result = solve_valid(precoder, Runs(channel, self._lengths), symbols)
         gain, shares = (None, 1.0) if result.gain is None else _common_gain(result.gain[::each])
-        self._add_references(users, channel, gain)
-        return self._finish(cells, result.x.reshape(len(data), each, -1), shares), result
+        # A beam for one user alone arrives with that user's true phase; a CI point would not.
+        sizes = (math.inf, 1.0) if gain is None else (QAM_REFERENCE * gain, _MOST_REFERENCE_NORM)
+        places = layout.training.stop, USERS_A_REFERENCE_SYMBOL, bins
+        _kernel.beam_references(cells, channel, np.array(users), *places, self._references, *sizes)
+        return self._finish(cells, result.x.reshape(len(bins), each, -1), shares), result
 
     def silence(self) -> np.ndarray:
         return self._finish(np.zeros_like(self._cells), self._no_payload)
@@ -69,7 +78,7 @@ class OfdmModulator:
         self, cells: np.ndarray, payload: np.ndarray, shares: np.ndarray | float = 1.0
     ) -> np.ndarray:
         """The payload is (data subcarriers, symbols, antennas), and each has its share."""
-        scales = self._scale[self._bins, 0, 0] * shares
+        scales = self._data_scales * shares
         shaping = self._layout.prefix, self._taps, self._history, self._instruction_set
         samples, clipped = _kernel.finish_symbols(cells, payload, self._bins, scales, *shaping)
         self.clipped += clipped
@@ -88,22 +97,9 @@ class OfdmModulator:
         cells[layout.data, layout.training] = layout.training_code * scrambler
         return cells
 
-    def _add_references(self, users: np.ndarray, channel: np.ndarray, gain: float | None) -> None:
-        """A beam for one user alone arrives with that user's true phase; a CI point would not."""
-        layout = self._layout
-        symbols, places = layout.references(users)
-        rows = channel[places, np.arange(len(users))[:, None]].astype(complex)
-        beams = to_power(rows.conj(), 1.0)
-        if gain is not None:
-            wanted, norms = QAM_REFERENCE * gain, np.linalg.norm(rows, axis=2, keepdims=True)
-            beams *= wanted / np.maximum(norms, wanted / math.sqrt(_MOST_REFERENCE_POWER) or 1)
-        bins = layout.data[places]
-        values = layout.reference_values[places, None] * self._scale[bins, 0]
-        self._cells[bins, symbols[:, None]] = beams * values
-
 
 def _common_gain(gains: np.ndarray) -> tuple[float, np.ndarray]:
     """One QAM gain for all subcarriers at the same mean power, and what that does to each."""
-    inverse = np.divide(1, gains, out=np.zeros_like(gains), where=gains > 0)
-    gain = float(np.mean(inverse**2) ** -0.5) if inverse.any() else 0.0
-    return gain, (gain * inverse).astype(np.float32)
+    inverse = [1 / gain if gain > 0 else 0.0 for gain in gains.tolist()]
+    gain = math.sqrt(len(inverse)) / (math.hypot(*inverse) or math.inf)
+    return gain, np.array([gain * each for each in inverse], np.float32)

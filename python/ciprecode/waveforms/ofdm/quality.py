@@ -41,7 +41,9 @@ class Judge:
         usual = median(self._training) if self._training else np.inf
         self._training.append(noise / gain)
         gains = track.gains[self._layout.training.start - 1 : self._layout.training.stop + 1]
-        if gains.min() < gains.max() and usual < _HARMED:  # a step inside a symbol can hide in it
+        if (
+            len(set(gains.tolist())) > 1 and usual < _HARMED
+        ):  # a step inside a symbol can hide in it
             return False
         return noise <= max(_SPOILT * max(track.noise_power, usual * gain), _LEAST_SPOILT * gain)
 

@@ -23,7 +23,7 @@ _WELL_TUNED = 0.004  # subcarrier spacings
 _EVIDENCE_SAMPLES = 2**15
 _MOST_MISSES = 32  # frames in a row, after which the next is no longer expected
 _LOCKED_MISSES = 3
-_PLACING_FRAMES = 16  # between two looks at the echoes
+_PLACING_FRAMES, _PLACING_SAMPLES = 16, 2**18  # at least, between two looks at the echoes
 
 
 class _Demodulation(NamedTuple):
@@ -45,8 +45,8 @@ class _Due(NamedTuple):
 
     def next(self, samples: int, misses: int) -> "_Due":
         position = self.lock.position + samples * (1 + (self.drift or 0))
-        contents = self.contents._replace(number=(self.contents.number + 1) % FRAME_NUMBERS)
-        return _Due(self.lock._replace(position=position), contents, self.drift, misses)
+        contents = Contents((self.contents.number + 1) % FRAME_NUMBERS, *self.contents[1:])
+        return _Due(Lock(position, *self.lock[1:]), contents, self.drift, misses)
 
 
 class OfdmReceiver(Acquisition[Lock]):
@@ -55,8 +55,9 @@ class OfdmReceiver(Acquisition[Lock]):
         super().__init__(layout.samples // 4, max(layout.samples // 2, _EVIDENCE_SAMPLES))
         self._layout, self._noise, self._header = layout, NoiseLevel(), Header(layout)
         self._sync, self._tracker = Synchroniser(layout), Tracker(layout)
-        self._estimator, self._judge = Estimator(layout), Judge(layout)
+        self._estimator, self._judge = Estimator(layout, self._user), Judge(layout)
         self._placer, self._well_placed = WindowPlacer(layout), _WELL_PLACED * layout.size / 64
+        self._placing_frames = max(_PLACING_FRAMES, _PLACING_SAMPLES // layout.samples)
         self._due: _Due | None = None
         self._mismatch: str | None = None
         self._suspicion = ""
@@ -127,7 +128,8 @@ class OfdmReceiver(Acquisition[Lock]):
     def _demodulate(self, lock: Lock, due: _Due | None, first: bool) -> _Demodulation | None:
         layout, drift = self._layout, due.drift if due else None
         cells = self._sync.spectra(self._samples, lock, layout.symbols, first, drift is None)
-        if not self._sync.is_opening(self._sync.opening_match(cells), expected=bool(due)):
+        # Where a frame is expected, its header is worth reading on no evidence.
+        if not (due or self._sync.is_opening(self._sync.opening_match(cells))):
             return None
         untracked = cells[:, : layout.header.stop].copy()  # other settings have other pilots
         track = self._tracker.track(cells, drift)
@@ -140,7 +142,11 @@ class OfdmReceiver(Acquisition[Lock]):
             return None
         # A misplaced window spoils the pilots too, so it is moved whatever they are like.
         step, centre = min(max(delay, -layout.period), layout.period), lock.centre
-        if not due or abs(delay) >= self._well_placed or contents.number % _PLACING_FRAMES == 0:
+        if (
+            not due
+            or abs(delay) >= self._well_placed
+            or contents.number % self._placing_frames == 0
+        ):
             paths = self._placer.paths(raw)
             centre = self._placer.centre(paths)
             self._estimator.expect_paths(paths.delays)
@@ -157,8 +163,8 @@ class OfdmReceiver(Acquisition[Lock]):
         modulation, payload = contents.modulation or self._layout.modulation, None
         if not (gain := float(np.vdot(rows, rows).real) / rows.size):
             return None
-        if rate_index := int(contents.rate_indices[self._user]):
-            payload = self._estimator.payload(cells, self._user, delay, modulation, gain)
+        if rate_index := contents.rate_indices[self._user]:
+            payload = self._estimator.payload(cells, delay, modulation, gain)
             if payload is None:
                 return None
         quality = self._judge.quality(track, gain, payload, modulation)

@@ -15,7 +15,7 @@ from .front_end import FrontEnd
 from .layout import SIZES, Layout
 
 _SHIFTS = (-4, -2, 0, 2, 4)  # subcarriers; the preamble's halves cannot tell them apart
-_TONE_LOOKS = 32  # while locked, it looks for a new tone in one frame of so many
+_TONE_FRAMES, _TONE_SAMPLES = 32, 2**19  # at least, between two looks for a new tone in a lock
 _LEAST_MATCH, _SURE_MATCH = 0.5, 0.55
 
 
@@ -31,6 +31,7 @@ class Synchroniser:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._front_end = layout, FrontEnd(layout.payload.start * layout.period)
         self._has_tone, self._looks = False, 0
+        self._tone_frames = max(_TONE_FRAMES, _TONE_SAMPLES // layout.samples)
         self._even = layout.used[layout.used % 2 == 0]
         columns = layout.columns(self._even)
         self._step = layout.opening[1, columns] / layout.opening[0, columns] * np.float32(2**0.5)
@@ -51,7 +52,7 @@ class Synchroniser:
         window = samples.window(start - early, start - early + count * layout.period)
         dc, image = self._front_end.measure(window, learn) if count > 2 else (window.mean(), 0j)
         self._looks += 1
-        if fresh or self._has_tone or self._looks % _TONE_LOOKS == 0:
+        if fresh or self._has_tone or self._looks % self._tone_frames == 0:
             window = window - np.complex64(dc)
             window -= np.complex64(image) * window.conj()
             clean = without_tone(window, 0.0)
@@ -99,9 +100,8 @@ class Synchroniser:
                 yield lock._replace(carrier=lock.carrier + whole + rest)
 
     @staticmethod
-    def is_opening(match: complex, expected: bool = False) -> bool:
-        """Where a frame is expected, its header is worth reading on next to no evidence."""
-        return abs(match) > (0 if expected else _LEAST_MATCH)
+    def is_opening(match: complex) -> bool:
+        return abs(match) > _LEAST_MATCH
 
 
 def guess_numerology(samples: np.ndarray) -> tuple[int, int] | None:

@@ -53,7 +53,7 @@ class Tracker:
         slope, drift, noise_power, quiet_power, noises, gains, intact = _kernel.track_pilots(
             cells, self._known, *self._places, *drifts, self._instruction_set
         )
-        training = float(noises[layout.training].sum()) / layout.antennas
+        training = sum(noises[layout.training].tolist()) / layout.antennas
         return Track(
             slope / layout.period, drift, noise_power, quiet_power, noises, gains, intact, training
         )

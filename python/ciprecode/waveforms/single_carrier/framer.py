@@ -23,7 +23,7 @@ class Framer:
         self, contents: Contents, channel: np.ndarray, symbols: np.ndarray, precoder: Precoder
     ) -> tuple[np.ndarray, Result | None]:
         """Makes a frame's samples. With no user served, all after the header is silent."""
-        layout, served, result = self._layout, contents.rate_indices > 0, None
+        layout, served, result = self._layout, np.array(contents.rate_indices) > 0, None
         frame = np.zeros((layout.symbols, layout.antennas), np.complex64)
         frame[: layout.training_end] = layout.training
         frame[layout.header] = header.modulate(layout, header.Header(contents.number, served))
