@@ -1,8 +1,8 @@
 """The processor time of one frame, beside an earlier release's and beside `digital.ofdm_tx`.
 
 All queues are full, and every user reports on every frame. The transmitter reads the recorded
-reports of a closed loop from a real socket, whose sender is not counted. A shared host's speed swings, so
-the two releases take short turns, and a ratio is the median over those.
+reports of a closed loop from a real socket, whose sender is not counted. A shared host's speed
+swings, so the two releases take short turns, and a ratio is the median over those.
 """
 
 import argparse
@@ -162,9 +162,8 @@ def main():
             line += f"; {ratio:.2f} of {1e3 * np.median(turns[:, 1, 0]):.2f} ms"
         print(line, flush=True)
         if case == BESIDE_THE_PEER:
-            print(
-                f"digital.ofdm_tx: {np.median([stock_rate() for _ in range(5)]) / 1e6:.1f} Msample/s"
-            )
+            rate = np.median([stock_rate() for _ in range(5)])
+            print(f"digital.ofdm_tx: {rate / 1e6:.1f} Msample/s")
     return None
 
 

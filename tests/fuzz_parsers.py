@@ -62,7 +62,8 @@ def feed_messages(data):
         message = OPENINGS[piece[0] % len(OPENINGS)] + piece[1:]
         for update in wide.decode(message):
             reports.add(update, usable(update.matrices), 0.0)
-        assert np.isfinite(reports.expected(3, np.flatnonzero(reports.known))[0]).all()
+        reports.take(message, 0.0)
+        assert not np.isnan(reports.expected(3, 1.0, [0, 1], [1.0, 1.0], 1)).any()
         updates = decoder.decode(message)
         lockstep.add(updates)
         latest.add(updates)

@@ -35,8 +35,17 @@ void keep_fit(Predictor& self, std::int64_t frame,
     if (!given)
         return self.keep(frame, std::nullopt);
     const auto& [weights, spacing, error] = *given;
-    inside(spacing > 0 && (std::int64_t(weights.size()) - 1) * spacing < self.history.depth);
+    inside(spacing > 0 && !weights.empty() && (std::int64_t(weights.size()) - 1) * spacing < self.history.depth);
     self.keep(frame, Predictor::Fit{weights, spacing, error});
+}
+
+py::tuple predict_rows(const Predictor& self, std::int64_t frame)
+{
+    inside(frame >= 0 && frame < most_frames);
+    const int carriers = self.history.carriers;
+    Array<Sample> rows({carriers, self.history.size / carriers});
+    const double error_power = self.predict(frame, carriers, rows.mutable_data());
+    return py::make_tuple(rows, error_power);
 }
 
 Array<Value> sum_products(const Predictor& self, const std::vector<int>& ages, int count)
@@ -65,46 +74,43 @@ std::vector<int> due_fits(const Predictors& predictors, std::int64_t frame, std:
     return places;
 }
 
-// Overwrites the (predictors, subcarriers, antennas) rows. Returns each one's power and error.
-std::vector<std::pair<double, double>> predict_rows(const Predictors& predictors,
-                                                    std::int64_t frame, Array<Sample>& rows)
+// Returns the (count, users, antennas) channel of these users in that frame, on evenly spread
+// subcarriers. A user with no predictor gets its rows of the (all users, subcarriers, antennas)
+// `newest`. Each user's rows are then scaled by its `scales` over the root of its noise power,
+// to which a prediction's error is added. A noise power of 0 stands for `usual_noise`, with no error.
+Array<Sample> expect(const Predictors& predictors, const Array<Sample>& newest,
+                     const Array<double>& noise_powers, const std::vector<int>& users,
+                     const std::vector<double>& scales, double usual_noise, std::int64_t frame,
+                     int count)
 {
-    inside(rows.ndim() == 3 && std::size_t(rows.shape(0)) == predictors.size() && frame >= 0 &&
-           frame < most_frames);
-    const py::ssize_t size = rows.shape(1) * rows.shape(2);
-    for (const Predictor* own : predictors)
-        inside(!own || own->history.size == size);
-    Sample* out = rows.mutable_data();
-    std::vector<std::pair<double, double>> found(predictors.size());
-    py::gil_scoped_release released;
-    for (std::size_t i = 0; i < predictors.size(); ++i)
-        if (predictors[i])
-            found[i] = predictors[i]->predict(frame, out + i * size);
-    return found;
-}
-
-// From (users, subcarriers, antennas) rows to (count, places, antennas): those in these places,
-// each times its factor, on evenly spread subcarriers.
-Array<Sample> pick_rows(const Array<Sample>& rows, const std::vector<int>& places,
-                        const std::vector<double>& factors, py::ssize_t count)
-{
-    const auto is_row = [&](int place) { return place >= 0 && place < rows.shape(0); };
-    require(rows.ndim() == 3 && factors.size() == places.size() && count > 0 &&
-                std::all_of(places.begin(), places.end(), is_row),
+    const auto is_user = [&](int user) { return user >= 0 && user < newest.shape(0); };
+    require(newest.ndim() == 3 && newest.size() > 0 && noise_powers.size() == newest.shape(0) &&
+                predictors.size() == users.size() && scales.size() == users.size() && count > 0 &&
+                std::all_of(users.begin(), users.end(), is_user),
             "the arrays do not fit each other");
-    const py::ssize_t carriers = rows.shape(1), antennas = rows.shape(2);
-    require_int({carriers});
+    require_int({newest.shape(1), newest.shape(2)});
+    const int carriers = int(newest.shape(1)), antennas = int(newest.shape(2));
+    inside(frame >= 0 && frame < most_frames);
+    for (const Predictor* own : predictors)
+        inside(!own || (own->history.carriers == carriers && own->history.size == carriers * antennas));
     count = std::min(count, carriers);
-    Array<Sample> picked({count, py::ssize_t(places.size()), antennas});
-    Sample* out = picked.mutable_data();
-    for (py::ssize_t i = 0; i < count; ++i)
-        for (std::size_t k = 0; k < places.size(); ++k) {
-            const Sample* row =
-                rows.data() + (places[k] * carriers + (2 * i + 1) * carriers / (2 * count)) * antennas;
-            for (py::ssize_t n = 0; n < antennas; ++n)
-                *out++ = Sample(Value(row[n]) * factors[k]);
+    Array<Sample> channel({std::size_t(count), users.size(), std::size_t(antennas)});
+    Sample* out = channel.mutable_data();
+    py::gil_scoped_release released;
+    std::vector<Sample> rows(count * antennas);
+    for (std::size_t k = 0; k < users.size(); ++k) {
+        const Sample* own = newest.data() + py::ssize_t(users[k]) * carriers * antennas;
+        const double error = predictors[k] ? predictors[k]->predict(frame, count, rows.data()) : 0;
+        const double noise = noise_powers.data()[users[k]];
+        const double factor = scales[k] / std::sqrt(noise > 0 ? noise + error : usual_noise);
+        for (int s = 0; s < count; ++s) {
+            const Sample* row = predictors[k] ? &rows[s * antennas]
+                                              : own + spread_place(s, count, carriers) * antennas;
+            for (int n = 0; n < antennas; ++n)
+                out[(s * users.size() + k) * antennas + n] = Sample(Value(row[n]) * factor);
         }
-    return picked;
+    }
+    return channel;
 }
 
 // Reads a message that is like `model` in all but its user, noise, frame, rows and answer, and
@@ -158,6 +164,7 @@ void bind_csi(py::module_& module)
         .def_readonly("length", &Predictor::length)
         .def_readonly("report_error", &Predictor::report_error)
         .def("add", &add_rows)
+        .def("predict", &predict_rows)
         .def("keep", &keep_fit)
         .def("is_still", &Predictor::is_still)
         .def("sum_products", &sum_products)
@@ -165,8 +172,7 @@ void bind_csi(py::module_& module)
             return Array<Value>(self.history.carriers, self.history.turns().data());
         });
     module.def("due_fits", &due_fits);
-    module.def("predict_rows", &predict_rows, "predictors"_a, "frame"_a, "rows"_a.noconvert());
-    module.def("pick_rows", &pick_rows);
+    module.def("expect", &expect);
     module.def("read_report", &read_report, "message"_a, "model"_a, "rows"_a.noconvert());
 }
 

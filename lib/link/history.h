@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <complex>
+#include <numeric>
 #include <vector>
 
 #include "../kernel.h"
@@ -11,6 +12,12 @@
 #include "cholesky.h"
 
 namespace ciprecode {
+
+// Which of `all` subcarriers is the one at this place, among `count` that are evenly spread.
+inline int spread_place(int place, int count, int all)
+{
+    return int((2 * std::int64_t(place) + 1) * all / (2 * count));
+}
 
 // A report's age counts from the newest, which has age 0.
 class History {
@@ -33,6 +40,8 @@ public:
     std::pair<double, double> align(const Sample* rows)
     {
         const Sample* before = at(0);
+        for (int i = 0; i < size; i += 64 / sizeof *rows) // where `push` will write
+            __builtin_prefetch(at(depth - 1) + i, 1);
         double energy = 0;
         Value neighbours = 0;
         for (int s = 0; s < carriers; ++s) {
@@ -82,22 +91,25 @@ public:
     }
 
     // Writes the weighted sum of the reports `spacing` apart, with the newest's gain, phase and
-    // delay. Returns its energy; `out` stays as it was unless that is finite.
-    double combine(const Sample* weights, int count, int spacing, Sample* out)
+    // delay, on this many evenly spread subcarriers. Returns false unless it is finite.
+    bool combine(const std::vector<Sample>& weights, int spacing, int count, Sample* out) const
     {
-        std::vector<const Sample*> rows(count);
-        for (int i = 0; i < count; ++i)
-            rows[i] = at(i * spacing);
-        kernel_.combine_rows(rows.data(), weights, count, size, aligned_.data());
-        double energy = 0;
-        for (int s = 0; s < carriers; ++s) {
-            const Sample factor(restore_[s]);
-            for (int i = s * antennas_; i < (s + 1) * antennas_; ++i)
-                energy += std::norm(Value(aligned_[i] *= factor));
+        std::vector<const Sample*> rows(weights.size());
+        const int stretch = count == carriers ? size : antennas_;
+        for (int done = 0; done < count * antennas_; done += stretch) {
+            const int start = spread_place(done / antennas_, count, carriers) * antennas_;
+            for (std::size_t i = 0; i < rows.size(); ++i)
+                rows[i] = at(int(i) * spacing) + start;
+            kernel_.combine_rows(rows.data(), weights.data(), int(rows.size()), stretch, out + done);
         }
-        if (std::isfinite(energy))
-            std::copy(aligned_.begin(), aligned_.end(), out);
-        return energy;
+        Sample zero = 0;
+        for (int s = 0; s < count; ++s) {
+            const Sample factor(restore_[spread_place(s, count, carriers)]);
+            for (int i = s * antennas_; i < (s + 1) * antennas_; ++i)
+                out[i] *= factor;
+            zero += 0.0f * std::accumulate(out + s * antennas_, out + (s + 1) * antennas_, Sample());
+        }
+        return zero == 0.0f;
     }
 
     // The cosine of the angle between the newest report and that of this age.
@@ -157,7 +169,7 @@ private:
     static constexpr double noise_doubt = 3; // times the stated error, between the first two
     static constexpr double least_error = 1e-7;
 
-    const Sample* at(int age) const { return &ring_[(newest_ + depth - age) % depth * size]; }
+    const Sample* at(int age) const { return &ring_[(newest_ - age + (age > newest_) * depth) * size]; }
     Sample* advance() { return &ring_[(newest_ = (newest_ + 1) % depth) * size]; }
 
     double turn_by(double slope)
@@ -214,7 +226,7 @@ private:
     const Kernel& kernel_;
     std::vector<Sample> ring_, aligned_;
     std::vector<Value> overlaps_, turns_, restore_;
-    std::size_t newest_ = 0;
+    int newest_ = 0;
 };
 
 } // namespace ciprecode

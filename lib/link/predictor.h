@@ -69,17 +69,16 @@ public:
         kept_.push_back({fit ? *fit : wiener(horizon), horizon, reports_, usual_change_});
     }
 
-    // Writes the rows in the middle of that frame, unless they would not be finite. Returns the
-    // mean power of their entries, and their error as a share of that.
-    std::pair<double, double> predict(std::int64_t frame, Sample* rows)
+    // Writes the rows in the middle of that frame on this many subcarriers; or the newest report's,
+    // if those would not be finite. Returns the error power of an entry.
+    double predict(std::int64_t frame, int count, Sample* rows) const
     {
         const Kept* kept = find(frame - newest);
         std::optional<Fit> fresh;
         const Fit& fit = kept ? kept->fit : fresh.emplace(wiener(frame - newest));
-        const double energy =
-            history.combine(fit.weights.data(), int(fit.weights.size()), fit.spacing, rows);
-        return std::isfinite(energy) ? std::pair(energy / history.size, fit.error)
-                                     : std::pair(0.0, 0.0);
+        if (!history.combine(fit.weights, fit.spacing, count, rows))
+            history.combine({1}, 1, count, rows);
+        return fit.error * std::pow(norm_ * scale_, 2) / history.size;
     }
 
     // Whether reports this far apart differ hardly more than neighbours do.

@@ -93,29 +93,35 @@ void turn_cells(Sample* cells, int size, int stride, int count, int edge, const 
     }
 }
 
+// Real and imaginary parts lie in turn, so the weights' imaginary parts meet their partners last.
+template <int registers>
+static void combine_registers(const Sample* const* rows, const Sample* weights, int count, int first,
+                              Sample* out)
+{
+    Real direct[registers] = {}, crossed[registers] = {}, signs{};
+    for (int row = 0; row < count; ++row)
+        for (int i = 0; i < registers; ++i) {
+            Real values;
+            __builtin_memcpy(&values, rows[row] + first + i * lane_count / 2, sizeof values);
+            direct[i] = mul_add(values, wide(weights[row].real()), direct[i]);
+            crossed[i] = mul_add(values, wide(weights[row].imag()), crossed[i]);
+        }
+    Mask swapped{};
+    for (int lane = 0; lane < lane_count; ++lane)
+        swapped[lane] = lane ^ 1, signs[lane] = lane % 2 ? 1 : -1;
+    for (int i = 0; i < registers; ++i)
+        direct[i] += signs * shuffle(crossed[i], crossed[i], swapped);
+    __builtin_memcpy(static_cast<void*>(out + first), direct, sizeof direct);
+}
+
 void combine_rows(const Sample* const* rows, const Sample* weights, int count, int size,
                   Sample* out)
 {
-    // Real and imaginary parts lie in turn, so the weights' imaginary parts meet their partners last.
-    constexpr int block = 4, width = block * lane_count / 2;
-    Mask swapped{};
-    Real signs{};
-    for (int lane = 0; lane < lane_count; ++lane)
-        swapped[lane] = lane ^ 1, signs[lane] = lane % 2 ? 1 : -1;
     int done = 0;
-    for (; done + width <= size; done += width) {
-        Real direct[block] = {}, crossed[block] = {};
-        for (int row = 0; row < count; ++row)
-            for (int i = 0; i < block; ++i) {
-                Real values;
-                __builtin_memcpy(&values, rows[row] + done + i * lane_count / 2, sizeof values);
-                direct[i] = mul_add(values, wide(weights[row].real()), direct[i]);
-                crossed[i] = mul_add(values, wide(weights[row].imag()), crossed[i]);
-            }
-        for (int i = 0; i < block; ++i)
-            direct[i] += signs * shuffle(crossed[i], crossed[i], swapped);
-        __builtin_memcpy(static_cast<void*>(out + done), direct, sizeof direct);
-    }
+    for (; done + 2 * lane_count <= size; done += 2 * lane_count)
+        combine_registers<4>(rows, weights, count, done, out);
+    for (; done + lane_count / 2 <= size; done += lane_count / 2)
+        combine_registers<1>(rows, weights, count, done, out);
     for (; done < size; ++done) {
         out[done] = 0;
         for (int row = 0; row < count; ++row)

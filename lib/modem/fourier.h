@@ -34,13 +34,23 @@ inline std::vector<int> bit_reversal(int size)
 // The input lies in bit-reversed order.
 inline void transform(Complex* values, const std::vector<Sample>& turns, int size)
 {
-    for (int half = 1, step = size / 2; half < size; half *= 2, step /= 2)
-        for (Complex* group = values; group < values + size; group += 2 * half)
+    const auto butterfly = [](Complex turn, Complex& a, Complex& b) {
+        const Complex turned = turn * b;
+        b = a - turned, a = a + turned;
+    };
+    int half = 1, step = size / 2;
+    for (; 4 * half <= size; half *= 4, step /= 4) // two stages at once, in registers
+        for (Complex* group = values; group < values + size; group += 4 * half)
             for (int i = 0; i < half; ++i) {
-                const Complex turned = spread(turns[i * step]) * group[i + half];
-                group[i + half] = group[i] - turned;
-                group[i] = group[i] + turned;
+                Complex* own = group + i;
+                Complex a = own[0], b = own[half], c = own[2 * half], d = own[3 * half];
+                const Complex inner = spread(turns[i * step]), outer = spread(turns[i * step / 2]);
+                butterfly(inner, a, b), butterfly(inner, c, d), butterfly(outer, a, c);
+                butterfly(spread(turns[(i + half) * step / 2]), b, d);
+                own[0] = a, own[half] = b, own[2 * half] = c, own[3 * half] = d;
             }
+    for (int i = 0; half < size && i < half; ++i)
+        butterfly(spread(turns[i]), values[i], values[i + half]);
 }
 
 } // namespace ciprecode::ISA

@@ -6,12 +6,12 @@
 #include <vector>
 
 #include "../simd.h"
+#include "fourier.h"
 #include "inner_loops.h"
 
 namespace ciprecode::ISA {
 namespace {
 
-using Sample = std::complex<float>;
 constexpr int width = lane_count; // columns that are transformed side by side
 constexpr int memory = filter_taps - 1;
 
@@ -33,12 +33,8 @@ struct Source {
 
 class InverseTransform {
 public:
-    explicit InverseTransform(int size) : rows(size), turns(size / 2), reversed(size)
+    explicit InverseTransform(int size) : rows(size), turns(powers(2 * M_PI / size, size / 2)), reversed(bit_reversal(size))
     {
-        for (int i = 0; i < size / 2; ++i)
-            turns[i] = Sample(std::polar(1.0, 2 * M_PI * i / size));
-        for (int i = 1; i < size; ++i)
-            reversed[i] = reversed[i / 2] / 2 + (i % 2) * (size / 2);
     }
 
     void run(const Source* sources, std::int64_t first, int columns)
@@ -55,28 +51,47 @@ public:
                 rows[reversed[bin]].halves[i] = sources[bin].scale * given.halves[i];
             prefetch(cells + width, width); // the processor cannot follow so many streams
         }
-        for (int half = 1, step = size / 2; half < size; half *= 2, step /= 2)
-            for (int start = 0; start < size; start += 2 * half)
-                for (int i = 0; i < half; ++i)
-                    butterfly(rows[start + i], rows[start + i + half], turns[i * step]);
+        int half = 1, step = size / 2;
+        for (; 4 * half <= size; half *= 4, step /= 4) // two stages at once, in registers
+            for (int i = 0; i < half; ++i) {
+                const Turn inner(turns[i * step]), outer(turns[i * step / 2]);
+                const Turn later(turns[(i + half) * step / 2]);
+                for (int start = i; start < size; start += 4 * half)
+                    for (int part = 0; part < 2; ++part) {
+ Row* own = &rows[start];
+                        Real a = own[0].halves[part], b = own[half].halves[part];
+                        Real c = own[2 * half].halves[part], d = own[3 * half].halves[part];
+                        inner(a, b), inner(c, d), outer(a, c), later(b, d);
+                        own[0].halves[part] = a, own[half].halves[part] = b;
+                        own[2 * half].halves[part] = c, own[3 * half].halves[part] = d;
+                    }
+            }
+        for (int i = 0; half < size && i < half; ++i)
+            for (int part = 0; part < 2; ++part)
+                Turn{turns[i]}(rows[i].halves[part], rows[i + half].halves[part]);
     }
 
     std::vector<Row> rows;
 
 private:
-    static void butterfly(Row& __restrict a, Row& __restrict b, Sample turn)
-    {
-        Mask swapped{};
-        Real signs{};
-        for (int lane = 0; lane < lane_count; ++lane)
-            swapped[lane] = lane ^ 1, signs[lane] = lane % 2 ? 1 : -1;
-        for (int i = 0; i < 2; ++i) {
-            const Real own = b.halves[i], other = signs * shuffle(own, own, swapped);
-            const Real turned = turn.real() * own + turn.imag() * other;
-            b.halves[i] = a.halves[i] - turned;
-            a.halves[i] += turned;
+    // A butterfly on values whose real and imaginary parts lie in turn.
+    struct Turn {
+        Real direct, crossed{};
+
+        explicit Turn(Sample turn) : direct(wide(turn.real()))
+        {
+            for (int lane = 0; lane < lane_count; ++lane)
+                crossed[lane] = lane % 2 ? turn.imag() : -turn.imag();
         }
-    }
+        void operator()(Real& a, Real& b) const
+        {
+            Mask swapped{};
+            for (int lane = 0; lane < lane_count; ++lane)
+                swapped[lane] = lane ^ 1;
+            const Real turned = mul_add(crossed, shuffle(b, b, swapped), direct * b);
+            b = a - turned, a += turned;
+        }
+    };
 
     std::vector<Sample> turns;
     std::vector<int> reversed;

@@ -64,7 +64,8 @@ private:
             }
         }
         const auto add_task = [&](std::int32_t vector) { tasks_.push_back({vector, channel}); };
-        if (is_long && repeats_.pays_for(end - begin)) {
+        // A short run ends with lanes to spare, so it must repeat more to make up for that.
+        if (repeats_.pays_for((end - begin) / (is_long ? 1 : 4))) {
             repeats_.find(begin, end, add_task);
             finish();
             repeats_.copy_answers(begin);

@@ -15,7 +15,7 @@ def test_words_survive_noise_and_a_dead_subcarrier(rng, name):
     modulation = MODULATIONS[name]
     coder = WordCoder(3, modulation, 81 * 48, 48)
     words = [rng.bytes(word_bytes("2/3")) for _ in range(coder.words)]
-    coder.encode(9, "2/3", words, values := np.empty(81 * 48, np.uint8))
+    coder.encode(9, "2/3", b"".join(words), values := np.empty(81 * 48, np.uint8))
     symbols = modulation.points()[values]
     symbols[:81] = 0
     symbols += (rng.normal(scale=0.03, size=(len(symbols), 2)) @ [1, 1j]).astype(np.complex64)
@@ -35,7 +35,7 @@ def test_the_kernel_follows_the_format_of_the_manual(rng, name, rate):
     modulation, frame, user, symbols = MODULATIONS[name], 70_001, 5, 43
     coder = WordCoder(user, modulation, symbols * 48, 48)
     words = [rng.bytes(word_bytes(rate)) for _ in range(coder.words)]
-    coder.encode(frame, rate, words, values := np.empty(symbols * 48, np.uint8))
+    coder.encode(frame, rate, b"".join(words), values := np.empty(symbols * 48, np.uint8))
 
     checks = [binascii.crc_hqx(word, ~frame & 0xFFFF).to_bytes(2, "little") for word in words]
     octets = np.frombuffer(b"".join(map(bytes.__add__, words, checks)), np.uint8)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.csi.prediction import Predictor
+from gnuradio.ciprecode.csi.prediction import make_predictor, refit
 
 from support.arrays import rayleigh
 
@@ -29,17 +29,17 @@ def error(guess, truth):
 
 def errors_db(rng, truth, lost=(), restart_at=10**9):
     """For each frame, of the prediction and of the newest report."""
-    predictor, rows = Predictor(CARRIERS, 8), []
+    predictor, rows = make_predictor(CARRIERS, 8), []
     for frame in range(len(truth) - HORIZON - 1):
         if frame not in lost:
             own = 10 ** rng.uniform(-1, 1) * np.exp(
                 1j * (rng.uniform(0, 7) + rng.uniform(-0.2, 0.2) * CARRIERS)
             )
             newest = (truth[frame] + NOISE**0.5 * rayleigh(rng, len(CARRIERS), 8)) * own[:, None]
-            predictor.add(frame % restart_at, newest, NOISE * abs(own[0]) ** 2)
-        if predictor.overdue(frame % restart_at + HORIZON) >= 1:
-            predictor.refit(frame % restart_at + HORIZON)
+            predictor.add(frame % restart_at, newest.astype("c8"), NOISE * abs(own[0]) ** 2)
+        refit([predictor], frame % restart_at + HORIZON)
         predicted, claimed = predictor.predict(frame % restart_at + HORIZON)
+        claimed /= np.mean(abs(newest) ** 2)
         wanted = truth[frame + HORIZON] + truth[frame + HORIZON + 1]
         rows.append([error(predicted, wanted), error(newest, wanted), claimed + 1e-9])
     return 10 * np.log10(rows)

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.mac import fragments
 from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement, parse_acknowledgement
 from gnuradio.ciprecode.mac.peer import Standing
 from gnuradio.ciprecode.mac.reassembly import Reassembly
 from gnuradio.ciprecode.mac.send_queue import QUEUE_BYTES, SendQueue
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from support.words import fragments_in, split
 
 SIZE, DELAY, WRAP = 119, 3, 2**24
 
@@ -79,7 +80,7 @@ class Link:
         while self._waiting and self.queue.put(self._waiting[0]):
             self._waiting.popleft()
         number, wanted = self.frame % WRAP, self.queue.begin_frame(self.frame % WRAP)
-        words = self.queue.fill(self.words, SIZE) if wanted else []
+        words = split(self.queue.fill(self.words, SIZE), SIZE) if wanted else []
         if self.listening:
             self._send(0, self._hear, number, [self._spoilt(word) for word in words])
         while self._on_the_way and self._on_the_way[0][0] <= self.frame:
@@ -136,14 +137,14 @@ def test_the_longest_packet_arrives_wherever_a_word_ends_in_its_crc(rng):
 
 def one_word(queue, frame=0):
     queue.begin_frame(frame)
-    return queue.fill(1, SIZE)[0]
+    return queue.fill(1, SIZE)
 
 
 def test_small_packets_share_a_word():
     queue = SendQueue(0)
     for _ in range(9):
         queue.put(b"x")
-    assert len(fragments.parse_word(one_word(queue), 0)) == 9
+    assert len(fragments_in(one_word(queue))) == 9
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -256,7 +257,7 @@ def test_a_second_receiver_is_named_and_stalls_nobody(rng):
     for packet in (packets := numbered(rng, [3000] * 50)):
         queue.put(packet)
     for frame in range(200):
-        words = queue.fill(10, SIZE) if queue.begin_frame(frame) else []
+        words = split(queue.fill(10, SIZE), SIZE) if queue.begin_frame(frame) else []
         heard = [receiver.take(5, frame, words) for receiver in receivers]
         out += heard[0][0]
         standings |= {queue.acknowledge(frame, answer) for _, answer in heard}
@@ -267,7 +268,7 @@ def test_a_second_receiver_is_named_and_stalls_nobody(rng):
 @pytest.mark.parametrize("jump", [5, 9000, 2**20, WRAP - 9])
 def test_a_word_that_passes_by_chance_costs_nothing(rng, jump):
     link = Link(rng).run(numbered(rng, [50] * 10))
-    link.receiver.take(5, link.frame - 1, [fragments.pack_word(10 + jump, [], SIZE)])
+    link.receiver.take(5, link.frame - 1, [((10 + jump) % WRAP).to_bytes(SIZE, "little")])
     assert link.run(packets := numbered(rng, [50] * 10, 10)).out[10:] == packets
 
 

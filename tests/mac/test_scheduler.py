@@ -12,9 +12,9 @@ from support.loops import goodputs, packet_loop
 
 
 def test_the_sinr_formula_is_that_of_rzf(rng):
-    channel, sizes = 10 * rayleigh(rng, 1, 6, 4).astype(complex), np.array([1, 3, 4, 6])
-    for size, found in zip(sizes, selection.prefix_sinrs_db(channel, sizes), strict=True):
-        rows = channel[0, :size]
+    channel, sizes = 10 * rayleigh(rng, 1, 6, 4).astype(np.complex64), (1, 3, 4, 6)
+    for size, found in zip(sizes, selection.prefix_sinrs_db(channel, range(6), sizes), strict=True):
+        rows = channel[0, :size].astype(complex)
         weights = rows.conj().T @ np.linalg.inv(rows @ rows.conj().T + size * np.eye(size))
         error = (
             np.linalg.norm(rows @ weights - np.eye(size)) ** 2 + size * np.linalg.norm(weights) ** 2
@@ -24,8 +24,9 @@ def test_the_sinr_formula_is_that_of_rzf(rng):
 
 def test_the_greedy_order_parts_twins_and_follows_weights(rng):
     channel = 30 * np.eye(3)[None, [0, 0, 1, 2]] + 0.1 * rayleigh(rng, 1, 4, 3).astype(complex)
-    assert selection.greedy_order(channel, np.array([4, 3, 2, 1.0])).tolist() == [0, 2, 3, 1]
-    assert selection.greedy_order(channel, np.array([4, 3, 2, 1.0]), 1).tolist() == [1, 2, 3, 0]
+    given = channel.astype(np.complex64), [0, 1, 2, 3], [4, 3, 2, 1.0]
+    assert selection.greedy_order(*given) == [0, 2, 3, 1]
+    assert selection.greedy_order(*given, 1) == [1, 2, 3, 0]
 
 
 @pytest.mark.parametrize(

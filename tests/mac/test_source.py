@@ -1,6 +1,5 @@
 """The transmitter's side of all users' packets."""
 
-import numpy as np
 from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement
 from gnuradio.ciprecode.mac.schedules import Everyone
 from gnuradio.ciprecode.mac.source import PacketSource
@@ -13,7 +12,7 @@ def test_an_answer_to_an_earlier_run_settles_nothing():
         waveform := make_waveform(1, 1, waveform="ofdm"), Everyone(1, waveform.modulation, "1/2"), 3
     )
     source.send(0, b"mine")
-    session = source.fill(0, np.ones(1, bool), None)[0].session
+    session = source.fill(0, [True], None)[0].session
     for name, delivered in [(session + 1, 0), (session, 1)]:
         source.hear(0, 0, Acknowledgement(7, name, 1, 1, 1.0, 1).pack(1))
         assert source.metrics().delivered_packets == [delivered]

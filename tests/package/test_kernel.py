@@ -23,7 +23,7 @@ def octets(*shape):
 
 
 LAYOUT = {"shifts": SHIFTS, "scrambler": octets(121), "crc_start": 0, "grid": (81, 24, 1)}
-CHANNEL = {"channels": cells(1, 2, 2), "ends": np.array([1]), "loading": np.ones(1)}
+CHANNEL = {"channels": cells(1, 2, 2), "lengths": np.array([1]), "loading": np.ones(1)}
 # For each function, the arguments of a call that it takes, in their order.
 GOOD = {
     "ldpc_encode": {"shifts": SHIFTS, "bits": octets(1, 1944)},
@@ -115,7 +115,15 @@ def test_it_refuses_sizes_that_overflow_or_are_empty(name, changes, cause):
         call(name, **changes)
 
 
-def test_the_ring_is_read_at_the_right_row_however_far_back():
-    ring, newest, lag = np.arange(3, dtype=np.complex64).reshape(3, 1, 1), -(2**63), 2**63 - 1
-    row = _kernel.combine_past(ring, newest, np.array([lag]), cells(1), "portable")
-    assert row == (newest - lag) % 3
+def test_a_predictor_refuses_what_lies_outside_its_history():
+    predictor = _kernel.Predictor([0.0], 1, 3, 1, "portable")
+    for wrong in (
+        lambda: predictor.add(-1, cells(1), 0),
+        lambda: predictor.add(0, cells(2), 0),
+        lambda: predictor.keep(1, ([1, 1], 3, 0)),
+        lambda: predictor.predict(2**63 - 1),
+        lambda: predictor.sum_products([0, 2], 2),
+        lambda: _kernel.expect([predictor], cells(1, 2, 1), [1.0], [0], [1], 1, 0, 1),
+    ):
+        with pytest.raises(ValueError, match="outside the history"):
+            wrong()

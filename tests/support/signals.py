@@ -31,7 +31,7 @@ class _Only(SeededSource):
     served = True
 
     def fill(self, number, reachable, channel_of):
-        return super().fill(number, reachable & self.served)
+        return super().fill(number, (np.array(reachable) & self.served).tolist())
 
 
 def frames(waveform, channel, numbers, served=None, method="ci"):

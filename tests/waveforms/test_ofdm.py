@@ -63,10 +63,10 @@ def test_the_header_code_is_gnu_radios(rng):
     encoder = fec.cc_encoder_make(104, 7, 2, [109, 79], 0, fec.CC_TERMINATED, False)
     graph.connect(blocks.vector_source_b(bits.tolist()), fec.encoder(encoder, 1, 1), sink)
     graph.run()
-    assert np.array_equal(sink.data(), convolutional.encode(bits))
-    soft = 1 - 2.0 * np.array(sink.data())
+    assert np.array_equal(sink.data(), convolutional.encode(text := "".join(map(str, bits))))
+    soft = 1 - 2 * np.array(sink.data(), np.float32)
     soft[[3, 4, 50, 51, 200]] *= -1
-    assert np.array_equal(convolutional.decode(soft, terminated=True), bits)
+    assert convolutional.decode(soft, terminated=True) == text
 
 
 @pytest.mark.parametrize(("spacings", "ppm"), [(0, 0), (2, 40), (-1.03, -40)])

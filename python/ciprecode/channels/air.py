@@ -132,7 +132,9 @@ class Air:
     def carry(self, samples: np.ndarray) -> list[np.ndarray]:
         """(T, antennas) in; out, each user's samples, whose numbers differ with their clocks."""
         if self._flaws.chain_images is not None:
-            samples = samples + samples.conj() * self._flaws.chain_images.astype(np.complex64)
+            mirrored = samples.T.conj()
+            mirrored *= self._flaws.chain_images.astype(np.complex64)[:, None]
+            samples = np.add(mirrored, samples.T, out=mirrored).T
         if self._disturber:
             samples = self._disturber.transmit(samples)
         mixed = self.mixer.mix(samples).T.astype(np.complex64, "C", copy=False)
@@ -166,10 +168,8 @@ class Air:
         self._emitted[user] += count
 
         carrier, walk_step = 2 * np.pi * flaws.carrier[user], flaws.phase_walk / _OCTET_RMS
-        level, distance = (
-            self._amplitude * math.sqrt(self.noise_power),
-            self._user_gains(done)[user],
-        )
+        level = self._amplitude * math.sqrt(self.noise_power)
+        distance = self._user_gains(done)[user] if self._disturber else 1
         self._phases[user] += _kernel.impair(
             signal,
             self._phases[user] + carrier * done,

@@ -83,7 +83,7 @@ class Listener:
         return None if message is None else self._decoder.decode(message)
 
     def read_reports(self, take: Callable[[bytes], bool], most: int) -> list[Update] | None:
-        """Offers up to `most` messages to `take`, and reads the first that it leaves as `read` does.
+        """Offers up to `most` messages to `take`, and decodes the first that it leaves.
 
         It returns None if none is left over. Reports are small, and so faster to copy.
         """

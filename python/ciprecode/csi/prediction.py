@@ -28,17 +28,11 @@ def make_predictor(subcarriers: np.ndarray, antennas: int) -> Predictor:
     return Predictor(centred, antennas, depth, stride, instruction_set())
 
 
-def predict(
-    predictors: list[Predictor | None], frame: int, rows: np.ndarray
-) -> list[tuple[float, float]]:
-    """Overwrites each predictor's (subcarriers, Nt) rows with those in the middle of that frame.
-
-    Returns for each the mean power of an entry, and its error as a share of that.
-    """
+def refit(predictors: list[Predictor | None], frame: int) -> None:
+    """Renews the stalest few of the predictors' weights for this frame."""
     for place in _kernel.due_fits(predictors, frame, _FITS_A_FRAME):
         if own := predictors[place]:
             own.keep(frame, _least_squares(own, frame - own.newest))
-    return _kernel.predict_rows(predictors, frame, rows)
 
 
 def _least_squares(own: Predictor, horizon: int) -> tuple[list[complex], int, float] | None:

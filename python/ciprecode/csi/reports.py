@@ -8,7 +8,7 @@ from .. import _kernel
 from ..faults import Faults
 from . import native_format
 from .latest import Latest
-from .prediction import make_predictor, predict
+from .prediction import Predictor, make_predictor, refit
 from .update import Update
 
 _WIDEST_GAP = 4  # subcarriers, across which rows are interpolated
@@ -38,6 +38,7 @@ class Reports(Latest):
         self._predictors = [
             make_predictor(carriers, antennas) if predicts else None for _ in range(users)
         ]
+        self._in_use: list[Predictor | None] = [None] * users  # of those who name their frames
         self._rows = np.zeros((len(carriers), antennas), np.complex64)  # of the report at hand
         usual = Update(self._rows[None, :, None], 0, frame_symbols, 0, subcarriers=carriers)
         self._usual_report = native_format.encode(usual)
@@ -68,19 +69,28 @@ class Reports(Latest):
             self._note_arrival(user, now, noise_power)
         return True
 
-    def expected(self, frame: int, users: list[int]) -> tuple[np.ndarray, list[float]]:
-        """Their rows during that frame, and their noise powers with the rows' error counted in."""
-        rows, noises = self.matrix.take(users, axis=0), self.noise_power.tolist()
-        named = self.frames.tolist()
-        own = [self._predictors[user] if named[user] >= 0 else None for user in users]
-        errors = zip(users, predict(own, frame, rows), strict=True)
-        return rows, [noises[k] and noises[k] + power * error for k, (power, error) in errors]
+    def refit(self, frame: int) -> None:
+        """Prepares the predictors for this frame."""
+        refit(self._in_use, frame)
+
+    def expected(
+        self, frame: int, usual_noise: float, users: list[int], scales: list[float], count: int
+    ) -> np.ndarray:
+        """Returns the (count, users, Nt) channel in that frame, on evenly spread subcarriers.
+
+        Each user's rows are scaled for a noise power of 1, which undoes its receiver's gain, and
+        then by its entry of `scales`. Their error counts as noise. Rows that came with no noise
+        power are taken to have the usual one.
+        """
+        own = [self._in_use[user] for user in users], self.matrix, self.noise_power
+        return _kernel.expect(*own, users, scales, usual_noise, frame, count)
 
     def _store(self, update: Update, newest: int) -> None:
         values, user = update.matrices[newest], update.user
         if user is None:
             flat = update.subcarriers is None
             self.matrix[:], self.frames[:] = values[:, None] if flat else values.swapaxes(0, 1), -1
+            self._in_use = [None] * len(self.matrix)
             return
         self._rows[:], frame = values[..., 0, :], update.first_symbol // update.hold + newest
         is_named = update.hold == self._frame_symbols  # a receiver names its frame
@@ -88,7 +98,8 @@ class Reports(Latest):
 
     def _store_rows(self, user: int, frame: int | None, rows: np.ndarray, noise: float) -> None:
         self.matrix[user], self.frames[user] = rows, -1 if frame is None else frame % 2**62
-        if frame is not None and (predictor := self._predictors[user]):
+        self._in_use[user] = predictor = None if frame is None else self._predictors[user]
+        if predictor and frame is not None:
             predictor.add(frame % 2**62, rows, self._row_noise * noise)
 
     def _gap(self, user: int | None, start: int, first: int, hold: int) -> str:

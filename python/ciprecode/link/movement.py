@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..mac.schedules import ChannelOf
 from ..waveforms.interface import Waveform
 
 COSTLY_DB = -25.0  # from here on, an overloaded link's BER at least triples; see docs/results.md
@@ -25,8 +26,9 @@ class Movement:
 
     def __init__(self, waveform: Waveform) -> None:
         carriers = len(waveform.carriers)
-        self._stride = -(-carriers // _MOST_CARRIERS)
-        shape = waveform.users, len(range(0, carriers, self._stride)), waveform.antennas
+        count = min(carriers, _MOST_CARRIERS)
+        self._carriers = (2 * np.arange(count) + 1) * carriers // (2 * count)  # evenly spread
+        shape = waveform.users, count, waveform.antennas
         depth = min(_MOST_FRAMES, _MOST_VALUES // math.prod(shape))
         self._used = np.zeros((depth, *shape), np.complex64)
         self._numbers, self._row_noise = np.full(depth, -1), waveform.row_noise
@@ -40,11 +42,12 @@ class Movement:
         """Tells whether a frame is measured. After the start, two in a row now and then will do."""
         return number < 2 * _MEMORY or number % self._period < 2
 
-    def use(self, number: int, users: list[int], rows: np.ndarray) -> None:
-        """`rows` is (these users, subcarriers, antennas)."""
-        place = number % len(self._numbers)
+    def use(self, number: int, reachable: list[bool], channel_of: ChannelOf) -> None:
+        """Keeps the rows that this frame is made for."""
+        place, users = number % len(self._numbers), np.flatnonzero(reachable).tolist()
         self._numbers[place], self._used[place] = number, 0
-        self._used[place, users] = rows[:, :: self._stride]
+        rows = channel_of(users, [1.0] * len(users), len(self._carriers))
+        self._used[place, users] = rows.swapaxes(0, 1)
 
     def measure(
         self, users: np.ndarray, numbers: np.ndarray, rows: np.ndarray, noise_power: np.ndarray
@@ -52,7 +55,7 @@ class Movement:
         """For each of these users: the frame that it measured, its rows and its noise power."""
         places, antennas = numbers % len(self._numbers), rows.shape[2]
         used = self._used[places, users].astype(complex)
-        rows = rows[:, :: self._stride].astype(complex)
+        rows = rows[:, self._carriers].astype(complex)
         self._before[users], self._newest[users] = self._newest[users], rows
         gain, used_gain = ((abs(values) ** 2).sum(axis=2) for values in (rows, used))
         known = (self._numbers[places] == numbers) & (gain * used_gain > 0).all(axis=1)

@@ -25,7 +25,6 @@ from ..precoding.precoder import Precoder
 from ..waveforms.interface import FRAME_NUMBERS, Contents, Waveform
 from .comparison import Comparison
 from .counts import PrecodingCounts
-from .expectation import Expectation
 from .metrics import TransmitterMetrics
 from .movement import Movement
 from .precoders import Precoders
@@ -172,13 +171,15 @@ class Transmitter:
             for user, known in enumerate(csi.known.tolist())
         ]
         noise_power, method = self._noise_power, self.methods[number % len(self.methods)]
-        expected = Expectation(csi, number, noise_power)
-        contents, values, scales = self.source.fill(number, reachable, expected.with_unit_noise)
+        csi.refit(number)
+        expected = partial(csi.expected, number, noise_power)
+        contents, values, scales = self.source.fill(number, reachable, expected)
 
-        users = contents.served
-        channel = expected.whitened(users, scales)
+        users, level = contents.served, noise_power**0.5
+        scales = [level * scales[user] for user in users] if scales else [level] * len(users)
+        channel = expected(users, scales, len(self.waveform.carriers))
         if self.movement.looks_at(number):
-            self.movement.use(number, expected.users, expected.rows)
+            self.movement.use(number, reachable, expected)
         self.shares.add(contents, users)
         if self._comparison:
             self._comparison.add_frame(number, len(users))

@@ -63,8 +63,8 @@ class _Session:
         pieces, malformed = _kernel.unpack_pieces(near)
         self._counts["bad_words"] += len(heard) - len(near) + len(malformed)
         taken = sum([1 << own[0] for own in near if own[0] not in malformed])
-        for *piece, first, last in pieces:
-            if not self._add(*piece):
+        for number, size, offset, data, resent_for, first, last in pieces:
+            if not self._add(number, size, offset, data, resent_for):
                 taken &= ~((2 << last) - (1 << first))
         return self._release(self._oldest), taken
 

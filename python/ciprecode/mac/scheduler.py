@@ -90,7 +90,7 @@ class Scheduler:
         self._frames += 1
         self._corrections.forget()
         scales = [10 ** (level / 20) for level in self._corrections.noise_db]
-        channel = channel_of(users, scales, _CARRIERS)
+        channel = channel_of(users, [scales[user] for user in users], _CARRIERS)
         best = max(
             self._best_of(users, channel, *group, waiting_bytes)
             for group in self._groups(users, channel)

@@ -13,7 +13,7 @@ from .recent import Recent
 
 SCHEDULES = ("all", "fair")
 ChannelOf = Callable[[list[int], list[float], int], np.ndarray]
-"""Takes some users, a scale for each of all users, and a number of subcarriers.
+"""Takes some users, a scale for each, and a number of subcarriers.
 
 It gives (those subcarriers, those users, Nt) for the frame, with noise and transmit power both 1.
 """

@@ -11,7 +11,7 @@ from .. import _kernel
 from ..waveforms.interface import FRAME_NUMBERS
 from . import fragments
 from .acknowledgements import Acknowledgement
-from .fragments import FIRST_TIME, NUMBERS
+from .fragments import FIRST_TIME, NUMBERS, nearest
 from .goodput import Ledger
 from .peer import Peer, Standing
 
@@ -129,7 +129,7 @@ class SendQueue:
         return int(self._receiver_lags() and not self._in_flight)
 
     def fill(self, words: int, size: int) -> bytes:
-        """Returns this many words of `size` bytes, end to end, for the frame that was begun last."""
+        """Returns this many words of `size` bytes, end to end, for the frame begun last."""
         assert self._frame is not None
         offered, name = self._next_pieces(words * size), self._peer.name
         given = [
@@ -181,12 +181,11 @@ class SendQueue:
         self._peer.forget_frames()
 
     def _unwrapped(self, frame: int) -> int:
-        near = frame if self._frame is None else self._frame
-        return fragments.nearest(frame, FRAME_NUMBERS, near)
+        return frame if self._frame is None else nearest(frame, FRAME_NUMBERS, self._frame)
 
     def _take_released(self, answer: Acknowledgement) -> None:
         oldest = self.oldest
-        self._receiver_has = released = fragments.nearest(answer.released, NUMBERS, oldest)
+        self._receiver_has = released = nearest(answer.released, NUMBERS, oldest)
         # A receiver that has only just come says 0, and none can have what was never sent.
         joined = answer.released or answer.delivered or answer.lost
         if joined and 0 <= released <= max(self._sent_before, oldest):

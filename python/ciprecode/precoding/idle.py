@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import _kernel
 from .problem import Problem, Solution
 from .runs import Runs
 
@@ -13,8 +12,6 @@ _SLAB_VALUES = 2**21  # of the matrices gathered at a time
 
 def solve_for_active(problem: Problem, solve: Callable[[Problem], Solution]) -> Solution:
     """Each vector gets the answer for a channel that has only its active users' rows."""
-    if not _kernel.has_zero(problem.symbols):
-        return solve(problem)
     problem.require_finite()
     active, owners = problem.symbols != 0, problem.channel.owners()
     counts = active.sum(axis=1)

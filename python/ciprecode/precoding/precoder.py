@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import _kernel, checks
 from . import idle, qam, triage
 from .methods import check_method, solve_of
 from .native import NativeSolver
@@ -151,7 +151,7 @@ class Precoder:
             return Result(x, np.empty(0), np.empty(0, np.int32), flags, flags, vectors, gain)
         if self._qam:
             qam.require_on_grid(vectors, self.order)
-        return solve_valid(self, runs, vectors)
+        return solve_valid(self, runs, vectors, _kernel.has_zero(vectors))
 
     def prices(self, channel: ArrayLike) -> np.ndarray:
         """What `ci-triage` takes a bit of each user to cost: (K,) for (K, Nt), or (N, K)."""
@@ -174,11 +174,16 @@ class Precoder:
         return Problem(channel, vectors, self.order, power, loading, self._qam), scales
 
 
-def solve_valid(precoder: Precoder, runs: Runs, vectors: np.ndarray) -> Result:
+def solve_valid(
+    precoder: Precoder, runs: Runs, vectors: np.ndarray, has_idle: bool = False
+) -> Result:
     """Precodes complex64 vectors that are known to suit the channel, the method and the order."""
     problem, scales = precoder._problem(runs, vectors)
     method, solver = solve_of(precoder.method), precoder._solver
-    solution = idle.solve_for_active(problem, lambda part: method(part, solver))
+    if has_idle:
+        solution = idle.solve_for_active(problem, lambda part: method(part, solver))
+    else:
+        solution = method(problem, solver)
     if problem.qam:
         qam.share_gain(solution, runs)
     for values in (solution.margin, solution.gain):
