@@ -36,7 +36,9 @@ Array<std::uint64_t> random_words(const std::array<std::uint64_t, 4>& generator,
                                   std::uint64_t position, py::ssize_t count)
 {
     require(count >= 0, "the count is negative");
-    const auto joined = [&](int at) { return Pcg64::Wide(generator[at]) << 64 | generator[at + 1]; };
+    const auto joined = [&](int at) {
+        return Pcg64::Wide(generator[at]) << 64 | generator[at + 1];
+    };
     Array<std::uint64_t> words(count);
     Pcg64{joined(0), joined(2)}.words(position, count, words.mutable_data());
     return words;

@@ -35,7 +35,8 @@ void keep_fit(Predictor& self, std::int64_t frame,
     if (!given)
         return self.keep(frame, std::nullopt);
     const auto& [weights, spacing, error] = *given;
-    inside(spacing > 0 && !weights.empty() && (std::int64_t(weights.size()) - 1) * spacing < self.history.depth);
+    inside(spacing > 0 && !weights.empty() &&
+           (std::int64_t(weights.size()) - 1) * spacing < self.history.depth);
     self.keep(frame, Predictor::Fit{weights, spacing, error});
 }
 
@@ -77,7 +78,8 @@ std::vector<int> due_fits(const Predictors& predictors, std::int64_t frame, std:
 // Returns the (count, users, antennas) channel of these users in that frame, on evenly spread
 // subcarriers. A user with no predictor gets its rows of the (all users, subcarriers, antennas)
 // `newest`. Each user's rows are then scaled by its `scales` over the root of its noise power,
-// to which a prediction's error is added. A noise power of 0 stands for `usual_noise`, with no error.
+// to which a prediction's error is added. A noise power of 0 stands for `usual_noise`, with no
+// error.
 Array<Sample> expect(const Predictors& predictors, const Array<Sample>& newest,
                      const Array<double>& noise_powers, const std::vector<int>& users,
                      const std::vector<double>& scales, double usual_noise, std::int64_t frame,
@@ -92,7 +94,8 @@ Array<Sample> expect(const Predictors& predictors, const Array<Sample>& newest,
     const int carriers = int(newest.shape(1)), antennas = int(newest.shape(2));
     inside(frame >= 0 && frame < most_frames);
     for (const Predictor* own : predictors)
-        inside(!own || (own->history.carriers == carriers && own->history.size == carriers * antennas));
+        inside(!own ||
+               (own->history.carriers == carriers && own->history.size == carriers * antennas));
     count = std::min(count, carriers);
     Array<Sample> channel({std::size_t(count), users.size(), std::size_t(antennas)});
     Sample* out = channel.mutable_data();

@@ -87,7 +87,8 @@ inline bool read_word(std::string_view word, int place, std::int64_t oldest,
             return false;
         if (resent)
             std::memcpy(fields + 3, &word[at + fragment_header], receiver_bytes);
-        const int half = resent_flag / 2, ahead = ((number - oldest + half) & (2 * half - 1)) - half;
+        const int half = resent_flag / 2,
+                  ahead = ((number - oldest + half) & (2 * half - 1)) - half;
         fragments.push_back({{oldest + ahead, packet_bytes, offset, offset + length,
                               resent ? fields[3] : first_time},
                              word.substr(start, length)});

@@ -100,14 +100,16 @@ public:
             const int start = spread_place(done / antennas_, count, carriers) * antennas_;
             for (std::size_t i = 0; i < rows.size(); ++i)
                 rows[i] = at(int(i) * spacing) + start;
-            kernel_.combine_rows(rows.data(), weights.data(), int(rows.size()), stretch, out + done);
+            kernel_.combine_rows(rows.data(), weights.data(), int(rows.size()), stretch,
+                                 out + done);
         }
         Sample zero = 0;
         for (int s = 0; s < count; ++s) {
             const Sample factor(restore_[spread_place(s, count, carriers)]);
             for (int i = s * antennas_; i < (s + 1) * antennas_; ++i)
                 out[i] *= factor;
-            zero += 0.0f * std::accumulate(out + s * antennas_, out + (s + 1) * antennas_, Sample());
+            zero +=
+                0.0f * std::accumulate(out + s * antennas_, out + (s + 1) * antennas_, Sample());
         }
         return zero == 0.0f;
     }
@@ -147,7 +149,9 @@ public:
     double wiener(int count, double ahead, double stated, Sample* weights) const
     {
         const auto [speed, error] = speed_and_error(count, stated);
-        const auto correlation = [&, rate = speed](double t) { return std::exp(-rate * t * t / 2); };
+        const auto correlation = [&, rate = speed](double t) {
+            return std::exp(-rate * t * t / 2);
+        };
         std::vector<double> between(count * count), wanted(count);
         for (int apart = 0; apart < count; ++apart) {
             const double value = correlation(apart) + !apart * std::max(error, least_error);
@@ -169,7 +173,10 @@ private:
     static constexpr double noise_doubt = 3; // times the stated error, between the first two
     static constexpr double least_error = 1e-7;
 
-    const Sample* at(int age) const { return &ring_[(newest_ - age + (age > newest_) * depth) * size]; }
+    const Sample* at(int age) const
+    {
+        return &ring_[(newest_ - age + (age > newest_) * depth) * size];
+    }
     Sample* advance() { return &ring_[(newest_ = (newest_ + 1) % depth) * size]; }
 
     double turn_by(double slope)

@@ -25,7 +25,8 @@ public:
         values_.reserve(channel.shape(0) * users * antennas);
         for (py::ssize_t carrier = 0; carrier < channel.shape(0); ++carrier)
             for (const int place : places) {
-                const Sample* row = channel.data() + (carrier * channel.shape(1) + place) * antennas;
+                const Sample* row =
+                    channel.data() + (carrier * channel.shape(1) + place) * antennas;
                 values_.insert(values_.end(), row, row + antennas);
             }
         in = {values_.data(), int(channel.shape(0)), int(users), int(antennas)};
@@ -90,8 +91,9 @@ using Tables = std::tuple<Array<double>, Array<double>, Array<std::int64_t>, dou
 // Returns the worth and the modulation's place; and the served users' SINRs, rate indices and
 // expected bytes.
 py::tuple choose(const Tables& tables, const Array<double>& formula_db, std::vector<int> sizes,
-                 const Array<double>& shared_db, std::tuple<int, int, Numbers, Numbers, Numbers> overload,
-                 Numbers weights, Numbers waiting_bytes, double least_chance)
+                 const Array<double>& shared_db,
+                 std::tuple<int, int, Numbers, Numbers, Numbers> overload, Numbers weights,
+                 Numbers waiting_bytes, double least_chance)
 {
     const auto& [frame_bytes, chances, rate_indices, first_db, step_db] = tables;
     const auto& [antennas, overloads, overload_db, gains_db, evenings] = overload;
@@ -105,10 +107,16 @@ py::tuple choose(const Tables& tables, const Array<double>& formula_db, std::vec
                 gains_db.size() == evenings.size(),
             "the arrays do not fit each other");
     require_int({frame_bytes.size() + shared_db.size() + formula_db.size()});
-    const GoodputTable table{frame_bytes.data(), chances.data(), rate_indices.data(),
-                             int(frame_bytes.shape(0)), int(frame_bytes.shape(1)), first_db, step_db};
-    const Candidates in{formula_db.data(), sizes, shared_db.data(), int(shared_db.shape(1)), antennas,
-                        overloads, overload_db, gains_db, evenings, weights, waiting_bytes, least_chance};
+    const GoodputTable table{frame_bytes.data(),
+                             chances.data(),
+                             rate_indices.data(),
+                             int(frame_bytes.shape(0)),
+                             int(frame_bytes.shape(1)),
+                             first_db,
+                             step_db};
+    const Candidates in{formula_db.data(), sizes,     shared_db.data(), int(shared_db.shape(1)),
+                        antennas,          overloads, overload_db,      gains_db,
+                        evenings,          weights,   waiting_bytes,    least_chance};
     const Offer best = best_offer(in, table);
     Numbers sinrs(sizes[best.row]), expected;
     std::vector<std::int64_t> rates;
@@ -133,7 +141,8 @@ py::object bits_of(std::string_view bitmap)
     return type.attr("from_bytes")(py::bytes(bitmap.data(), bitmap.size()), "little");
 }
 
-// Reads pairs of an age and a bitmap, each after its length. Returns None unless they fill the data.
+// Reads pairs of an age and a bitmap, each after its length. Returns None unless they fill the
+// data.
 py::object read_bitmaps(std::string_view data)
 {
     py::list found;
@@ -153,7 +162,7 @@ using GivenPiece = std::tuple<std::int64_t, std::string_view, int, int, int>;
 // Each piece is a packet's number, its bytes with the CRC, a start, a stop and a receiver.
 // Returns the words, the cuts, how many pieces they reach into, and where the last of those stops.
 py::tuple pack_pieces(const std::vector<GivenPiece>& given, int count, int size,
- std::uint32_t oldest)
+                      std::uint32_t oldest)
 {
     require(count >= 0 && size > word_header && size <= 256, "a word has from 4 to 256 bytes");
     require_int({count, size});

@@ -66,8 +66,9 @@ inline Offer best_offer(const Candidates& in, const GoodputTable& table)
             in.sinrs_db(kind, row, sinrs.data());
             double worth = 0;
             for (int user = 0; user < in.sizes[row]; ++user)
-                worth += in.weights[user] * std::min(in.waiting_bytes[user],
-                                                     table.frame_bytes[table.place(kind, sinrs[user])]);
+                worth +=
+                    in.weights[user] * std::min(in.waiting_bytes[user],
+                                                table.frame_bytes[table.place(kind, sinrs[user])]);
             worth *= table.chances[table.place(kind, sinrs[0])] >= in.least_chance ? 1 : 1e-6;
             if (worth > best.worth)
                 best = {worth, kind, row};

@@ -97,6 +97,7 @@ public:
 private:
     static constexpr int longest_hole = 8;   // frames without a report that are bridged
     static constexpr int short_history = 32; // reports, for Wiener's filter
+    static constexpr int least_reports = 4;  // fewer take the first report's error for motion
     static constexpr int refit_reports = 32; // at most; more often while the history is short
     static constexpr int gain_distrust = 4;  // reports
     static constexpr std::size_t most_fits = 8;
@@ -132,7 +133,7 @@ private:
     Fit wiener(std::int64_t horizon) const
     {
         const int count = std::min(length, short_history);
-        if (horizon <= 0 || count < 2)
+        if (horizon <= 0 || count < least_reports)
             return {{1}, 1, report_error};
         Fit fit{std::vector<Sample>(count), 1, 0};
         fit.error = history.wiener(count, double(horizon) + 0.5, report_error, fit.weights.data());

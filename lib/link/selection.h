@@ -50,7 +50,8 @@ inline void greedy_order(const Channels& in, const double* weights, int first, i
                 added -= loading / in.carriers * energy / (own[row] = inner);
             }
             const double rate = std::log((place + 1) / std::max(error + added, 1e-12));
-            if (const double worth = (weight + weights[user]) * rate; best < 0 || worth > best_worth)
+            if (const double worth = (weight + weights[user]) * rate;
+                best < 0 || worth > best_worth)
                 best = user, best_worth = worth, best_added = added;
         }
         order[place] = best, taken[best] = true;

@@ -68,8 +68,8 @@ Array<std::complex<float>> filter_segments(const Array<std::complex<float>>& sam
                 responses.shape(1) == samples.shape(0),
             "the arrays do not fit each other");
     constexpr py::ssize_t rows_of_lanes = 32; // the most lanes, twice over for their padding
-    require_int({std::max({responses.shape(0), responses.shape(1), rows_of_lanes}),
-                 responses.shape(2)});
+    require_int(
+        {std::max({responses.shape(0), responses.shape(1), rows_of_lanes}), responses.shape(2)});
     const int outputs = int(responses.shape(0)), length = int(responses.shape(2));
     require(length >= 16 && !(length & (length - 1)) && margin >= 0 && step > 0 && count >= 0 &&
                 length - 2 * std::int64_t(margin) >= step,

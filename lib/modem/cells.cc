@@ -95,8 +95,8 @@ void turn_cells(Sample* cells, int size, int stride, int count, int edge, const 
 
 // Real and imaginary parts lie in turn, so the weights' imaginary parts meet their partners last.
 template <int registers>
-static void combine_registers(const Sample* const* rows, const Sample* weights, int count, int first,
-                              Sample* out)
+static void combine_registers(const Sample* const* rows, const Sample* weights, int count,
+                              int first, Sample* out)
 {
     Real direct[registers] = {}, crossed[registers] = {}, signs{};
     for (int row = 0; row < count; ++row)

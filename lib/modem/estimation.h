@@ -81,7 +81,8 @@ inline Smoothed smooth_rows(const std::complex<double>* raw, int count, int ante
         }
         all += powers[term], late += term >= count - last ? powers[term] : 0;
     }
-    const double price = markup * std::max(noise_power, std::min(late / last, most_share * all / count));
+    const double price =
+        markup * std::max(noise_power, std::min(late / last, most_share * all / count));
     double worth = 0, best = powers[0] - price;
     int kept = 1;
     for (int term = 0; term < count; ++term)
@@ -91,7 +92,8 @@ inline Smoothed smooth_rows(const std::complex<double>* raw, int count, int ante
     for (int term = 0; term < kept; ++term)
         for (int s = 0; s < count; ++s)
             for (int n = 0; n < antennas; ++n)
-                rows[s * antennas + n] += shapes[std::int64_t(term) * count + s] * terms[term * antennas + n];
+                rows[s * antennas + n] +=
+                    shapes[std::int64_t(term) * count + s] * terms[term * antennas + n];
     return {price, best};
 }
 
@@ -163,7 +165,8 @@ inline std::complex<double> inner_gain(const std::complex<float>* symbols, std::
     std::complex<double> fit = 0;
     double energy = 0;
     const auto nearest = [&](float part) {
-        const int level = int(std::min(std::max(0.0f, part * (1 / step) + side / 2.0f), side - 1.0f));
+        const int level =
+            int(std::min(std::max(0.0f, part * (1 / step) + side / 2.0f), side - 1.0f));
         return float((level > 0) & (level < side - 1)) * (level - (side - 1) / 2.0f) * step;
     };
     for (std::int64_t i = 0; i < count; i += stride) {

@@ -14,7 +14,9 @@ inline void modulate_header(std::string_view bits, int count, std::complex<float
     constexpr int tail = 6;
     const int steps = int(bits.size()) + tail;
     unsigned window = 0; // the last seven bits, the newest highest
-    const auto level = [&](unsigned taps) { return __builtin_parity(window & taps) ? -M_SQRT1_2 : M_SQRT1_2; };
+    const auto level = [&](unsigned taps) {
+        return __builtin_parity(window & taps) ? -M_SQRT1_2 : M_SQRT1_2;
+    };
     for (int i = 0; i < std::min(count, steps); ++i) {
         window = window / 2 + (i < steps - tail && bits[i] == '1' ? 1 << tail : 0);
         cells[i] = std::complex<float>(std::complex<double>(level(0133), level(0171)));

@@ -194,8 +194,9 @@ py::tuple smooth(const Array<Value>& raw, const Array<double>& shapes, double no
             "the arrays do not fit each other");
     require_int({raw.shape(0), raw.shape(1)});
     Array<Value> rows({raw.shape(0), raw.shape(1)});
-    const Smoothed fit = smooth_rows(raw.data(), int(raw.shape(0)), int(raw.shape(1)), shapes.data(),
-                                     noise_power, most_share, markup, rows.mutable_data());
+    const Smoothed fit =
+        smooth_rows(raw.data(), int(raw.shape(0)), int(raw.shape(1)), shapes.data(), noise_power,
+                    most_share, markup, rows.mutable_data());
     return py::make_tuple(rows, fit.price, fit.worth);
 }
 
@@ -243,7 +244,8 @@ Array<float> header_bits(const Array<Sample>& cells, const Array<double>& subcar
             reference[s] = share * reference[s] + (1 - share) * beamed->data()[s];
     }
     Array<float> soft(length);
-    header_soft_bits(band, 2, symbols, reference.data(), descrambler.data(), length, soft.mutable_data());
+    header_soft_bits(band, 2, symbols, reference.data(), descrambler.data(), length,
+                     soft.mutable_data());
     return soft;
 }
 
@@ -285,7 +287,8 @@ void bind_ofdm(py::module_& module)
                "first_symbol"_a, "comb"_a, "bins"_a, "values"_a, "wanted"_a, "most_norm"_a);
     module.def("measure_rows", &rows_of);
     module.def("smooth_rows", &smooth);
-    module.def("write_header", &write_header, "cells"_a.noconvert(), "first"_a, "bins"_a, "beams"_a, "bits"_a);
+    module.def("write_header", &write_header, "cells"_a.noconvert(), "first"_a, "bins"_a, "beams"_a,
+               "bits"_a);
     module.def("header_soft_bits", &header_bits);
     module.def("fit_references", &beam_of);
     module.def("take_payload", &payload_of);

@@ -57,7 +57,8 @@ public:
         for (int start = 0; start < each; start += tile) {
             Real square[lane_count];
             for (int i = 0; i < tile; ++i) {
-                const Complex value = values_[(in_.margin + (start + i) * in_.step) & (length_ - 1)];
+                const Complex value =
+                    values_[(in_.margin + (start + i) * in_.step) & (length_ - 1)];
                 square[2 * i] = value.re, square[2 * i + 1] = -value.im;
             }
             transpose(square);

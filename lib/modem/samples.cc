@@ -33,7 +33,8 @@ struct Source {
 
 class InverseTransform {
 public:
-    explicit InverseTransform(int size) : rows(size), turns(powers(2 * M_PI / size, size / 2)), reversed(bit_reversal(size))
+    explicit InverseTransform(int size)
+        : rows(size), turns(powers(2 * M_PI / size, size / 2)), reversed(bit_reversal(size))
     {
     }
 
@@ -58,7 +59,7 @@ public:
                 const Turn later(turns[(i + half) * step / 2]);
                 for (int start = i; start < size; start += 4 * half)
                     for (int part = 0; part < 2; ++part) {
- Row* own = &rows[start];
+                        Row* own = &rows[start];
                         Real a = own[0].halves[part], b = own[half].halves[part];
                         Real c = own[2 * half].halves[part], d = own[3 * half].halves[part];
                         inner(a, b), inner(c, d), outer(a, c), later(b, d);

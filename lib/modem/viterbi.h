@@ -13,7 +13,8 @@ namespace ciprecode {
 // A soft bit above zero speaks for 0. A state is the last six bits, the newest highest.
 // Of the first bits, those that `known` has as 0 or 1, and not as ?, are taken to be that.
 // The bits are written as text.
-inline void viterbi(const float* soft, std::size_t steps, std::string_view known, bool terminated, char* bits)
+inline void viterbi(const float* soft, std::size_t steps, std::string_view known, bool terminated,
+                    char* bits)
 {
     constexpr unsigned states = 64, half = states / 2;
     // Both generators take the oldest and the newest bit, so either turns both outputs over.

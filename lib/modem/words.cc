@@ -149,7 +149,8 @@ void psk_distances(const Constellation& kind, const std::complex<float>* symbols
                    float* distances)
 {
     std::complex<float> padded[lane_count] = {};
-    const Complex heard = load(count < lane_count ? std::copy_n(symbols, count, padded) - count : symbols);
+    const Complex heard =
+        load(count < lane_count ? std::copy_n(symbols, count, padded) - count : symbols);
     for (int bit = 0; bit < kind.bits; ++bit) {
         Real nearest[2] = {wide(-INFINITY), wide(-INFINITY)};
         for (int value = 0; value < 1 << kind.bits; ++value) {

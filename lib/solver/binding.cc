@@ -131,7 +131,8 @@ py::tuple solve(const Array<std::complex<float>>& channels, const Array<std::int
         on_threads(vectors, threads, [&] { kernel.solve(job, shares); });
     }
     Array<bool> exact(vectors), fallback(vectors);
-    bool *__restrict exacts = exact.mutable_data(), *__restrict fallbacks = fallback.mutable_data();
+    bool* __restrict exacts = exact.mutable_data(), * __restrict fallbacks =
+                                                        fallback.mutable_data();
     std::uint8_t any = 0;
     for (py::ssize_t i = 0; i < vectors; ++i) {
         exacts[i] = outcome[i] & decided_exactly, fallbacks[i] = outcome[i] & fell_back;

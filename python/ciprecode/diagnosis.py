@@ -120,6 +120,14 @@ CHECKS = [
         _system_fix("sudo apt install gnuradio uhd-host", "gnuradio-uhd"),
         required=False,
     ),
+    Check(
+        "real-time priority",
+        f"from {_PACKAGE} import process\n"
+        "assert process.ask_for_real_time(), 'this user may not have it'; print('allowed')",
+        'echo "$USER - rtprio 99" | sudo tee /etc/security/limits.d/ciprecode.conf  '
+        "# then log in again",
+        required=False,
+    ),
     *(
         Check(
             f"UHD's {what}",

@@ -1,10 +1,18 @@
 """Settings of the whole process, without which a frame loop loses much of its time."""
 
 import ctypes
+import gc
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_PRIORITY = 10  # of 99; the kernel's own threads for interrupts have 50
+_SWITCH_SECONDS = 1e-4
 
 
 @cache
@@ -31,3 +39,36 @@ def keep_freed_memory() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 2**23)
         mallopt(_M_TRIM_THRESHOLD, 2**25)
+
+
+def avoid_stalls() -> Callable[[], None]:
+    """Keeps Python from holding a frame up, and returns the function that undoes this.
+
+    A full collection of all that has been imported takes 40 ms. And another busy thread, such as
+    the one that draws the table, would keep the GIL for 5 ms each time that we let go of it.
+    """
+    before = sys.getswitchinterval()
+    gc.freeze()
+    sys.setswitchinterval(min(before, _SWITCH_SECONDS))
+
+    def undo() -> None:
+        gc.unfreeze()
+        sys.setswitchinterval(before)
+
+    return undo
+
+
+def ask_for_real_time(*names: str) -> bool:
+    """Gives real-time priority to this thread, and to those whose names start with any of these.
+
+    Threads that it starts later have it too. It returns False if this user may not have it.
+    """
+    try:
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_PRIORITY))
+    except OSError:
+        return False
+    for thread in Path("/proc/self/task").iterdir():
+        with suppress(OSError):  # it has ended meanwhile
+            if (thread / "comm").read_text().startswith(names):
+                os.sched_setscheduler(int(thread.name), os.SCHED_RR, os.sched_param(_PRIORITY))
+    return True

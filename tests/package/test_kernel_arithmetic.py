@@ -176,7 +176,9 @@ def test_the_best_offer_is_that_of_a_whole_search(seed):
     worth, kind, *lists = _kernel.best_offer(
         (table, chances, rates, -1, 0.5), formula, sizes, shared, overload, weights, waiting, 0.3
     )
-    assert (worth, kind, *np.concatenate(lists)) == pytest.approx(max(offers))
+    assert (worth, kind, *np.concatenate(lists)) == pytest.approx(
+        max(offers, key=lambda offer: offer[0])
+    )
 
 
 @given(
@@ -318,7 +320,7 @@ def test_the_header_is_the_code_repeated_on_its_cells(rng):
     )
     soft = _kernel.header_soft_bits(heard, CARRIERS, opening, descrambler, 72, beamed, 0.25)
     reference = 0.25 * heard[BINS, 1] * opening + 0.75 * beamed
-    each = (heard[BINS, 2:5].T * descrambler * reference.conj()).ravel().view(float)
+    each = (heard[BINS, 2:5].T * descrambler * reference.conj()).astype(complex).ravel().view(float)
     np.testing.assert_allclose(
         soft, np.bincount(np.arange(138) % 72, each) / abs(each).max(), atol=1e-5
     )

@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from gnuradio.ciprecode import register_method
 from gnuradio.ciprecode.radio.pacing import Pacer
 from gnuradio.ciprecode.radio.pipeline import FramePipeline
 
@@ -41,8 +42,9 @@ def test_they_are_the_same_and_in_order(pipeline):
 
 
 def test_an_error_in_the_second_thread_comes_out(link, pipeline):
-    link._wanted_methods = ("zf",)
-    with pytest.raises(ValueError, match="zf cannot serve 5 users"):
+    register_method("broken", lambda *given: 1 / 0)
+    link.set_method("broken")
+    with pytest.raises(ValueError, match="ZeroDivisionError"):
         pipeline.take().samples.result()
 
 

@@ -1,5 +1,7 @@
 """A sink and a source that exchange samples with `ciprecode air`, in the place of radios."""
 
+import threading
+
 import numpy as np
 
 from ..radio.air_link import MOST_MESSAGE_BYTES, AirEnd, Link
@@ -7,10 +9,17 @@ from .base import WAIT_SECONDS, Block, Ports, Spool, stack
 
 
 class air_sink_c(Block):
-    def __init__(self, address: str, link: Link, step_samples: int) -> None:
+    def __init__(self, address: str, link: Link, step_samples: int, lead_samples: int) -> None:
+        """Frames may be made this many samples ahead of those that the air has taken."""
         super().__init__([np.complex64] * link.antennas, [])
-        self._end, self._is_asked = AirEnd(address, link), False
+        self._end, self._is_asked, self._step = AirEnd(address, link), False, step_samples
         self._most = min(step_samples, MOST_MESSAGE_BYTES // (16 * link.antennas))
+        self._wanted, self._changed = lead_samples, threading.Condition()
+
+    def has_room(self, slot: int, seconds: float) -> bool:
+        """Waits at most this long until the frame in this slot may be made."""
+        with self._changed:
+            return self._changed.wait_for(lambda: slot * self._step < self._wanted, seconds)
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         while message := self._end.poll(0 if self._is_asked else WAIT_SECONDS):
@@ -18,6 +27,9 @@ class air_sink_c(Block):
         count = min(self._most, *map(len, inputs))
         if self._is_asked and self._end.send("samples", stack(inputs, count).T):
             self.consume_each(count)
+            with self._changed:
+                self._wanted += count
+                self._changed.notify()
         self._is_asked = False
         return 0
 

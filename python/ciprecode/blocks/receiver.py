@@ -24,7 +24,7 @@ from ..waveforms.settings import WaveformSettings
 from . import pdus
 from .base import Block, Ports, Spool
 
-_WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.003  # a radio gives small packets
+_WORTH_A_CALL, _GATHER_SECONDS = 4096, 0.005  # a radio gives small packets
 _RX_TIME, _RX_FREQUENCY = pmt.intern("rx_time"), pmt.intern("rx_freq")
 _OVERFLOW = "the radio lost samples; lower the rate"
 
@@ -105,8 +105,9 @@ class receiver_c(Block):
 
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         if not len(self._spool):
+            called_at = time.monotonic()
             with self._lock:
-                reports, packets, payloads = self._link.take(inputs[0])
+                reports, packets, payloads, missing = self._link.take(inputs[0])
             for packet in packets:
                 self._deliver(packet)
             for report in reports:
@@ -118,7 +119,9 @@ class receiver_c(Block):
             self.report()
             self._tell_status()
             if len(inputs[0]) < _WORTH_A_CALL and self._stamp and self._stamp.rate:
-                time.sleep(min(_WORTH_A_CALL / self._stamp.rate, _GATHER_SECONDS))
+                # Whatever came while we worked is missing no more.
+                awake = called_at + min(missing / self._stamp.rate, _GATHER_SECONDS)
+                time.sleep(max(awake - time.monotonic(), 0))
         if not outputs:
             return 0
         symbols = self._spool.take(len(outputs[0]))

@@ -139,8 +139,10 @@ class transmitter_c(PrecodingBlock):
         if pacer := self.pipeline.pacer:
             if "seq_error" in text:
                 pacer.stamp_again()
-            if "underflow" in text or "time_error" in text:
+            if "time_error" in text:
                 pacer.radio_was_late()
+            elif "underflow" in text:  # it needs no pause unless late samples follow
+                pacer.back_off()
         if "time_error" in text:
             self._skim_flood()
 

@@ -1,6 +1,6 @@
 """Building settings from the options that several commands share."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from ..channels.channel_file import ChannelFile, Reading
@@ -12,11 +12,12 @@ from ..coding.constellations import MODULATIONS
 from ..csi.files import open_channel
 from ..faults import log
 from ..link.settings import TransmitterSettings
+from ..radio.pacing import feedback_frames
 from ..radio.settings import RadioSettings
 from ..settings import pick
 from ..simulation.scenario import Scenario
 from ..simulation.settings import LoopSettings
-from ..waveforms.choice import make_waveform
+from ..waveforms.choice import frame_symbols_for, make_waveform
 from ..waveforms.interface import Waveform
 from ..waveforms.settings import WaveformSettings
 from .options import ANTENNAS, ROOM_NAMES, USERS, Arguments
@@ -92,12 +93,17 @@ def is_framed(arguments: Arguments) -> bool:
     return arguments.framed or arguments.waveform is not None
 
 
-def waveform(arguments: Arguments, users: int, antennas: int) -> Waveform:
+def waveform(arguments: Arguments, users: int, antennas: int, rate: float) -> Waveform:
+    """`rate` is the link's, unless --rate is given."""
     own: dict[str, Any] = {"users": users, "antennas": antennas, "order": "auto"}
     if arguments.modulation != "auto":
         own |= MODULATIONS[arguments.modulation]._asdict()
     name = arguments.waveform or "single-carrier"
-    return make_waveform(pick(WaveformSettings, vars(arguments), waveform=name, **own))
+    settings = pick(WaveformSettings, vars(arguments), waveform=name, **own)
+    if arguments.frame_duration:
+        samples = arguments.frame_duration * (arguments.rate or rate)
+        settings = replace(settings, frame_symbols=frame_symbols_for(settings, samples))
+    return make_waveform(settings)
 
 
 def room(arguments: Arguments, file: ChannelFile | None) -> Room:
@@ -132,13 +138,18 @@ def disturbances(arguments: Arguments) -> Disturbances:
 
 
 def loop(arguments: Arguments, spec: ChannelSpec, method: str) -> LoopSettings:
+    air = room(arguments, spec.file)
+    frames = waveform(arguments, spec.users, spec.antennas, air.sample_rate)
+    if arguments.command == "loopback" and arguments.max_delay and not air.feedback_delay:
+        seconds = frames.samples / air.sample_rate
+        air = replace(air, feedback_delay=seconds * feedback_frames(seconds, arguments.max_delay))
     return pick(
         LoopSettings,
         vars(arguments),
-        waveform=waveform(arguments, spec.users, spec.antennas),
+        waveform=frames,
         transmitter=transmitter(arguments, method=method),
         channel=spec,
-        room=room(arguments, spec.file),
+        room=air,
         disturbances=disturbances(arguments),
         impaired=not getattr(arguments, "no_impairments", False),
     )

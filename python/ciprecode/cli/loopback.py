@@ -4,8 +4,10 @@ from contextlib import closing
 
 from .. import signals
 from ..checks import SettingError
+from ..faults import log
 from ..figures import Figures, as_dict
 from ..monitor.wording import brief
+from ..radio.pacing import describe_delay
 from ..settings import pick
 from ..simulation.loop import ClosedLoop
 from ..simulation.scenario import Scenario
@@ -33,6 +35,7 @@ def configure(parser: Parser) -> None:
     options.add_csi_flaws(options.add_channel(parser))
     options.add_transmission(frames := options.add_frames(parser))
     options.add_recording(frames)
+    options.add_delay_limit(frames, None)
     options.add_room(parser)
     packets.add_options(parser, sends=True, receives=True)
 
@@ -76,6 +79,8 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
     settings = build.loop(arguments, scenario.channel, scenario.method)
     traffic = Traffic(pick(TrafficSettings, vars(arguments)), patient=True)
     loop = ClosedLoop(settings, traffic)
+    if arguments.max_delay and not arguments.feedback_delay:
+        log.info("%s", describe_delay(settings.frame_seconds, arguments.max_delay))
 
     def status() -> str:
         now = as_dict(loop.metrics())

@@ -251,7 +251,14 @@ def add_frames(parser: Parser) -> Any:
         metavar="SAMPLES",
         help="OFDM's cyclic prefix (default: a quarter of the subcarriers)",
     )
-    group.add_argument(
+    length = group.add_mutually_exclusive_group()
+    length.add_argument(
+        "--frame-duration",
+        type=positive,
+        metavar="S",
+        help="the length of a frame as a time, such as 4ms; both ends need the same --rate too",
+    )
+    length.add_argument(
         "--frame-symbols",
         type=count,
         default=0,
@@ -316,6 +323,18 @@ def add_room(parser: Parser, **reading: Any) -> None:
 
 def delay_limit(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else positive(text)
+
+
+def add_delay_limit(group: Any, default: float | None) -> None:
+    usual = "0.1" if default else "a rig file's, else as short as the simulation allows"
+    group.add_argument(
+        "--max-delay",
+        type=delay_limit,
+        default=default,
+        metavar="S",
+        help="longest time from CSI arriving to its use on the air, in seconds; auto finds the "
+        f"shortest that this machine holds (default: {usual})",
+    )
 
 
 def add_recording(group: Any) -> None:

@@ -233,7 +233,9 @@ def _chosen_users(arguments: Arguments, rate: float | None) -> Any:
     users = _users(arguments)
     if arguments.input and not build.is_framed(arguments):
         return _bare_symbols(arguments, users)
-    waveform = build.waveform(arguments, *build.size(arguments.users, arguments.antennas))
+    waveform = build.waveform(
+        arguments, *build.size(arguments.users, arguments.antennas), build.AIR_RATE
+    )
     for user in users:
         checks.whole("user", user, 0, waveform.users - 1)
     address = arguments.csi_address

@@ -21,6 +21,7 @@ def configure(parser: Parser) -> None:
     )
     options.add_transmission(group := parser.add_argument_group("the transmitter"))
     options.add_recording(group)
+    options.add_delay_limit(group, None)
     packets.add_options(parser, sends=True, receives=True)
 
 

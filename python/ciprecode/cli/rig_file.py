@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import SettingError
+from ..radio.pacing import MAX_DELAY
 from ..radio.rig_template import VERSION
 from ..text import decode
 from .parser import Parser, suggestion
@@ -33,6 +34,8 @@ _REPLACES = {
     "out": {"sink", "csi_address"},
     "input": {"source", "user", "csi_address", "seconds"},
     "channel": {"delay_spread", "csi_address"},
+    "frame_symbols": {"frame_duration"},
+    "frame_duration": {"frame_symbols"},
     "waveform": {"packets", "code_rate", "retries", "schedule"},
 }
 
@@ -75,6 +78,9 @@ def words_for(command: str, path: Path, flags: argparse.Namespace) -> list[str]:
                 continue
             if command in takers and parser.options[option].dest not in replaced:
                 chosen[parser.options[option].dest] = words
+    if command == "loopback" and "max_delay" not in replaced:  # as the rig will have it
+        sending = [w for w in words_for("transmit", path, flags) if w.startswith("--max-delay=")]
+        chosen.setdefault("max_delay", sending or [f"--max-delay={MAX_DELAY}"])
     return [word for words in chosen.values() for word in words]
 
 

@@ -8,6 +8,7 @@ from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
 from ..figures import Figures
 from ..radio.captures import Transmission
+from ..radio.pacing import MAX_DELAY
 from ..settings import pick
 from ..simulation.air import first_channel
 from ..simulation.scenario import Scenario
@@ -87,14 +88,7 @@ def configure(parser: Parser) -> None:
     )
     options.add_transmission(frames := options.add_frames(parser))
     options.add_recording(frames)
-    options.add_radio(parser).add_argument(
-        "--max-delay",
-        type=options.delay_limit,
-        default=0.1,
-        metavar="S",
-        help="longest time from CSI arriving to its use on the air, in seconds "
-        "(default 0.1); auto finds the shortest that this machine holds",
-    )
+    options.add_delay_limit(options.add_radio(parser), MAX_DELAY)
     packets.add_options(parser, sends=True, receives=False)
 
 
@@ -239,7 +233,7 @@ def _framed(arguments: Arguments, scenario: Scenario) -> Any:
     from ..flowgraphs.transmit import FramedTransmit
 
     spec, address, channel = scenario.channel, arguments.csi_address or "", None
-    waveform = build.waveform(arguments, spec.users, spec.antennas)
+    waveform = build.waveform(arguments, spec.users, spec.antennas, build.AIR_RATE)
     if not address:
         channel = first_channel(waveform, spec, build.room(arguments, spec.file))
         count = spec.file and (spec.file.placements if len(channel) > 1 else spec.file.count)
@@ -258,7 +252,11 @@ def _framed(arguments: Arguments, scenario: Scenario) -> Any:
     if arguments.sink == "usrp":
         graph.to_usrp(build.radio(arguments))
     elif arguments.sink == "air":
-        graph.to_air(arguments.air_address, arguments.rate or build.AIR_RATE)
+        graph.to_air(
+            arguments.air_address,
+            arguments.rate or build.AIR_RATE,
+            "max_delay" in arguments.given or bool(arguments.rig),
+        )
     else:
         samples = settings.frames * waveform.samples
         graph.to_sinks(_sinks(arguments, scenario, samples, waveform), arguments.rate)

@@ -5,7 +5,7 @@ from .build import READING, is_framed
 from .options import RADIO_OPTIONS, Arguments
 
 _OFDM = "subcarriers prefix"
-_FRAMES = f"frame_symbols samples_per_symbol {_OFDM}"
+_FRAMES = f"frame_duration frame_symbols samples_per_symbol {_OFDM}"
 _FILE = " ".join(["channel", *READING])
 _RADIO = " ".join(RADIO_OPTIONS)
 _CSI_SOCKET = "csi_bind csi_socket csi_format csi_keys csi_mode csi_timeout csi_max_age"
@@ -22,6 +22,8 @@ def warn(arguments: Arguments, condition: object, reason: str, names: str) -> No
 
 def in_loopback(arguments: Arguments) -> None:
     _simulation(arguments)
+    warn(arguments, not is_framed(arguments), "there are no frames", "max_delay")
+    warn(arguments, arguments.feedback_delay, "--feedback-delay is given", "max_delay")
     _precoder(arguments, arguments.method or ["ci"])
     _test_packets(arguments)
 
@@ -44,7 +46,6 @@ def in_transmit(arguments: Arguments) -> None:
     other_mode = "csi_timeout" if arguments.csi_mode == "latest" else "csi_max_age"
     warn(arguments, address, f"the CSI mode is {arguments.csi_mode}", other_mode)
     warn(arguments, arguments.sink != "air", "the sink is not the air", "air_address")
-    warn(arguments, arguments.sink == "air", "the simulated air waits for each frame", "max_delay")
     paced = framed and (on_air or arguments.rate or arguments.sink == "air")
     warn(arguments, not paced, "only frames at a --rate have a delay limit", "max_delay")
 

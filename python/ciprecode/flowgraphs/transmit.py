@@ -9,9 +9,10 @@ from ..blocks.air_ends import air_sink_c
 from ..blocks.base import Block
 from ..blocks.precoding_block import PrecodingBlock
 from ..blocks.transmitter import transmitter_c
+from ..faults import log
 from ..link.settings import TransmitterSettings
 from ..radio.air_link import Link
-from ..radio.pacing import Pacer
+from ..radio.pacing import Pacer, describe_delay, feedback_frames
 from ..radio.settings import RadioSettings
 from ..settings import keywords
 from ..simulation.scenario import Scenario
@@ -22,6 +23,7 @@ from ..waveforms.interface import Waveform
 from . import parts
 from .runner import Flowgraph
 
+_AIR_FRAMES = 4  # from a frame to the one that its report shapes, through the air's own queues
 Sinks = list[tuple[Any, int]]  # a block and its port, for each output
 
 
@@ -94,12 +96,21 @@ class FramedTransmit(Transmit):
         self.watched.append(block)
         self._watch(sinks)
 
-    def to_air(self, address: str, rate: float) -> None:
-        """Sends to `ciprecode air`, which takes each frame when it is ready for it."""
+    def to_air(self, address: str, rate: float, delays: bool) -> None:
+        """Sends to `ciprecode air`, which takes each frame when it is ready for it.
+
+        If it `delays`, frames are made so far ahead that reports are as old as on a rig.
+        """
         self.block = block = transmitter_c(**self._options)
         waveform, block.pipeline.sample_rate = block.link.waveform, rate
-        block.reserve(2 * waveform.samples)  # all that waits here ages the CSI
-        sink = air_sink_c(address, Link.of(waveform, rate), waveform.samples)
+        frame_seconds, ahead = waveform.samples / rate, 1
+        if delays:
+            ahead = max(feedback_frames(frame_seconds, self._max_delay) - _AIR_FRAMES + 1, 1)
+            log.info("%s", describe_delay(frame_seconds, self._max_delay, _AIR_FRAMES))
+        block.reserve((ahead + 2) * waveform.samples)
+        link = Link.of(waveform, rate)
+        sink = air_sink_c(address, link, waveform.samples, ahead * waveform.samples)
+        block.pipeline.has_room = sink.has_room
         self.connect_ports(block, sink, waveform.antennas)
         self.watched += [block, sink]
 

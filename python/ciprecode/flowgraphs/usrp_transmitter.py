@@ -31,7 +31,8 @@ class usrp_transmitter(gr.hier_block2):
         waveform, sample_rate = transmitter.link.waveform, radio.sample_rate
         try:
             pacer = Pacer(waveform.samples / sample_rate, max_delay)
-            warn_if_too_slow(transmitter.link, sample_rate)
+            # A thread that never rests must not have priority, or it would starve the desktop.
+            transmitter.pipeline.real_time = not warn_if_too_slow(transmitter.link, sample_rate)
             self._usrp = open_sink(radio, waveform.antennas)
         except BaseException:
             transmitter.stop()  # frees the CSI port

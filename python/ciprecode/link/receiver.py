@@ -34,6 +34,7 @@ class Batch(NamedTuple):
     reports: list[bytes]  # as they go on the wire
     packets: list[bytes]
     symbols: list[np.ndarray]  # of each frame that served this user
+    missing: int  # samples that must still come before there is more to do
 
 
 class Receiver:
@@ -87,6 +88,7 @@ class Receiver:
             [native_format.encode(each.report) for each in heard],
             [packet for each in heard for packet in each.packets],
             [each.frame.symbols for each in heard if each.frame.symbols is not None],
+            self._demodulator.missing,
         )
 
     def metrics(self, sample_rate: float | None = None) -> ReceiverMetrics:

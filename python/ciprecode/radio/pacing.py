@@ -6,12 +6,38 @@ from collections.abc import Callable
 
 from .. import checks
 
+MAX_DELAY = 0.1  # seconds, by default
 _FIRST_LIMIT, _LONGEST_LIMIT = 0.1, 1.0  # seconds, for "auto"
 _LONGEST_PAUSE = 1.0  # seconds
 _CALM_SECONDS = 1.0  # between two changes of the lead
 _SHRINK, _BACK_OFF = 0.8, 2.0
 _FORGET = 0.99  # each calm second, of the lead that once failed
 _SAFETY = 1.5  # over the worst lateness seen, and over a lead that failed
+_TRANSPORT_SECONDS = 3e-4  # from handing a frame over until the radio has it
+_REPORT_SECONDS = 0.25  # within which the radio's report of late samples comes
+USUAL_PAUSE_SECONDS = 0.002  # of a desktop's scheduler, for which "auto" leaves room
+RECEIVER_SECONDS = 0.002  # from a frame's end on the air until its report has come
+
+
+def automatic_delay(frame_seconds: float, pause_seconds: float = USUAL_PAUSE_SECONDS) -> float:
+    """Returns the delay limit at which "auto" settles on a host with pauses of this length."""
+    return frame_seconds + _SAFETY * (pause_seconds + frame_seconds)
+
+
+def feedback_frames(frame_seconds: float, max_delay: float | str) -> int:
+    """Returns the frames from one that is measured to the one that its report shapes, on a rig."""
+    limit = Pacer(frame_seconds, max_delay).max_delay
+    limit = automatic_delay(frame_seconds) if isinstance(max_delay, str) else limit
+    return math.ceil((limit + RECEIVER_SECONDS) / frame_seconds - 1e-9)
+
+
+def describe_delay(frame_seconds: float, max_delay: float | str, least_frames: int = 0) -> str:
+    frames = max(feedback_frames(frame_seconds, max_delay), least_frames)
+    limit = "auto, on a quiet host" if isinstance(max_delay, str) else f"{1e3 * max_delay:g} ms"
+    return (
+        f"reports are {1e3 * frames * frame_seconds:.0f} ms old when they are used, which is "
+        f"{frames} frames, for a --max-delay of {limit}"
+    )
 
 
 class Pacer:
@@ -69,21 +95,22 @@ class Pacer:
     def restart(self) -> None:
         self._start: float | None = None
         self._slot = self._gap = self._last_gap = 0  # slots
-        self._burst_at = math.inf
+        self._burst_at, self._excused_until = math.inf, -math.inf
 
     def stamp_again(self) -> None:
         """After lost samples, since a radio that counts the time on would stay early for good."""
         self._gap = max(self._gap, 1)  # room for the end of the burst
 
     def radio_was_late(self) -> None:
-        """Plans a pause and a fresh time stamp, after the radio has run dry or dropped samples.
+        """Plans a pause and a fresh time stamp, after the radio has dropped late samples.
 
         An X310, N310 or X410 discards late samples only as fast as it would send them, so its
         backlog shrinks only while nothing follows. The pause doubles until it has been enough.
         """
         self.back_off()
         age = self._clock() - self._burst_at
-        if age < 0:  # the report tells of the burst before
+        excused, self._excused_until = self._clock() < self._excused_until, -math.inf
+        if age < 0 or excused:  # the report tells of the burst before
             return
         pause = max(self.lead_frames // 2, 1)
         # If we are far behind ourselves, the host is too slow, and a longer pause cures nothing.
@@ -106,6 +133,20 @@ class Pacer:
     def wait_seconds(self) -> float:
         return self.air_time - self._lead - self._clock()
 
+    def has_missed(self, air_time: float) -> bool:
+        """Tells whether a finished frame is too late, and must give way to a new burst.
+
+        Sending it would leave an X310, N310 or X410 late for all frames after it.
+        """
+        if missed := self._clock() + _TRANSPORT_SECONDS > air_time:
+            self._note_stall()
+        return missed
+
+    def _note_stall(self) -> None:
+        """The sample that ends the stalled burst is late, so the radio will report it once."""
+        self.back_off()
+        self._excused_until = self._clock() + _REPORT_SECONDS
+
     def claim(self) -> tuple[int, float | None]:
         """Takes a slot. Returns the number skipped, and the air time if the radio must be told it.
 
@@ -116,7 +157,7 @@ class Pacer:
         if fresh:
             self._start = self._changed_at = self.air_time
         elif (late := self._clock() - self.air_time) > 0:
-            self.back_off()
+            self._note_stall()
             skipped = math.floor((late + self._lead) / self.frame_seconds)
         elif self._automatic and not self._gap:
             self._shorten_lead(self._clock())

@@ -7,6 +7,8 @@ import textwrap
 from typing import NamedTuple
 
 from .. import checks
+from ..waveforms.ofdm.layout import Layout
+from ..waveforms.settings import WaveformSettings
 from .soapy_devices import DRIVERS
 
 VERSION = 1
@@ -14,16 +16,16 @@ VERSION = 1
 
 class _Device(NamedTuple):
     channels: int
-    rate: str  # a good one for its master clock, and low enough for a small host
+    rate: float  # a good one for its master clock, and low enough for a small host
     gains: tuple[int, int]  # to start with: of the transmitter and of the receivers
     address: str  # with a place for the device's number
 
 
 DEVICES = {
-    "b210": _Device(2, "1 MHz", (65, 45), "serial=SERIAL{}"),
-    "x310": _Device(2, "1 MHz", (15, 15), "addr=192.168.10{}.2"),
-    "n310": _Device(4, "625 kHz", (30, 30), "addr=192.168.{}0.2"),
-    "x410": _Device(4, "960 kHz", (30, 30), "addr=192.168.{}0.2"),
+    "b210": _Device(2, 1e6, (65, 45), "serial=SERIAL{}"),
+    "x310": _Device(2, 1e6, (15, 15), "addr=192.168.10{}.2"),
+    "n310": _Device(4, 625e3, (30, 30), "addr=192.168.{}0.2"),
+    "x410": _Device(4, 960e3, (30, 30), "addr=192.168.{}0.2"),
 }
 
 _TEMPLATE = """\
@@ -42,7 +44,8 @@ method = "ci-fast"
 packets = true          # coded packets; test packets, unless a file or a UDP port is named
 code_rate = "auto"      # or "1/2", "2/3", "3/4", "5/6"
 frequency = "{frequency}"  # choose one that you may use
-rate = "{rate}"{pad} # samples a second, and a good rate for the {name}
+rate = "{rate}"          # samples a second, and a good rate for the {name}
+frame_duration = "{frame_ms} ms"  # short ones keep the reports fresh, at more overhead
 csi_address = "tcp://127.0.0.1:5555"  # where reports go; other hosts also need csi_keys
 
 [transmit]
@@ -106,8 +109,8 @@ def rig_text(model: str, antennas: int | None, users: int | None, cheap: str | N
         name=name,
         users=users,
         antennas=antennas,
-        rate=device.rate,
-        pad=" " * (14 - len(device.rate)),
+        rate=f"{device.rate / 1e6:g} MHz" if device.rate >= 1e6 else f"{device.rate / 1e3:g} kHz",
+        frame_ms=_frame_milliseconds(users, antennas, device.rate),
         gains=gains,
         frequency=frequency,
         source="soapy" if cheap else "usrp",
@@ -118,6 +121,12 @@ def rig_text(model: str, antennas: int | None, users: int | None, cheap: str | N
         served=served,
         notes=notes,
     )
+
+
+def _frame_milliseconds(users: int, antennas: int, rate: float) -> int:
+    """Returns 4, or more where the overhead would take over a fifth of such a frame."""
+    usual = Layout(WaveformSettings(users, antennas, waveform="ofdm"))
+    return max(4, round(1e3 * 5 * usual.payload.start * usual.period / rate))
 
 
 def _cheap_receivers(driver: str, users: int, senders: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """The settings of a radio. Each is the parameter of the same name in `usrp_transmitter`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from .. import checks
 
 SOURCE_BUFFER_SAMPLES = 2**18  # a receiver works a frame at a time, and reads nothing meanwhile
+_USB_SEND_FRAMES = 128  # of 8 KiB each, which Linux's limit for USB memory allows many times over
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,13 @@ class RadioSettings:
     def argument(self, name: str) -> str:
         pairs = (pair.partition("=") for pair in self.device_args.split(","))
         return next((value.strip() for key, _, value in pairs if key.strip() == name), "")
+
+    @property
+    def sink_args(self) -> str:
+        """The device's arguments. One on USB, as a B210 is, gets more buffers than UHD's 16."""
+        if self.argument("num_send_frames") or re.search(r"addr|resource", self.device_args):
+            return self.device_args
+        return ",".join(filter(None, [self.device_args, f"num_send_frames={_USB_SEND_FRAMES}"]))
 
     def shared_among(self, devices: list[str], channels: int) -> list[tuple["RadioSettings", int]]:
         """Spreads the channels evenly over the devices. Returns each one's settings and count."""

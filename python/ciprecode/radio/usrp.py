@@ -22,11 +22,11 @@ _ANTENNA_ALIASES = {"TX/RX": "TX/RX0", "RX2": "RX1"}  # an X410 takes these, and
 
 
 def open_sink(radio: RadioSettings, channels: int) -> "Usrp":
-    return Usrp(uhd.usrp_sink, radio, channels)
+    return Usrp(uhd.usrp_sink, radio, channels, radio.sink_args)
 
 
 def open_source(radio: RadioSettings, channels: int = 1) -> "Usrp":
-    source = Usrp(uhd.usrp_source, radio, channels)
+    source = Usrp(uhd.usrp_source, radio, channels, radio.device_args)
     source.block.set_min_output_buffer(SOURCE_BUFFER_SAMPLES)
     return source
 
@@ -34,7 +34,9 @@ def open_source(radio: RadioSettings, channels: int = 1) -> "Usrp":
 class Usrp:
     """A stock USRP sink or source, which is its `block`, set up in an order that works."""
 
-    def __init__(self, make: Callable[..., Any], radio: RadioSettings, channels: int) -> None:
+    def __init__(
+        self, make: Callable[..., Any], radio: RadioSettings, channels: int, arguments: str
+    ) -> None:
         self._radio, self._channels = radio, channels
         self._tuning = threading.Lock()
         self._synced_at, self._time_offset = -math.inf, 0.0
@@ -46,7 +48,7 @@ class Usrp:
         )
         with explained(problem):
             stream = uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
-            self.block = usrp = make(radio.device_args, stream)
+            self.block = usrp = make(arguments, stream)
 
         clock_source, time_source = _choose_sources(usrp, radio)
         _set_rate(usrp, radio, channels)

@@ -84,9 +84,13 @@ def served_at_once(waveform: Waveform, settings: TransmitterSettings) -> int:
     return min(waveform.users, waveform.antennas)
 
 
-def warn_if_too_slow(link: Transmitter, sample_rate: float) -> None:
-    """Times each method on a few frames. One that fails does so before any radio opens."""
+def warn_if_too_slow(link: Transmitter, sample_rate: float) -> bool:
+    """Times each method on a few frames, and tells whether it has warned.
+
+    A method that fails does so here, before any radio opens.
+    """
     waveform, (unit, scale) = link.waveform, link.waveform.rate_unit
+    too_slow = False
     for method in link.methods:
         served = served_at_once(waveform, link.settings)
         possible = framed_rate(waveform, link.precoder(method), _TRIAL_SECONDS, served)
@@ -98,6 +102,8 @@ def warn_if_too_slow(link: Transmitter, sample_rate: float) -> None:
                 *(possible * scale / 1e3, unit, method, sample_rate * scale / 1e3),
                 "speed the method up, as its batched form can" if own else "add threads",
             )
+            too_slow = True
+    return too_slow
 
 
 def framed_rate(

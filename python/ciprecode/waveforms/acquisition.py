@@ -1,5 +1,6 @@
 """What both receivers do: search for a frame, and then expect each next one where it is due."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Generic, TypeVar
@@ -20,6 +21,10 @@ class Acquisition(ABC, Generic[Lock]):
         self._samples, self._hop, self._history = Samples(), hop, history
         self._search_from = 0
         self._guesses: list[Lock] = []
+
+    @property
+    def missing(self) -> int:
+        return math.ceil(self._needed()) - self._samples.end
 
     def push(self, samples: np.ndarray) -> Iterator[Frame]:
         self._samples.append(samples)

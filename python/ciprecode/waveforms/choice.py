@@ -1,5 +1,10 @@
 """The waveforms by name."""
 
+import math
+from dataclasses import replace
+
+from ..checks import SettingError
+from ..coding import ldpc
 from .interface import Waveform
 from .ofdm.waveform import Ofdm
 from .settings import WaveformSettings
@@ -8,3 +13,20 @@ from .single_carrier.waveform import SingleCarrier
 
 def make_waveform(settings: WaveformSettings) -> Waveform:
     return Ofdm(settings) if settings.waveform == "ofdm" else SingleCarrier(settings)
+
+
+def frame_symbols_for(settings: WaveformSettings, samples: float) -> int:
+    """Returns the length of the frame that comes nearest to this many samples.
+
+    An OFDM payload then holds whole code words of QPSK, and so wastes none of its symbols.
+    """
+    usual = make_waveform(replace(settings, frame_symbols=0))
+    symbols = samples * usual.symbols / usual.samples
+    overhead = usual.symbols - usual.vectors // len(usual.carriers)
+    step = ldpc.LENGTH / (2 * len(usual.carriers)) if usual.carries_packets else 1
+    if (words := round((symbols - overhead) / step)) < 1:
+        raise SettingError(
+            f"a frame of {symbols:.0f} symbols is too short, since its overhead takes {overhead}; "
+            "raise --frame-duration or --rate"
+        )
+    return overhead + math.ceil(words * step)

@@ -76,6 +76,10 @@ class Demodulator(Protocol):
     @property
     def locked(self) -> bool: ...
 
+    @property
+    def missing(self) -> int:
+        """The number of samples that must still come before `push` has any work."""
+
     def push(self, samples: np.ndarray) -> Iterator[Frame]:
         """Takes the next samples, and yields the frames that they complete."""
 
