@@ -25,6 +25,7 @@ from gnuradio.ciprecode.coding import ldpc
 from gnuradio.ciprecode.csi import native_format
 from gnuradio.ciprecode.csi.update import Update
 from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement
+from gnuradio.ciprecode.radio.pacing import RECEIVER_SECONDS
 from gnuradio.ciprecode.simulation.air import first_channel
 from machine import stolen_seconds
 
@@ -53,7 +54,8 @@ def report(waveform, rate, sender, adapts):
         port.linger = port.sndtimeo = 0
         port.connect(address)
         for frame in itertools.takewhile(lambda _: sender.poll() is None, itertools.count()):
-            time.sleep(max(0, start + (frame + 1) * waveform.samples / rate - time.monotonic()))
+            due = start + (frame + 1) * waveform.samples / rate + RECEIVER_SECONDS / 2
+            time.sleep(max(0, due - time.monotonic()))
             rows = channel + noise[frame % len(noise), ..., 0]
             for user in range(waveform.users * bool(port.poll(0, zmq.POLLOUT))):
                 facts = (
@@ -91,7 +93,8 @@ def on_air(arguments, python, method, rate, seconds, **more):
         f"{method} at {rate / 1e6:g} Msample/s for {seconds} s: {own['underflows']} underflows, "
         f"{own['skipped_frames']} frames skipped; {own['cpu'] / seconds:.2f} cores, "
         f"{1e9 * cost:.0f} ns a sample; peak {own['peak']:.0f} MB; "
-        f"{(stolen_seconds() - stolen) / seconds:.2f} cores stolen; {own['modulation']} at the end",
+        f"{(stolen_seconds() - stolen) / seconds:.2f} cores stolen; {own['modulation']} at the end; "
+        f"reports {np.median(own['ages']) * waveform.samples / rate * 1e3:.0f} ms old",
         flush=True,
     )
     return cost

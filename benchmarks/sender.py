@@ -37,11 +37,14 @@ print("JSON", json.dumps([block.csi_address(), session, first_on_air]), flush=Tr
 
 time.sleep(1)  # until reports come, frames hold only pilots
 before, cpu = block.statistics(), time.process_time()
-time.sleep(seconds)
+ages = []
+for _ in range(4 * seconds):
+    time.sleep(0.25)
+    ages += [age for age in block.statistics().get("csi_age_frames", ()) if age]
 after, cpu = block.statistics(), time.process_time() - cpu
 graph.stop()
 graph.wait()
 counted = "frames", "symbols", "underflows", "late_packets", "skipped_frames"
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-facts = {"cpu": cpu, "peak": peak, "modulation": after.get("modulations", ["qpsk"])[0]}
+facts = {"cpu": cpu, "peak": peak, "ages": ages or [0], "modulation": after.get("modulations", ["qpsk"])[0]}
 print("JSON", json.dumps({name: after[name] - before[name] for name in counted} | facts))

@@ -95,7 +95,7 @@ class Pacer:
     def restart(self) -> None:
         self._start: float | None = None
         self._slot = self._gap = self._last_gap = 0  # slots
-        self._burst_at, self._excused_until = math.inf, -math.inf
+        self._burst_at, self._excused_until, self._is_behind = math.inf, -math.inf, False
 
     def stamp_again(self) -> None:
         """After lost samples, since a radio that counts the time on would stay early for good."""
@@ -140,12 +140,13 @@ class Pacer:
         """
         if missed := self._clock() + _TRANSPORT_SECONDS > air_time:
             self._note_stall()
+            self._is_behind = True
         return missed
 
     def _note_stall(self) -> None:
         """The sample that ends the stalled burst is late, so the radio will report it once."""
         self.back_off()
-        self._excused_until = self._clock() + _REPORT_SECONDS
+        self._excused_until, self._is_behind = self._clock() + _REPORT_SECONDS, False
 
     def claim(self) -> tuple[int, float | None]:
         """Takes a slot. Returns the number skipped, and the air time if the radio must be told it.
@@ -156,9 +157,11 @@ class Pacer:
         fresh, skipped = self._start is None, 0
         if fresh:
             self._start = self._changed_at = self.air_time
-        elif (late := self._clock() - self.air_time) > 0:
+        elif (late := self._clock() - self.air_time) > 0 or self._is_behind:
+            # After a miss, any less than the whole lead would make the next frames late too.
+            whole = math.ceil if self._is_behind else math.floor
+            skipped = max(whole((late + self._lead) / self.frame_seconds), 0)
             self._note_stall()
-            skipped = math.floor((late + self._lead) / self.frame_seconds)
         elif self._automatic and not self._gap:
             self._shorten_lead(self._clock())
         skipped, self._gap = skipped + self._gap, 0
