@@ -24,8 +24,8 @@ from gnuradio.ciprecode.channels.spec import ChannelSpec
 from gnuradio.ciprecode.coding import ldpc
 from gnuradio.ciprecode.csi import native_format
 from gnuradio.ciprecode.csi.update import Update
+from gnuradio.ciprecode.link.pacing import RECEIVER_SECONDS
 from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement
-from gnuradio.ciprecode.radio.pacing import RECEIVER_SECONDS
 from gnuradio.ciprecode.simulation.air import first_channel
 from machine import stolen_seconds
 
@@ -93,7 +93,8 @@ def on_air(arguments, python, method, rate, seconds, **more):
         f"{method} at {rate / 1e6:g} Msample/s for {seconds} s: {own['underflows']} underflows, "
         f"{own['skipped_frames']} frames skipped; {own['cpu'] / seconds:.2f} cores, "
         f"{1e9 * cost:.0f} ns a sample; peak {own['peak']:.0f} MB; "
-        f"{(stolen_seconds() - stolen) / seconds:.2f} cores stolen; {own['modulation']} at the end; "
+        f"{(stolen_seconds() - stolen) / seconds:.2f} cores stolen; "
+        f"{own['modulation']} at the end; "
         f"reports {np.median(own['ages']) * waveform.samples / rate * 1e3:.0f} ms old",
         flush=True,
     )

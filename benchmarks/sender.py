@@ -33,6 +33,8 @@ graph.start()
 while not block.statistics()["frames"]:
     time.sleep(0.001)
 first_on_air = time.monotonic() + block.statistics()["max_delay"]
+if pacer := getattr(vars(block).get("pipeline"), "pacer", None):  # the first frame may be slow
+    first_on_air = time.monotonic() + pacer._start - pacer._clock()
 print("JSON", json.dumps([block.csi_address(), session, first_on_air]), flush=True)
 
 time.sleep(1)  # until reports come, frames hold only pilots
@@ -46,5 +48,10 @@ graph.stop()
 graph.wait()
 counted = "frames", "symbols", "underflows", "late_packets", "skipped_frames"
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-facts = {"cpu": cpu, "peak": peak, "ages": ages or [0], "modulation": after.get("modulations", ["qpsk"])[0]}
+facts = {
+    "cpu": cpu,
+    "peak": peak,
+    "ages": ages or [0],
+    "modulation": after.get("modulations", ["qpsk"])[0],
+}
 print("JSON", json.dumps({name: after[name] - before[name] for name in counted} | facts))

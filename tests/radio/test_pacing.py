@@ -1,5 +1,5 @@
 import pytest
-from gnuradio.ciprecode.radio.pacing import Pacer
+from gnuradio.ciprecode.link.pacing import Pacer, feedback_frames
 
 
 def test_pacer_keeps_its_lead_and_skips_whole_frames_after_a_stall():
@@ -51,3 +51,22 @@ def test_the_pause_doubles_only_if_the_radio_is_late_while_we_are_not(frames_mad
         pacer.radio_was_late()
         skipped, stamp = pacer.claim()
         assert skipped == pause
+
+
+def test_a_late_frame_wins_back_the_whole_lead_and_its_report_costs_no_pause():
+    now, pacer = 0.0, Pacer(1 / 128, 4 / 128)
+    pacer.follow(lambda: now)
+    stamp = pacer.claim()[1]
+    now = stamp - 1 / 256
+    assert not pacer.has_missed(stamp)
+    now = stamp + 1 / 256
+    assert pacer.has_missed(stamp)
+    assert pacer.claim() == (3, stamp + 4 / 128)
+    now = stamp + 5 / 128 - 1 / 256
+    pacer.radio_was_late()
+    assert pacer.claim() == (0, None)
+
+
+@pytest.mark.parametrize(("max_delay", "frames"), [(0.014, 4), (0.015, 5), (0.1, 26), ("auto", 4)])
+def test_a_report_is_as_old_as_the_limit_and_the_receivers_work(max_delay, frames):
+    assert feedback_frames(0.004, max_delay) == frames

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 from gnuradio.ciprecode import register_method
-from gnuradio.ciprecode.radio.pacing import Pacer
+from gnuradio.ciprecode.link.pacing import Pacer
 from gnuradio.ciprecode.radio.pipeline import FramePipeline
 
 from support.arrays import rayleigh

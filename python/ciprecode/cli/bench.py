@@ -1,3 +1,5 @@
+import math
+
 from ..channels.spec import ChannelSpec
 from ..figures import as_dict
 from ..precoding.native import instruction_set
@@ -7,7 +9,7 @@ from ..simulation import speed
 from ..simulation.settings import LoopSettings
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
-from ..waveforms.choice import make_waveform
+from ..waveforms.choice import make_waveform, short_frame_symbols
 from ..waveforms.settings import WaveformSettings
 from . import INTERRUPTED, build, options, output, packets, rig_file
 from .options import Arguments, Parser
@@ -44,14 +46,23 @@ def configure(parser: Parser) -> None:
 def run(arguments: Arguments) -> int:
     arguments.packets |= not build.is_framed(arguments)
     packets.settle(arguments)
-    wanted, arguments.rate = arguments.rate, None  # the work does not depend on it
     spec = ChannelSpec(*build.size(arguments.users, arguments.antennas), seed=arguments.seed)
+    framed = build.waveform(arguments, spec.users, spec.antennas, build.AIR_RATE)
+    arguments.frame_symbols, arguments.frame_duration = framed.symbols, None
+    wanted, arguments.rate = arguments.rate, None  # the work does not depend on it
     settings, seconds = build.loop(arguments, spec, arguments.method), arguments.seconds
-    traffic = Traffic(pick(TrafficSettings, vars(arguments)), patient=True)
+    sent = pick(TrafficSettings, vars(arguments))
     rates: dict[str, float] = {}
-    link, status = None, 0
+    link = short = None
+    status, limit = 0, wanted or math.inf
     try:
-        link = speed.link_rates(settings, traffic, seconds)
+        link = speed.link_rates(settings, Traffic(sent, patient=True), seconds, limit)
+        arguments.frame_symbols = short_frame_symbols(framed.settings)
+        if arguments.packets and arguments.frame_symbols < framed.symbols:
+            settings_for_short = build.loop(arguments, spec, arguments.method)
+            short = speed.link_rates(
+                settings_for_short, Traffic(sent, patient=True), seconds, limit
+            )
         _measure_symbol_rates(settings, seconds, rates)
     except KeyboardInterrupt:
         status = INTERRUPTED
@@ -61,6 +72,7 @@ def run(arguments: Arguments) -> int:
             "symbols_per_second": rates,
             "ofdm_sample_rate": ofdm,
             "link": link and as_dict(link),
+            "link_with_short_frames": short and as_dict(short),
         }
         output.print_json({"instruction_set": instruction_set(), **figures})
         return status
@@ -73,6 +85,15 @@ def run(arguments: Arguments) -> int:
         print(f"{label:<32}{rate / 1e3:>10,.1f} ksymbol/s")
     if link:
         _print_link(link, arguments, wanted)
+        print()
+        for own in filter(None, (link, short)):
+            print(
+                f"With --frame-symbols {own.frame_symbols} at "
+                f"{min(limit, own.transmitter_sample_rate) / 1e3:,.0f} ksample/s, a frame lasts "
+                f"{1e3 * own.frame_seconds:.1f} ms, "
+                f"--max-delay {1e3 * own.max_delay_seconds:.0f}ms should hold, "
+                f"and reports are {1e3 * own.csi_age_seconds:.0f} ms old."
+            )
     return status
 
 

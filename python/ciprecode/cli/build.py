@@ -11,8 +11,8 @@ from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi.files import open_channel
 from ..faults import log
+from ..link.pacing import feedback_frames
 from ..link.settings import TransmitterSettings
-from ..radio.pacing import feedback_frames
 from ..radio.settings import RadioSettings
 from ..settings import pick
 from ..simulation.scenario import Scenario

@@ -6,8 +6,8 @@ from .. import signals
 from ..checks import SettingError
 from ..faults import log
 from ..figures import Figures, as_dict
+from ..link.pacing import describe_delay
 from ..monitor.wording import brief
-from ..radio.pacing import describe_delay
 from ..settings import pick
 from ..simulation.loop import ClosedLoop
 from ..simulation.scenario import Scenario

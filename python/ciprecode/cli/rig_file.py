@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import SettingError
-from ..radio.pacing import MAX_DELAY
+from ..link.pacing import MAX_DELAY
 from ..radio.rig_template import VERSION
 from ..text import decode
 from .parser import Parser, suggestion

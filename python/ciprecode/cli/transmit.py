@@ -7,8 +7,8 @@ from ..checks import SettingError
 from ..csi.endpoint import DEFAULT_ADDRESS
 from ..faults import log
 from ..figures import Figures
+from ..link.pacing import MAX_DELAY
 from ..radio.captures import Transmission
-from ..radio.pacing import MAX_DELAY
 from ..settings import pick
 from ..simulation.air import first_channel
 from ..simulation.scenario import Scenario

@@ -10,9 +10,9 @@ from ..blocks.base import Block
 from ..blocks.precoding_block import PrecodingBlock
 from ..blocks.transmitter import transmitter_c
 from ..faults import log
+from ..link.pacing import Pacer, describe_delay, feedback_frames
 from ..link.settings import TransmitterSettings
 from ..radio.air_link import Link
-from ..radio.pacing import Pacer, describe_delay, feedback_frames
 from ..radio.settings import RadioSettings
 from ..settings import keywords
 from ..simulation.scenario import Scenario

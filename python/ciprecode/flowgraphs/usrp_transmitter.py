@@ -6,7 +6,7 @@ from typing import Any
 from gnuradio import gr, uhd
 
 from ..blocks.transmitter import packet_ports, transmitter_c
-from ..radio.pacing import Pacer
+from ..link.pacing import Pacer
 from ..radio.settings import RadioSettings
 from ..radio.usrp import open_sink
 from ..settings import keywords, pick, takes

@@ -15,8 +15,8 @@ import numpy as np
 
 from .. import process
 from ..link.metrics import PacingMetrics, TransmitterMetrics
+from ..link.pacing import Pacer
 from ..link.transmitter import Transmitter
-from .pacing import Pacer
 
 _UNDER_WAY = 2  # frames: one is precoded while the next is planned
 _WORTH_A_THREAD = 50_000  # symbols in a payload; with fewer, handing over costs more than it gains

@@ -1,5 +1,6 @@
 """What rate this machine holds."""
 
+import math
 import os
 import time
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from ..channels.models import Rayleigh
 from ..coding.constellations import Modulation
 from ..coding.payload import Payload
 from ..faults import log
+from ..link.pacing import USUAL_PAUSE_SECONDS, automatic_delay, feedback_frames
 from ..link.settings import TransmitterSettings
 from ..link.sources import SeededSource
 from ..link.transmitter import Transmitter
@@ -37,9 +39,17 @@ class LinkRates:
     all_receivers_sample_rate: float  # of all users at once, on all cores
     both_ends_sample_rate: float
     cores: int
+    frame_symbols: int
+    frame_seconds: (
+        float  # from here on, at the wanted rate, or at the transmitter's if that is less
+    )
+    max_delay_seconds: float  # the shortest delay limit that leaves room for this host's pauses
+    csi_age_seconds: float
 
 
-def link_rates(settings: LoopSettings, traffic: Traffic, seconds: float) -> LinkRates:
+def link_rates(
+    settings: LoopSettings, traffic: Traffic, seconds: float, wanted: float = math.inf
+) -> LinkRates:
     """Times both ends of the closed loop, reports and packets included, and leaves out the air."""
     loop, users = ClosedLoop(settings, traffic), settings.waveform.users
     for _ in range(settings.feedback_frames + 2):  # until then, frames hold only pilots
@@ -52,7 +62,11 @@ def link_rates(settings: LoopSettings, traffic: Traffic, seconds: float) -> Link
     cores, samples = len(os.sched_getaffinity(0)), _LINK_SHARE * settings.waveform.samples
     transmitter, receivers = samples / sending, samples / receiving * min(cores, users)
     both = min(transmitter, receivers, cores * samples / (sending + receiving))
-    return LinkRates(transmitter, samples / receiving * users, receivers, both, cores)
+    frame = settings.waveform.samples / min(wanted, transmitter)
+    pause = float(np.percentile(np.array(spent)[:, 0], 99.9)) - sending
+    delay = automatic_delay(frame, max(pause, USUAL_PAUSE_SECONDS))
+    timing = settings.waveform.symbols, frame, delay, frame * feedback_frames(frame, delay)
+    return LinkRates(transmitter, samples / receiving * users, receivers, both, cores, *timing)
 
 
 def precode_rate(

@@ -30,3 +30,10 @@ def frame_symbols_for(settings: WaveformSettings, samples: float) -> int:
             "raise --frame-duration or --rate"
         )
     return overhead + math.ceil(words * step)
+
+
+def short_frame_symbols(settings: WaveformSettings) -> int:
+    """Returns the length of a frame whose overhead takes about a fifth of it."""
+    usual = make_waveform(replace(settings, frame_symbols=0))
+    overhead = usual.samples * (1 - usual.vectors / len(usual.carriers) / usual.symbols)
+    return frame_symbols_for(settings, 5 * overhead)
