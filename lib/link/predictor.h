@@ -28,7 +28,8 @@ public:
         if (!(norm > 0))
             return;
         report_error = error_power * history.size / (norm * norm);
-        bool goes_on = length > 0 && frame > newest && frame - newest <= longest_hole;
+        // A receiver's very first report is poor, since it has yet to learn its own flaws.
+        bool goes_on = reports_ > 1 && frame > newest && frame - newest <= longest_hole;
         const int steps = goes_on ? int(frame - newest) : 1;
         const double change = std::max(2 - 2 * overlap / (norm * norm_), 0.0); // at norm 1
         const double each = change / (steps * steps);
@@ -137,6 +138,8 @@ private:
             return {{1}, 1, report_error};
         Fit fit{std::vector<Sample>(count), 1, 0};
         fit.error = history.wiener(count, double(horizon) + 0.5, report_error, fit.weights.data());
+        if (count < std::min<std::int64_t>(horizon, short_history) / 2) // too few to look so far
+            return {{1}, 1, fit.error};
         return fit.error < hopeless ? fit : Fit{{1}, 1, fit.error};
     }
 

@@ -18,9 +18,10 @@ def test_a_frame_of_a_given_time_wastes_no_symbol(users, antennas, samples):
     assert 2 * frame.vectors % 1944 < 2 * 48
 
 
-def test_a_frame_that_holds_no_payload_is_refused():
-    with pytest.raises(ValueError, match="raise --frame-duration"):
-        frame_symbols_for(WaveformSettings(16, 8, waveform="ofdm"), 1000)
+@pytest.mark.parametrize("samples", [1000, 8e6, float("inf")])
+def test_a_frame_too_short_or_too_long_is_refused(samples):
+    with pytest.raises(ValueError, match=r"--frame-duration .* at least 39 and at most 4095"):
+        frame_symbols_for(WaveformSettings(16, 8, waveform="ofdm"), samples)
 
 
 @pytest.mark.parametrize(("option", "frames"), [("", 4), ("--max-delay 60ms", 16)])

@@ -233,7 +233,9 @@ def _framed(arguments: Arguments, scenario: Scenario) -> Any:
     from ..flowgraphs.transmit import FramedTransmit
 
     spec, address, channel = scenario.channel, arguments.csi_address or "", None
-    waveform = build.waveform(arguments, spec.users, spec.antennas, build.AIR_RATE)
+    on_air = arguments.sink in ("usrp", "air")
+    rate = build.AIR_RATE if on_air else build.room(arguments, spec.file).sample_rate
+    waveform = build.waveform(arguments, spec.users, spec.antennas, rate)
     if not address:
         channel = first_channel(waveform, spec, build.room(arguments, spec.file))
         count = spec.file and (spec.file.placements if len(channel) > 1 else spec.file.count)

@@ -25,6 +25,7 @@ from .settings import LoopSettings
 SAFE_SHARE = 0.5
 """Of the framed rate, on the air: reports, the sink and the scheduler need the rest."""
 _LINK_SHARE = 0.7  # of the rate at which the work on a link would fill a core
+_WARM_FRAMES = 12  # in which tables are made, and precoders are first used
 _TRIAL_SECONDS = 0.3
 _BATCH = 8192
 _BATCH_VALUES = 2**22
@@ -52,7 +53,7 @@ def link_rates(
 ) -> LinkRates:
     """Times both ends of the closed loop, reports and packets included, and leaves out the air."""
     loop, users = ClosedLoop(settings, traffic), settings.waveform.users
-    for _ in range(settings.feedback_frames + 2):  # until then, frames hold only pilots
+    for _ in range(settings.feedback_frames + _WARM_FRAMES):
         loop.step()
     spent, deadline = [loop.step_seconds], time.perf_counter() + seconds
     while time.perf_counter() < deadline:
@@ -63,7 +64,7 @@ def link_rates(
     transmitter, receivers = samples / sending, samples / receiving * min(cores, users)
     both = min(transmitter, receivers, cores * samples / (sending + receiving))
     frame = settings.waveform.samples / min(wanted, transmitter)
-    pause = float(np.percentile(np.array(spent)[:, 0], 99.9)) - sending
+    pause = float(np.percentile(np.array(spent)[:, 0], 99)) - sending
     delay = automatic_delay(frame, max(pause, USUAL_PAUSE_SECONDS))
     timing = settings.waveform.symbols, frame, delay, frame * feedback_frames(frame, delay)
     return LinkRates(transmitter, samples / receiving * users, receivers, both, cores, *timing)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..checks import SettingError
 from ..coding import ldpc
 from .interface import Waveform
+from .ofdm.layout import MOST_SYMBOLS
 from .ofdm.waveform import Ofdm
 from .settings import WaveformSettings
 from .single_carrier.waveform import SingleCarrier
@@ -24,11 +25,14 @@ def frame_symbols_for(settings: WaveformSettings, samples: float) -> int:
     symbols = samples * usual.symbols / usual.samples
     overhead = usual.symbols - usual.vectors // len(usual.carriers)
     step = ldpc.LENGTH / (2 * len(usual.carriers)) if usual.carries_packets else 1
-    if (words := round((symbols - overhead) / step)) < 1:
+    if not overhead + step / 2 < symbols <= (MOST_SYMBOLS if usual.carries_packets else 2**24):
         raise SettingError(
-            f"a frame of {symbols:.0f} symbols is too short, since its overhead takes {overhead}; "
-            "raise --frame-duration or --rate"
+            f"--frame-duration gives {symbols:.4g} symbols at this rate, and a frame needs at least "
+            f"{overhead + math.ceil(step)}"
+            + f" and at most {MOST_SYMBOLS}" * usual.carries_packets
+            + "; give a time such as 4ms, or another --rate"
         )
+    words = round((symbols - overhead) / step)
     return overhead + math.ceil(words * step)
 
 
