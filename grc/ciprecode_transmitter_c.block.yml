@@ -95,7 +95,7 @@ parameters:
   default: '2'
   hide: part
 - id: backoff_db
-  label: Back-off (dB, or None)
+  label: Back-off (dB, None or "auto")
   dtype: raw
   default: 'None'
   hide: part

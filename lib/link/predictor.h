@@ -140,7 +140,8 @@ private:
         fit.error = history.wiener(count, double(horizon) + 0.5, report_error, fit.weights.data());
         if (count < std::min<std::int64_t>(horizon, short_history) / 2) // too few to look so far
             return {{1}, 1, fit.error};
-        return fit.error < hopeless ? fit : Fit{{1}, 1, fit.error};
+        // The newest report is not shrunk to the part that still holds, so its error grows instead.
+        return fit.error < hopeless ? fit : Fit{{1}, 1, fit.error / std::max(1 - fit.error, 0.01)};
     }
 
     std::vector<Kept> kept_;

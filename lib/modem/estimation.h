@@ -157,24 +157,4 @@ inline void take_payload(const Band& band, int first, int symbols, Beam beam,
     }
 }
 
-// Returns the gain of every `stride`th QAM symbol that lies nearest to an inner point, which CI
-// leaves in its place. The grid has `side` levels each way, `step` apart.
-inline std::complex<double> inner_gain(const std::complex<float>* symbols, std::int64_t count,
-                                       int stride, int side, float step)
-{
-    std::complex<double> fit = 0;
-    double energy = 0;
-    const auto nearest = [&](float part) {
-        const int level =
-            int(std::min(std::max(0.0f, part * (1 / step) + side / 2.0f), side - 1.0f));
-        return float((level > 0) & (level < side - 1)) * (level - (side - 1) / 2.0f) * step;
-    };
-    for (std::int64_t i = 0; i < count; i += stride) {
-        std::complex<float> point(nearest(symbols[i].real()), nearest(symbols[i].imag()));
-        point *= float(point.real() * point.imag() != 0);
-        fit += std::conj(point) * symbols[i], energy += std::norm(point);
-    }
-    return std::norm(fit) > 0 ? fit / energy : 1;
-}
-
 } // namespace ciprecode

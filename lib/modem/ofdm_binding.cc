@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "../binding.h"
+#include "equaliser.h"
 #include "estimation.h"
 #include "header.h"
 #include "tracking.h"
@@ -267,10 +268,36 @@ Array<Sample> payload_of(const Array<Sample>& cells, const Array<double>& subcar
     return payload;
 }
 
-Value gain_of(const Array<Sample>& symbols, int stride, int side, float step)
+Payload payload_in(Array<Sample>& cells)
 {
-    require(stride > 0 && side > 0, "the stride and the side must be above zero");
-    return inner_gain(symbols.data(), symbols.size(), stride, side, step);
+    require(cells.ndim() == 2 && cells.size() > 0, "the payload must be (subcarriers, symbols)");
+    require_int({cells.size()});
+    return {cells.mutable_data(), int(cells.shape(0)), int(cells.shape(1))};
+}
+
+void level_payload(Array<Sample>& cells, int stride, int side, float step)
+{
+    require(stride > 0 && stride < 1 << 20 && side > 0, "the stride and the side must be above 0");
+    level_by_inner_points(payload_in(cells), stride, {side, step});
+}
+
+// A `side` of 0 means PSK with these points.
+Array<float> follow_payload(Array<Sample>& cells, const Array<double>& shapes,
+                            const std::vector<Sample>& terms, int side, float step,
+                            const std::vector<Sample>& points, float gain, float slope_gain)
+{
+    const Payload payload = payload_in(cells);
+    require(shapes.size() == py::ssize_t(terms.size()) * payload.carriers &&
+                (side > 0 || !points.empty()),
+            "the arrays do not fit each other");
+    Array<float> powers({payload.carriers, payload.symbols});
+    const Loop loop{gain, slope_gain, step};
+    if (side > 0)
+        follow_gain(payload, shapes.data(), terms, QamGrid{side, step}, loop,
+                    powers.mutable_data());
+    else
+        follow_gain(payload, shapes.data(), terms, PskRing{points}, loop, powers.mutable_data());
+    return powers;
 }
 
 } // namespace
@@ -292,7 +319,10 @@ void bind_ofdm(py::module_& module)
     module.def("header_soft_bits", &header_bits);
     module.def("fit_references", &beam_of);
     module.def("take_payload", &payload_of);
-    module.def("inner_gain", &gain_of);
+    module.def("level_by_inner_points", &level_payload, "cells"_a.noconvert(), "stride"_a, "side"_a,
+               "step"_a);
+    module.def("follow_gain", &follow_payload, "cells"_a.noconvert(), "shapes"_a, "terms"_a,
+               "side"_a, "step"_a, "points"_a, "gain"_a, "slope_gain"_a);
 }
 
 } // namespace ciprecode

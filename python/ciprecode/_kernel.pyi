@@ -148,7 +148,17 @@ def take_payload(
     delay: float,
     level: complex,
 ) -> np.ndarray: ...
-def inner_gain(symbols: np.ndarray, stride: int, side: int, step: float) -> complex: ...
+def level_by_inner_points(cells: np.ndarray, stride: int, side: int, step: float) -> None: ...
+def follow_gain(
+    cells: np.ndarray,
+    shapes: np.ndarray,
+    terms: np.ndarray,
+    side: int,
+    step: float,
+    points: list[complex],
+    gain: float,
+    slope_gain: float,
+) -> np.ndarray: ...
 def share_qam_gain(
     x: np.ndarray, gain: np.ndarray, margin: np.ndarray, lengths: np.ndarray
 ) -> None: ...

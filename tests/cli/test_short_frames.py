@@ -29,7 +29,9 @@ def test_a_rigs_simulations_have_its_delay(tmp_path, option, frames):
     cli("rig --out", rig := tmp_path / "rig.toml")
     loop = cli_json("loopback --symbols 4k --rig", rig, option)
     assert loop["transmitter"]["csi_age_frames"] == [frames] * 2
-    ages = cli_json("rehearse --seconds 1 --rig", rig, option)["transmit"]["csi_age_frames"]
+    (data := tmp_path / "data").write_bytes(bytes(100_000))
+    sent = cli_json("rehearse --send-file", data, "--rig", rig, option)["transmit"]
+    ages = sent["csi_age_frames"]
     assert all(abs(age - frames) <= 2 for age in ages)
 
 

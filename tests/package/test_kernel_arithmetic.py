@@ -283,9 +283,31 @@ def test_references_give_the_payloads_delay_and_gain(rng):
     assert (delay, level) == pytest.approx((1.37, 0.3 - 2j), abs=1e-4)
     payload = _kernel.take_payload(cells, CARRIERS, 3, 13, delay, level)
     np.testing.assert_allclose(payload, sent[:, 3:].ravel(), atol=1e-3)
-    pushed = np.where(abs(payload.real) > 1, 2 * payload, payload) * (1.02 + 0.01j)
-    gain = _kernel.inner_gain(pushed.astype("c8"), 1, 8, 2 * abs(points.real).min())
-    assert gain == pytest.approx(1.02 + 0.01j, abs=1e-3)
+    grid = payload.reshape(23, 13)
+    gain = (1.02 + 0.01j) * (1 + 0.03j * (np.arange(13) - 6) / 13)
+    pushed = (np.where(abs(grid.real) > 1, 2 * grid, grid) * gain).astype("c8")
+    _kernel.level_by_inner_points(pushed, 1, 8, 2 * abs(points.real).min())
+    np.testing.assert_allclose(*(each[abs(grid.real) < 1] for each in (pushed, grid)), atol=6e-3)
+
+
+@pytest.mark.parametrize(("name", "side"), [("64qam", 8), ("8psk", 0)])
+def test_the_gain_is_followed_by_a_second_order_loop(rng, name, side):
+    points = MODULATIONS[name].points()
+    shapes = np.linalg.qr(np.vander(CARRIERS, 3, increasing=True))[0].T
+    terms, slopes = shapes.sum(axis=1) + 0j, np.zeros(3)
+    gains = 1 + np.outer(1j + CARRIERS / 20, np.arange(40)) / 100
+    sent = points[rng.integers(len(points), size=(23, 40))]
+    heard = (gains * sent + 0.01 * rayleigh(rng, 23, 40)).astype("c8")
+    found, step = heard.copy(), 2 * abs(points.real).min() if side else 1
+    ring = sorted(points.tolist(), key=np.angle)
+    powers = _kernel.follow_gain(found, shapes, terms, side, step, ring, 0.3, 0.02)
+    for time, column in enumerate(heard.T):
+        gain = terms @ shapes
+        np.testing.assert_allclose(found[:, time], column / gain, atol=1e-4)
+        np.testing.assert_allclose(powers[:, time], abs(gain) ** 2, rtol=1e-4)
+        error = shapes @ (sent[:, time].conj() * (column - gain * sent[:, time]))
+        slopes = slopes + 0.02 * error
+        terms = terms + 0.3 * error + slopes
 
 
 def test_references_are_beams_to_one_user(rng):

@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..seeded import Purpose, Sequence
 
+_SIGNED = "echo_db", "burst_db", "saturation_db", "weak_user_db", "peak_snr_db"
 _SMOOTHNESS = 2  # of Rapp's amplifier
 _BURST_BRANCH, _ECHO_BRANCH = 512, 20
 
@@ -30,11 +31,12 @@ class Disturbances:
     clip_level: float | None = None  # of a receiver's I and Q, over its RMS amplitude
     saturation_db: float | None = None  # of the transmit amplifiers, over full scale
     chain_drift_hz: float = 0.0  # by which every second transmit chain is off
+    peak_snr_db: float | None = None  # of all antennas at full scale, where the amplifiers end
 
     def __post_init__(self) -> None:
         for field in fields(self):
             if (value := getattr(self, field.name)) is not None:
-                signed = field.name in ("echo_db", "burst_db", "saturation_db", "weak_user_db")
+                signed = field.name in _SIGNED
                 least = 1e-6 * (field.name.endswith("interval") or field.name == "clip_level")
                 most = 200 if field.name.endswith("_db") else 1e4
                 checks.number(field.name, value, -most if signed else least, most)
@@ -63,6 +65,8 @@ class Disturber:
         """Returns what the amplifiers and the antennas make of (T, Nt) samples."""
         own, times = self._settings, (self._sent + np.arange(len(samples))) / self._rate
         self._sent += len(samples)
+        if own.peak_snr_db is not None:
+            samples = samples / np.maximum(np.abs(samples), 1)
         if own.saturation_db is not None:
             drive = np.abs(samples.astype(complex)) / 10 ** (own.saturation_db / 20)
             samples = samples / (1 + drive ** (2 * _SMOOTHNESS)) ** (0.5 / _SMOOTHNESS)

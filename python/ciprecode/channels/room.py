@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from .. import _kernel, checks
 from ..precoding.native import instruction_set
 from ..sampling import phasors, taper
+from ..settings import store
 from .channel_file import ChannelFile
 from .models import ChannelSource, Jakes, Rayleigh
 
@@ -29,14 +31,30 @@ class Room:
     doppler_hz: float = 0.0
     feedback_delay: float = 0.0  # from a frame to the one that its report shapes
     carrier_offset: float = 10e3  # of the receivers, at most
+    user_doppler_hz: str = ""  # one for each user, with commas between; it sets `doppler_hz`
 
     def __post_init__(self) -> None:
+        if self.user_doppler_hz:
+            try:
+                each = [float(word) for word in self.user_doppler_hz.split(",")]
+            except ValueError:
+                raise checks.SettingError("give user_doppler_hz as in 0,0,8,8") from None
+            each = [checks.number("user_doppler_hz", own, 0) for own in each]
+            store(self, user_doppler_hz=",".join(f"{own:g}" for own in each), doppler_hz=max(each))
         checks.number("sample_rate", self.sample_rate, 1e3, 1e10)
         checks.number("delay_spread (seconds)", self.delay_spread, 0, 64 / self.sample_rate)
         checks.number("skew (seconds)", self.skew, 0, 256 / self.sample_rate)
         checks.number("doppler_hz", self.doppler_hz, 0, self.sample_rate / 1e3)
         checks.number("feedback_delay (seconds)", self.feedback_delay, 0, 10)
         checks.number("carrier_offset (hertz)", self.carrier_offset, 0, self.sample_rate / 2)
+
+    def dopplers_hz(self, users: int) -> np.ndarray:
+        each = np.array(self.user_doppler_hz.split(",") if self.user_doppler_hz else [], float)
+        if len(each) not in (0, users):
+            raise checks.SettingError(
+                f"--user-doppler-hz has {len(each)} values; give one for each of the {users} users"
+            )
+        return each if len(each) else np.full(users, self.doppler_hz)
 
 
 class Paths(Protocol):
@@ -50,8 +68,13 @@ class Paths(Protocol):
 
 
 class RayleighPaths:
-    def __init__(self, users: int, antennas: int, seed: int, spread: float, cycles: float) -> None:
-        """`spread` is in samples. `cycles` is the Doppler of a step; 0 makes steps independent."""
+    def __init__(
+        self, users: int, antennas: int, seed: int, spread: float, cycles: ArrayLike
+    ) -> None:
+        """`spread` is in samples, and `cycles` each user's Doppler in a step.
+
+        If no user has any, the steps are independent.
+        """
         places = _PATH_STEP * np.arange(_PATHS if spread else 1)
         powers = np.exp(-places) / np.exp(-places).sum()
         places -= powers @ places
@@ -59,10 +82,15 @@ class RayleighPaths:
         self.mean_gain, self._shape = 1.0, (len(places), users, antennas)
         self._amplitudes = np.sqrt(powers).astype(np.float32)[:, None, None]
         links = len(places) * users, antennas, seed
-        self._source: ChannelSource = Jakes(*links, cycles) if cycles else Rayleigh(*links)
+        speeds, self._kinds = np.unique(np.broadcast_to(cycles, users), return_inverse=True)
+        self._sources: list[ChannelSource] = [
+            Jakes(*links, speed) if speeds.any() else Rayleigh(*links) for speed in speeds
+        ]
 
     def gains(self, step: int) -> np.ndarray:
-        return self._source.read(step, 1).reshape(self._shape) * self._amplitudes
+        each = [source.read(step, 1).reshape(self._shape) for source in self._sources]
+        own = [each[kind][:, user] for user, kind in enumerate(self._kinds)]
+        return np.stack(own, axis=1) * self._amplitudes
 
 
 class FilePaths:

@@ -6,7 +6,7 @@ from typing import Any
 from ..channels.channel_file import ChannelFile, Reading
 from ..channels.disturbances import Disturbances
 from ..channels.room import Room
-from ..channels.spec import ChannelSpec
+from ..channels.spec import MOST_COHERENCE, ChannelSpec
 from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
 from ..csi.files import open_channel
@@ -143,9 +143,13 @@ def loop(arguments: Arguments, spec: ChannelSpec, method: str) -> LoopSettings:
     if arguments.command == "loopback" and arguments.max_delay and not air.feedback_delay:
         seconds = frames.samples / air.sample_rate
         air = replace(air, feedback_delay=seconds * feedback_frames(seconds, arguments.max_delay))
+    stays = arguments.command == "loopback" and arguments.rig and arguments.coherence is None
     return pick(
         LoopSettings,
         vars(arguments),
+        coherence=MOST_COHERENCE // frames.symbols * frames.symbols
+        if stays
+        else getattr(arguments, "coherence", None),
         waveform=frames,
         transmitter=transmitter(arguments, method=method),
         channel=spec,

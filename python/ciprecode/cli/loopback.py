@@ -101,7 +101,7 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
     for own, seen in zip(figures["per_user"], loop.recent(whole_run=True).users, strict=True):
         own |= {"verdict": seen.verdict, "advice": seen.advice}
     if arguments.waveform == "ofdm":
-        figures |= {"waveform": "ofdm", "room": as_dict(settings.room)}
+        figures |= {"snr_db": settings.snr_db, "waveform": "ofdm", "room": as_dict(settings.room)}
     if arguments.packets:
         figures |= {"files_complete": whole, **traffic.faults.counts}
     elif not stop.asked:
@@ -136,7 +136,7 @@ def _run_one(arguments: Arguments, scenario: Scenario) -> Figures:
         "antennas": spec.antennas,
         "modulation": arguments.modulation,
         "method": scenario.method,
-        "snr_db": scenario.snr_db,
+        "snr_db": figures.get("snr_db", scenario.snr_db),
         "coherence": figures.get("coherence", spec.coherence),
         "seed": spec.seed,
         "format_version": 1,

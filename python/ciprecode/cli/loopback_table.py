@@ -79,6 +79,7 @@ def print_table(results: list[Figures]) -> None:
             [f"{r['missed_frames']:,} of {r['missed_frames'] + r['frames']:,}" for r in results],
         )
         line("channel change", [output.largest_change(r["transmitter"]) for r in results])
+        line("back-off", [output.backoff(r["transmitter"]) for r in results])
         line("clipped samples", [f"{r['transmitter']['clipped_samples']:,}" for r in results])
     if "transmitter" in first and not with_packets:
         line(

@@ -302,15 +302,31 @@ DISTURBANCE_OPTIONS = {
     "--gain-step-interval": ("S", "the time from one step to the next (default 10ms)"),
     "--clip-level": ("RMS", "clip the receivers' I and Q at this multiple of the RMS amplitude"),
     "--saturation-db": ("DB", "the transmit amplifiers saturate at this level, such as -12 dBFS"),
+    "--peak-snr-db": (
+        "DB",
+        "in place of --snr-db: all antennas at full scale over the noise, where the amplifiers end",
+    ),
     "--chain-drift-hz": ("HZ", "the frequency offset of every second transmit chain (default 0)"),
 }
 ROOM_NAMES = [name[2:].replace("-", "_") for name in ROOM_OPTIONS | DISTURBANCE_OPTIONS]
+ROOM_NAMES += ["user_doppler_hz"]
+
+
+def _numbers(text: str) -> str:
+    return ",".join(f"{value:g}" for value in listed(number)(text))
 
 
 def add_room(parser: Parser, **reading: Any) -> None:
     group = parser.add_argument_group("the simulated room, with --waveform ofdm")
     for name, (unit, text) in ROOM_OPTIONS.items():
         group.add_argument(name, metavar=unit, help=text, **reading or {"type": float})
+    group.add_argument(
+        "--user-doppler-hz",
+        metavar="HZ[,HZ...]",
+        help="in place of --doppler-hz: one for each user, such as 0,0,8,8",
+        type=(lambda text: [_numbers(text)]) if reading else _numbers,  # a sweep takes several
+        nargs="+" if reading else None,
+    )
     group.add_argument(
         "--no-impairments",
         action="store_true",
@@ -354,10 +370,10 @@ def add_transmission(group: Any) -> None:
     )
     group.add_argument(
         "--backoff-db",
-        type=float,
+        type=lambda text: "auto" if text.lower() == "auto" else number(text),
         metavar="DB",
-        help="how many dB the total power lies below full scale (default: enough that hardly a "
-        "sample clips)",
+        help="how many dB the total power lies below full scale; with OFDM, auto finds the "
+        "best (default: enough that hardly a sample clips)",
     )
 
 

@@ -186,5 +186,11 @@ def largest_change(statistics: Figures) -> str:
     return f"{max(measured):.0f} dB" if measured else "-"
 
 
+def backoff(statistics: Figures) -> str:
+    leakage = statistics["adjacent_channel_db"]
+    beside = "" if leakage is None else f", adjacent {leakage:.0f} dB"
+    return f"{statistics['backoff_db']:.1f} dB{beside}"
+
+
 def modulation_label(name: str) -> str:
     return "automatic modulation" if name == "auto" else name.upper()

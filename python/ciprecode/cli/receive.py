@@ -233,9 +233,10 @@ def _chosen_users(arguments: Arguments, rate: float | None) -> Any:
     users = _users(arguments)
     if arguments.input and not build.is_framed(arguments):
         return _bare_symbols(arguments, users)
-    waveform = build.waveform(
-        arguments, *build.size(arguments.users, arguments.antennas), build.AIR_RATE
-    )
+    size = build.size(arguments.users, arguments.antennas)
+    recordings = _recordings(arguments, len(users)) if arguments.input else []
+    stated = recordings[0].rate if recordings else None
+    waveform = build.waveform(arguments, *size, stated or build.AIR_RATE)
     for user in users:
         checks.whole("user", user, 0, waveform.users - 1)
     address = arguments.csi_address
@@ -244,7 +245,7 @@ def _chosen_users(arguments: Arguments, rate: float | None) -> Any:
     settings = pick(ReceiverSettings, vars(arguments), csi_address=address)
     graph, devices = receive.FramedReceive(waveform, settings, rate), arguments.device_args or [""]
     if arguments.input:
-        for user, recording in zip(users, _recordings(arguments, len(users)), strict=True):
+        for user, recording in zip(users, recordings, strict=True):
             graph.add_receiver(receive.play(graph, recording), user)
         return graph
     if len(users) == 1 and "device_args" in arguments.given:

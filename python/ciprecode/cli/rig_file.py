@@ -34,9 +34,11 @@ _REPLACES = {
     "out": {"sink", "csi_address"},
     "input": {"source", "user", "csi_address", "seconds"},
     "channel": {"delay_spread", "csi_address"},
+    "snr_db": {"peak_snr_db"},
+    "doppler_hz": {"user_doppler_hz"},
     "frame_symbols": {"frame_duration"},
     "frame_duration": {"frame_symbols"},
-    "waveform": {"packets", "code_rate", "retries", "schedule"},
+    "waveform": {"packets", "code_rate", "retries", "schedule", "backoff_db"},
 }
 
 

@@ -205,7 +205,8 @@ def _sinks(
         return null_sinks(scenario.channel.antennas, scenario.modulation.is_qam and not waveform)
     from ..flowgraphs import capture
 
-    gain = waveform.modulator(arguments.backoff_db).gain if waveform else 1.0
+    backoff_db = build.transmitter(arguments).first_backoff_db if waveform else None
+    gain = waveform.modulator(backoff_db).gain if waveform else 1.0
     room = build.room(arguments, scenario.channel.file) if waveform else None
     transmission = Transmission.of(
         scenario, waveform, room, gain, channel_known=not arguments.csi_address

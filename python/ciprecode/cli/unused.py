@@ -122,6 +122,8 @@ def _frames(arguments: Arguments, framed: bool = False) -> None:
 
 def _simulation(arguments: Arguments) -> None:
     _frames(arguments)
+    warn(arguments, arguments.peak_snr_db is not None, "--peak-snr-db sets the noise", "snr_db")
+    warn(arguments, arguments.user_doppler_hz, "each user has its own Doppler", "doppler_hz")
     warn(arguments, arguments.no_impairments, "the radios are flawless", "carrier_offset")
 
 

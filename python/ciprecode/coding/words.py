@@ -46,11 +46,13 @@ class WordCoder:
     def decode(
         self, frame: int, rate: str, symbols: np.ndarray, trust: np.ndarray | None = None
     ) -> Decoded:
-        """Decodes the payload's symbols. `trust` weighs each OFDM symbol, from 0 to 1."""
-        modulation = self._modulation
+        """Decodes the payload's symbols. `trust` weighs each OFDM symbol, or each cell."""
+        modulation, distances = self._modulation, soft_bits.metrics(symbols, self._modulation)
+        if trust is not None and trust.ndim == 2:
+            distances, trust = distances * trust.reshape(-1, 1), None
         words, counts = _kernel.decode_words(
             *self._layout(frame, rate),
-            soft_bits.metrics(symbols, modulation),
+            distances,
             modulation.order == 4,
             not modulation.is_qam,  # whose gain has been divided out
             self._full_trust if trust is None else trust,

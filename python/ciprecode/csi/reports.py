@@ -41,6 +41,8 @@ class Reports(Latest):
         self._in_use: list[Predictor | None] = [None] * users  # of those who name their frames
         self._rows = np.zeros((len(carriers), antennas), np.complex64)  # of the report at hand
         usual = Update(self._rows[None, :, None], 0, frame_symbols, 0, subcarriers=carriers)
+        self.level_of: Callable[[int], float] | None = None
+        """Gives the transmit level of a frame. It is divided out, so that rows do not step."""
         self._usual_report = native_format.encode(usual)
 
     def add(self, update: Update, good: np.ndarray, now: float) -> None:
@@ -53,6 +55,10 @@ class Reports(Latest):
             if (values := self._on_our_carriers(update.matrices, given)) is None:
                 return
             update = update._replace(matrices=values, subcarriers=self._carriers)
+        if self.level_of and user is not None and update.hold == self._frame_symbols:
+            level = self.level_of(update.end // update.hold - 1)
+            own = update.matrices / np.float32(level), update.noise_power / level**2
+            update = update._replace(matrices=own[0], noise_power=own[1])
         super().add(update, good, now)
 
     def take(self, message: bytes, now: float) -> bool:
@@ -63,11 +69,20 @@ class Reports(Latest):
         user, frame, noise_power, answer = facts
         if answer and not self._on_acknowledgement(user, frame, answer):
             return True
+        if self.level_of:
+            self._rows /= (level := self.level_of(frame))
+            noise_power /= level**2
         first = frame * self._frame_symbols
         if self._admit(user, first, first + self._frame_symbols, self._frame_symbols):
             self._store_rows(user, frame, self._rows, noise_power)
             self._note_arrival(user, now, noise_power)
         return True
+
+    def snrs(self, usual_noise: float) -> np.ndarray:
+        """Returns each user's newest SNR through one antenna, or 0 if it is not known."""
+        parts = self.matrix.reshape(len(self.matrix), -1).view(np.float32)
+        powers = np.einsum("ki,ki->k", parts, parts, dtype=float) / self.matrix[0].size
+        return powers / np.where(self.noise_power > 0, self.noise_power, usual_noise)
 
     def refit(self, frame: int) -> None:
         """Prepares the predictors for this frame."""

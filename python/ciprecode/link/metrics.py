@@ -48,6 +48,8 @@ class TransmitterMetrics:
     served_users: int
     channel_change_db: list[float | None]
     csi_age_frames: list[int | None]
+    backoff_db: float
+    adjacent_channel_db: float | None  # measured only with an automatic back-off
     comparison: list[MethodMetrics] | None  # while methods take turns
     served: ServiceMetrics = merged()
     precoding: PrecodingMetrics = merged()

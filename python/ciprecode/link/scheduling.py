@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .. import checks
 from ..coding import ldpc
 from ..mac.scheduler import AUTOMATIC, Limits, Scheduler
 from ..mac.schedules import Everyone, Schedule
 from ..precoding.loading import LoadedMethod
-from ..precoding.methods import check_method
+from ..precoding.methods import check_method, is_users
 from ..waveforms.interface import Waveform
 from .precoders import Precoders
 from .settings import TransmitterSettings
@@ -16,7 +18,10 @@ _MARGIN_WITHOUT_RETRIES_DB = 2.0  # since one failed word then costs a packet
 
 
 def make_schedule(
-    waveform: Waveform, settings: TransmitterSettings, method: Callable[[], str]
+    waveform: Waveform,
+    settings: TransmitterSettings,
+    method: Callable[[], str],
+    snrs: Callable[[], np.ndarray],
 ) -> Schedule:
     """Makes the schedule for one method, which is looked up each time since it can change."""
     if not waveform.carries_packets:
@@ -36,6 +41,7 @@ def make_schedule(
         everyone=settings.schedule == "all",
         may_overload=lambda: method() != "zf",
         margin_db=0 if settings.retries else _MARGIN_WITHOUT_RETRIES_DB,
+        is_users_method=lambda: is_users(method()),
     )
     own = Precoders(settings, threads=1)
     return Scheduler(
@@ -44,6 +50,7 @@ def make_schedule(
         waveform.vectors,
         limits,
         lambda *trial: own.trial(method(), *trial),
+        snrs,
     )
 
 

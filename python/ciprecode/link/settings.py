@@ -17,7 +17,7 @@ class TransmitterSettings:
     solver: str = "native"
     threads: int = 1
     noise_power: float = 1e-3  # for CSI that does not state its own
-    backoff_db: float | None = None
+    backoff_db: float | str | None = None  # or "auto"
     predict: bool | None = None
     frames: int = 0  # 0 for no end
     payload: str = "seeded"
@@ -34,6 +34,10 @@ class TransmitterSettings:
 
     def __post_init__(self) -> None:
         store(self, frames=checks.whole("frames", self.frames, least=0))
+        if isinstance(self.backoff_db, str):
+            if self.backoff_db.lower() != "auto":
+                raise checks.SettingError(f'backoff_db is {self.backoff_db!r}; give dB, or "auto"')
+            store(self, backoff_db="auto")
         if checks.one_of("payload", self.payload, PAYLOADS) == "packets":
             checks.one_of("code_rate", self.code_rate, CODE_RATES)
             store(self, retries=checks.whole("retries", self.retries, 0, 1000))
@@ -42,6 +46,11 @@ class TransmitterSettings:
             and self.payload != "packets"
         ):
             raise checks.SettingError('the fair schedule needs packets; give payload="packets"')
+
+    @property
+    def first_backoff_db(self) -> float | None:
+        """The back-off to start with. None is the waveform's default."""
+        return None if isinstance(self.backoff_db, str) else self.backoff_db
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The framed transmitter on arrays: CSI in, and a frame's samples out."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -19,10 +20,12 @@ from ..csi.reports import Reports
 from ..csi.status import Status
 from ..csi.update import Update, usable
 from ..faults import Faults, log
+from ..mac.recent import Recent
 from ..mac.schedules import InTurn, Schedule
 from ..mac.source import PacketSource
 from ..precoding.precoder import Precoder
 from ..waveforms.interface import FRAME_NUMBERS, Contents, Waveform
+from .backoff import AutomaticBackoff
 from .comparison import Comparison
 from .counts import PrecodingCounts
 from .metrics import TransmitterMetrics
@@ -34,6 +37,7 @@ from .shares import Shares
 from .sources import SeededSource, Source
 
 _RADIO_FAULTS = "skipped_frames", "underflows", "late_packets", "sequence_errors"
+_BACKOFF_FRAMES = 4  # between two looks at the level
 _LEAST_NOISE_POWER = 1e-12  # rows are whitened to the noise power, so it cannot be zero
 
 
@@ -45,6 +49,7 @@ class FramePlan(NamedTuple):
     symbols: np.ndarray  # (vectors, served users)
     noise_power: float  # that the channel was whitened to
     method: str
+    level: float  # over the modulator's own gain
 
 
 class Transmitter:
@@ -67,7 +72,15 @@ class Transmitter:
         self._start_comparison()
         self.set_noise_power(settings.noise_power)
         self.precoder(self.methods[0])  # so that a wrong solver is refused at once
-        self.modulator = waveform.modulator(settings.backoff_db)
+        self.modulator = waveform.modulator(settings.first_backoff_db)
+        self._backoff, self._level = None, 1.0
+        if settings.backoff_db == "auto":
+            if not waveform.carries_packets:
+                raise checks.SettingError('the back-off "auto" needs the OFDM waveform')
+            self._backoff = AutomaticBackoff(
+                waveform.antennas, waveform.samples, self.modulator.gain
+            )
+        self._levels: Recent[float] = Recent()
         self.on_status: Callable[[Status], None] = lambda status: None  # of each receiver
         self.counts = PrecodingCounts(waveform.users)
         self.faults = Faults("clipped_samples", "moving_channel_frames", *_RADIO_FAULTS)
@@ -95,6 +108,8 @@ class Transmitter:
         wire = Format(settings.csi_format, size, wideband=wideband, from_receivers=True)
         max_age = settings.csi_max_age if address else 0
         self.feed = LatestFeed(endpoint, wire, max_age=max_age, schedule=reports)
+        if self._backoff:
+            self.csi.level_of = lambda frame: self._levels.get(frame) or self._level
         if first:
             self.feed.add([first])
         self._recorder: Recorder | None = None
@@ -150,6 +165,11 @@ class Transmitter:
         """Leaves users unserved until they report on this frame, as when the rig was moved."""
         self._trusted_from = slot % FRAME_NUMBERS
 
+    def hear_status(self, status: Status) -> None:
+        if self._backoff and status.locked:
+            self._backoff.hear(status.user, int(self.csi.frames[status.user]), status.health)
+        self.on_status(status)
+
     def frame(self, slot: int) -> np.ndarray:
         return self.render(self.plan(slot))
 
@@ -162,7 +182,8 @@ class Transmitter:
         csi, number = self.csi, slot % FRAME_NUMBERS
         for status in self.feed.statuses():
             if status.user < self.waveform.users:
-                self.on_status(status)
+                self.hear_status(status)
+        self._follow_backoff(number)
         self._watch_movement((number - 1 - lead_frames) % FRAME_NUMBERS)
         # A user whose reports have stopped is left out, which gives the others its share.
         frames, stopped = csi.frames.tolist(), [k for k in self.feed.stale if csi.reported[k]]
@@ -173,11 +194,15 @@ class Transmitter:
         noise_power, method = self._noise_power, self.methods[number % len(self.methods)]
         csi.refit(number)
         expected = partial(csi.expected, number, noise_power)
-        contents, values, scales = self.source.fill(number, reachable, expected)
+        contents, values, scales, flat_beam = self.source.fill(number, reachable, expected)
 
         users, level = contents.served, noise_power**0.5
         scales = [level * scales[user] for user in users] if scales else [level] * len(users)
-        channel = expected(users, scales, len(self.waveform.carriers))
+        carriers = len(self.waveform.carriers)
+        channel = expected(users, scales, 1 if flat_beam else carriers)
+        if flat_beam:
+            norm = float(np.linalg.norm(channel)) + 1e-30
+            channel = np.repeat(channel * np.float32(scales[0] / norm), carriers, axis=0)
         if self.movement.looks_at(number):
             self.movement.use(number, reachable, expected)
         self.shares.add(contents, users)
@@ -188,19 +213,22 @@ class Transmitter:
         symbols = _kernel.look_up(
             (contents.modulation or self.waveform.modulation).points(), values
         )
-        return FramePlan(contents, channel, symbols, noise_power, method)
+        return FramePlan(contents, channel, symbols, noise_power, method, self._level)
 
     def render(self, plan: FramePlan) -> np.ndarray:
         """Precodes a frame into (samples, antennas). Another thread may plan the next meanwhile."""
         modulation = plan.contents.modulation or self.waveform.modulation
         try:
             precoder = self._precoders.get(modulation, plan.method, plan.noise_power)
+            self.modulator.level = plan.level
             samples, result = self.modulator.modulate(*plan[:3], precoder)
         except Exception:
             self._failed_to_start = self._frames["frames"] == self._frames["pilot_only_frames"]
             raise
         if result is not None:
             self.counts.add(result, plan.contents.served)
+            if self._backoff:
+                self._backoff.look(samples, plan.level * self.modulator.gain)
         self._frames["frames"] += 1
         self._frames["pilot_only_frames"] += result is None
         self._note_clipping()
@@ -220,6 +248,8 @@ class Transmitter:
             served_users=self._served_now,
             channel_change_db=self.movement.decibels(),
             csi_age_frames=[None if at < 0 else (number - at) % FRAME_NUMBERS for at in frames],
+            backoff_db=-20 * math.log10(self._level * self.modulator.gain),
+            adjacent_channel_db=self._backoff.adjacent_channel_db if self._backoff else None,
             served=self.shares.metrics(),
             comparison=self._comparison.metrics() if self._comparison else None,
             precoding=self.counts.metrics(self.feed),
@@ -229,10 +259,22 @@ class Transmitter:
 
     def _make_schedule(self) -> Schedule:
         each = [
-            make_schedule(self.waveform, self.settings, partial(lambda n: self.methods[n], turn))
+            make_schedule(
+                self.waveform, self.settings, partial(lambda n: self.methods[n], turn), self._snrs
+            )
             for turn in range(len(self.methods))
         ]
         return InTurn(each) if len(each) > 1 else each[0]
+
+    def _snrs(self) -> np.ndarray:
+        return self.csi.snrs(self._noise_power)
+
+    def _follow_backoff(self, number: int) -> None:
+        if self._backoff:
+            if number % _BACKOFF_FRAMES == 0:
+                self._backoff.choose(number, self._snrs())
+            self._level = self._backoff.gain / self.modulator.gain
+            self._levels.put(number, self._level)
 
     def _start_comparison(self) -> None:
         self._comparison: Comparison | None = None
@@ -255,8 +297,8 @@ class Transmitter:
             self.modulator.clipped - self.faults.counts["clipped_samples"],
         )
         usual = waveform.usual_clipping * waveform.samples * waveform.antennas
-        if clipped > usual:
-            self.faults.note("clipped_samples", "samples clip; raise the back-off", clipped)
+        if clipped > usual and not self._backoff:
+            self.faults.note("clipped_samples", "samples clip; raise --backoff-db", clipped)
         else:
             self.faults.counts["clipped_samples"] += clipped
 
@@ -276,7 +318,7 @@ class Transmitter:
         if costly := movement.costly:
             cause = (
                 f"the channel moves between a report and its use for users {costly}, "
-                "which raises their BER; lower the delay limit, or keep the room still"
+                "which raises their BER; lower --max-delay, or keep the room still"
             )
             self.faults.note("moving_channel_frames", cause)
 

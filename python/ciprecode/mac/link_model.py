@@ -55,6 +55,10 @@ def threshold_db(modulation: Modulation, rate: str) -> float:
     return sinr_db(modulation, NEEDED_INFORMATION[rate])
 
 
+def _places(sinrs_db: np.ndarray | float) -> np.ndarray:
+    return np.clip(np.rint((sinrs_db - _LOWEST_DB) / _STEP_DB), 0, len(GRID_DB) - 1).astype(int)
+
+
 class GoodputTable:
     """For each modulation and each SINR of GRID_DB: the best code rate, and what it delivers."""
 
@@ -72,6 +76,16 @@ class GoodputTable:
         self.chances = np.take_along_axis(chances, best[:, None], axis=1)[:, 0]
         self.rate_indices = np.array([1 + ldpc.RATES.index(rate) for rate in rates])[best]
         self.arrays = self.frame_bytes, self.chances, self.rate_indices, _LOWEST_DB, _STEP_DB
+
+    def most_bytes(self, sinrs_db: np.ndarray) -> np.ndarray:
+        """Returns what a frame is expected to deliver at each SINR, with the best modulation."""
+        return self.frame_bytes[:, _places(sinrs_db)].max(axis=0)
+
+    def best(self, level_db: float, waiting_bytes: int) -> tuple[int, int, float]:
+        """Returns the most robust modulation that delivers most, its rate index and its bytes."""
+        place = _places(level_db)
+        kind = int((expected := np.minimum(self.frame_bytes[:, place], waiting_bytes)).argmax())
+        return kind, int(self.rate_indices[kind, place]), float(expected[kind])
 
     def least_sinr_db(self, chance: float) -> float:
         """Returns the SINR from which the most robust modulation's words have this chance."""

@@ -27,9 +27,8 @@ With the seeded payload, it gets bits in the place of words.
 class Grant(NamedTuple):
     modulation: Modulation
     rate_indices: list[int]  # for each user: 0 if it is not served, else its code rate, from 1
-    scales: list[float] | None = (
-        None  # for each user's rows, to allow for harm that no report shows
-    )
+    scales: list[float] | None = None  # of each user's rows, for harm that no report shows
+    flat_beam: bool = False  # one user gets the same row on all subcarriers, its scale as the norm
 
 
 class Filling(NamedTuple):
@@ -38,11 +37,13 @@ class Filling(NamedTuple):
     contents: Contents
     values: np.ndarray  # (vectors, served users) symbol values
     scales: list[float] | None = None  # as in the grant
+    flat_beam: bool = False
 
 
 class Schedule(Protocol):
     rates: list[str]  # the code rate that each user has now, or had last
     unreachable: list[int]  # the users who are left out because nothing would reach them
+    without_csi: list[int]  # the users whose last frame had a flat beam
 
     def choose(self, number: int, waiting_bytes: list[int], channel_of: ChannelOf) -> Grant:
         """Decides a frame. Users with no bytes waiting must not be served."""
@@ -59,6 +60,7 @@ class Everyone:
         self._controls = [RateControl() for _ in range(users)]
         self.rates = [ldpc.RATES[0] if self._adapts else code_rate] * users
         self.unreachable: list[int] = []
+        self.without_csi: list[int] = []
         self._sent: Recent[list[int]] = Recent()
 
     def choose(self, number: int, waiting_bytes: list[int], channel_of: ChannelOf) -> Grant:
@@ -79,11 +81,12 @@ class InTurn:
     def __init__(self, schedules: list[Schedule]) -> None:
         self._schedules = schedules
         self.rates, self.unreachable = schedules[0].rates, schedules[0].unreachable
+        self.without_csi = schedules[0].without_csi
 
     def choose(self, number: int, waiting_bytes: list[int], channel_of: ChannelOf) -> Grant:
         own = self._schedules[number % len(self._schedules)]
         grant = own.choose(number, waiting_bytes, channel_of)
-        self.rates, self.unreachable = own.rates, own.unreachable
+        self.rates, self.unreachable, self.without_csi = own.rates, own.unreachable, own.without_csi
         return grant
 
     def hear(self, user: int, number: int, information: float, failed_share: float) -> None:

@@ -103,7 +103,7 @@ class PacketSource:
         with self._lock:
             waiting = [queue.begin_frame(number) for queue in self._queues]
         waiting = [count if can else 0 for count, can in zip(waiting, reachable, strict=True)]
-        modulation, rate_indices, scales = self.schedule.choose(number, waiting, channel_of)
+        modulation, rate_indices, scales, flat = self.schedule.choose(number, waiting, channel_of)
         served = [(user, index) for user, index in enumerate(rate_indices) if index]
         words_sent = [0] * waveform.users
         values = np.empty((len(served), waveform.vectors), np.uint8)
@@ -114,7 +114,8 @@ class PacketSource:
             coder.encode(number, rate, words, own)
             words_sent[user] = coder.words
         self._unanswered.put(number, words_sent)
-        return Filling(Contents(number, rate_indices, self._session, modulation), values.T, scales)
+        contents = Contents(number, rate_indices, self._session, modulation)
+        return Filling(contents, values.T, scales, flat)
 
     def hear(self, user: int, frame: int, data: bytes) -> bool:
         """Takes the acknowledgement in a report. Returns False if the report is not to be used."""

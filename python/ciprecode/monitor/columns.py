@@ -8,7 +8,7 @@ _COLUMNS = [
     ("level\ndBFS", "level_dbfs", 1, ".0f"),
     ("mod.", "modulation", 1, "s"),
     ("share\n%", "frame_share", 100, ".0f"),
-    ("BER", "ber", 1, ".1e"),
+    ("uncoded\nBER", "ber", 1, ".1e"),
     ("loss\n%", "packet_loss", 100, ".1f"),
     ("goodput\nMbit/s", "goodput", 1e-6, ".2f"),
     ("offset\nkHz", "carrier_offset", 1e-3, ".1f"),

@@ -13,10 +13,11 @@ from ..mac.metrics import PacketMetrics, goodput
 from ..settings import pick
 from .metrics import LinkFigures, RadioFigures, UserFigures
 from .verdicts import verdict
-from .view import TransmitterView
+from .view import TransmitterView, lost_share
 
 STATUS_SECONDS = 0.5
 _SILENT_SECONDS = 2.0
+_USUAL_DISTORTION = 1e-4  # of a good radio, which nothing mends
 _RECENT = 5  # states
 _MOST_CARRIERS = 8  # that are looked at for a verdict
 
@@ -33,9 +34,11 @@ class Monitor:
         if states and status.totals.samples < states[-1].totals.samples:  # it has restarted
             states = deque(maxlen=_RECENT)
         if states and status.totals.samples == states[-1].totals.samples:
-            states.pop()
+            states.pop()  # no samples have come, so it is no sign of life
+        else:
+            self._heard_at[status.user] = time.monotonic()
         states.append(status)
-        self._heard_at[status.user], self._states[status.user] = time.monotonic(), states
+        self._states[status.user] = states
 
     def at_receivers(self, bits: int, sample_rate: float | None) -> LinkFigures:
         """Returns what the receivers alone can tell, for symbols of this many bits."""
@@ -66,12 +69,18 @@ class Monitor:
         heard = [own for own in users if own.state == "locked" and csi.known[own.user]]
         numbers = [own.user for own in heard]
         stride = -(-csi.matrix.shape[1] // _MOST_CARRIERS)
+        channel = csi.matrix[numbers, ::stride].transpose(1, 0, 2)
+        without_csi = link.packets.schedule.without_csi if link.packets else []
+        adapts = waveform.settings.adapts or link.settings.schedule == "fair"
         view = TransmitterView(
             users=numbers,
-            channel=csi.matrix[numbers, ::stride].transpose(1, 0, 2),
+            channel=channel,
+            lost_share=_lost_share(channel, heard, without_csi) if adapts and heard else 0.0,
+            prefix_needed=lambda user: waveform.prefix_needed(csi.matrix[user]),
             row_errors=waveform.row_noise * csi.noise_power[numbers],
             snrs_db=[own.snr_db for own in heard],
             moving=link.movement.costly,
+            without_csi=without_csi,
             unreachable=link.packets.schedule.unreachable if link.packets else [],
             chains_drift=link.movement.chains_drift(),
             method=link.methods[0],
@@ -118,6 +127,20 @@ class Monitor:
             points=np.round(newest.points.astype(complex).view(float), 2).tolist(),
             gains_db=np.round(newest.gains_db.astype(float), 1).tolist(),
         )
+
+
+def _lost_share(channel: np.ndarray, users: list[UserFigures], without_csi: list[int]) -> float:
+    def power(level_db: float | None) -> float:
+        return 0.0 if level_db is None else 10 ** (min(max(level_db, -100), 100) / 10)
+
+    snrs = [power(own.health.undistorted_snr_db) or power(own.snr_db) or 1.0 for own in users]
+    harms = [
+        power(own.csi_error_db) + power(own.health.distortion_db) + 100 * (own.user in without_csi)
+        for own in users
+    ]
+    if not channel.any(axis=(0, 2)).all():
+        return 0.0
+    return lost_share(channel, 1 / np.array(snrs) + _USUAL_DISTORTION, np.array(harms))
 
 
 def _judged(users: list[UserFigures], bits: int, view: TransmitterView | None) -> list[UserFigures]:

@@ -1,13 +1,40 @@
 """What only the transmitter can tell of a user's trouble, since it knows all channels."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from ..precoding import selection
 
 _ALIKE = 0.9  # the squared correlation of two rows
 _DEAD_SHARE, _DEAD_NOISE = 0.03, 3.0  # of the mean antenna's power, and times the rows' error
 _FAINT_SHARE = 2e-3
 _FAR_WEAKER_DB = 12.0
+_GAP, _MOST_BITS = 2.0, 8 * 5 / 6  # of our codes from capacity, and of a symbol
+_FADE = 0.1  # of the mean SNR, which a user without CSI can count on
+
+
+def lost_share(channel: np.ndarray, noises: np.ndarray, harms: np.ndarray) -> float:
+    """Estimates the share of an adapting link's goodput that is lost to something besides noise.
+
+    The channel is (subcarriers, users, antennas). Each user's noise and harm are over its signal.
+    """
+    _, users, antennas = channel.shape
+    rows = channel / np.sqrt(np.mean(abs(channel.astype(complex)) ** 2, axis=(0, 2)))[:, None]
+    sizes = tuple(range(1, min(users, antennas) + 1, max(antennas // 8, 1)))
+
+    def bits(sinrs: np.ndarray) -> np.ndarray:
+        return np.minimum(np.log2(1 + sinrs / _GAP), _MOST_BITS)
+
+    def total(levels: np.ndarray) -> float:
+        own = (rows / np.sqrt(levels)[:, None]).astype(np.complex64)
+        order = selection.greedy_order(own, list(range(users)), [1.0] * users)
+        each = bits(10 ** (selection.prefix_sinrs_db(own, order, sizes) / 10))
+        return max(float(row[:size].sum()) for row, size in zip(each, sizes, strict=True))
+
+    now = max(total(noises + harms), (1 - _FADE) * float(bits(_FADE / noises).mean()))
+    return max(1 - now / total(noises), 0.0)
 
 
 class TransmitterView(NamedTuple):
@@ -23,6 +50,11 @@ class TransmitterView(NamedTuple):
     predicts: bool
     scheduled: bool
     adapts: bool  # it chooses the modulation
+    without_csi: Sequence[int] = ()  # that are served one at a time
+    lost_share: float = 0.0  # of the goodput, to stale reports and to distortion
+    prefix_needed: Callable[[int], int | None] = lambda user: (
+        None
+    )  # if the present one is too short
 
     def dead_antennas(self) -> list[int]:
         """Returns the antennas that no user hears."""

@@ -43,6 +43,7 @@ schedule = "fair"       # chooses who is served in each frame; "all" serves ever
 method = "ci-fast"
 packets = true          # coded packets; test packets, unless a file or a UDP port is named
 code_rate = "auto"      # or "1/2", "2/3", "3/4", "5/6"
+backoff_db = "auto"     # or the dB by which the total power lies below full scale
 frequency = "{frequency}"  # choose one that you may use
 rate = "{rate}"          # samples a second, and a good rate for the {name}
 frame_duration = "{frame_ms} ms"  # short ones keep the reports fresh, at more overhead

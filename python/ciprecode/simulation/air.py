@@ -1,5 +1,7 @@
 """The simulated air that suits a waveform."""
 
+import math
+
 import numpy as np
 
 from .. import checks
@@ -27,6 +29,7 @@ _CHANGE_AT_SYMBOL = pulse.DELAY + 6
 _CHANGE_AT_SAMPLE = FILTER_DELAY + 2
 _UNDISTURBED = Disturbances()
 _MOST_ECHO_SAMPLES = 1024
+_RECEIVED_LEVEL = 10 ** (-35 / 20)  # which leaves room for a user's gain, a beam and a higher level
 
 
 def simulated_air(
@@ -58,8 +61,12 @@ def simulated_air(
         mixer = FlatMixer(spec.truth(), chains, spec.coherence * sps, _CHANGE_AT_SYMBOL * sps)
         resampler = pulse.transparent(sps)
     disturber, noise = None, noise_power * waveform.noise_bandwidth
+    level = amplitude * mixer.mean_gain**0.5
+    if disturbances.clip_level:  # a converter clips at full scale
+        flaws.gain /= abs(flaws.gain) * disturbances.clip_level * level
+    elif amplitude and isinstance(waveform, Ofdm):
+        flaws.gain *= _RECEIVED_LEVEL / math.hypot(level, amplitude * noise**0.5)
     if disturbances != _UNDISTURBED:
-        level = amplitude * mixer.mean_gain**0.5
         disturber = Disturber(disturbances, room.sample_rate, spec.seed, level)
     return Air(mixer, flaws, resampler, spec.seed, noise, amplitude, disturber)
 
@@ -80,7 +87,7 @@ def _multipath(
         spec.file.require_usable()
         paths = FilePaths(spec.file, rate, layout.size, layout.used[-1] / layout.size)
     else:
-        motion = room.delay_spread * rate, room.doppler_hz * hold / rate
+        motion = room.delay_spread * rate, room.dopplers_hz(layout.users) * hold / rate
         paths = RayleighPaths(layout.users, layout.antennas, spec.seed, *motion)
     if disturbances.echo_db is not None:
         delay = checks.number("echo_delay", disturbances.echo_delay, 0, _MOST_ECHO_SAMPLES / rate)

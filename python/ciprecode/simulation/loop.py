@@ -24,7 +24,7 @@ from .scenario import simulate
 from .settings import LoopSettings
 
 _BITS, _SAMPLES = range(2)
-_STUCK_FRAMES = 100
+_STUCK_FRAMES, _STATUS_FRAMES = 100, 32
 _REPLAY_CLUSTER_FRAMES = 32
 _LEARNING_FRAMES = 32  # of pilots in a moving room, so that a short run shows the steady state
 
@@ -99,6 +99,9 @@ class ClosedLoop:
                     self._traffic.deliver(user, packet)
             due = each.frame.number + self._delay
             self._reports.append((due, user, native_format.encode(each.report)))
+        if self.settings.transmitter.backoff_db == "auto" and self.slot % _STATUS_FRAMES == 0:
+            for receiver in self._receivers:
+                self.transmitter.hear_status(receiver.status())
         if self.finished:
             self._deliver_last_answers()
         self._seconds += time.monotonic() - started

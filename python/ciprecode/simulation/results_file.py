@@ -99,7 +99,7 @@ def _decimal_mark(path: Path, numbers: list[str], delimiter: str) -> str:
 def _value(name: str, cell: str, mark: str) -> Any:
     if not (cell := cell.strip()):
         return None
-    if name in TEXTS:
+    if name in TEXTS or (name, cell) == ("backoff_db", "auto"):
         return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
     text = re.sub(r"[\s']", "", cell).replace("\u2212", "-")
     text = text.replace("," if mark == "." else ".", "").replace(mark, ".")

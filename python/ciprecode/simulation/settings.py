@@ -33,6 +33,9 @@ class LoopSettings:
 
     def __post_init__(self) -> None:
         spec, length = self.channel, self.waveform.symbols
+        if (peak_db := self.disturbances.peak_snr_db) is not None:
+            gain = self.waveform.modulator(self.transmitter.first_backoff_db).gain
+            store(self, snr_db=round(peak_db + 10 * math.log10(gain**2 / spec.antennas), 6))
         frames = 1 if spec.doppler else self.feedback_frames + self.waveform.served_frames
         if not spec.doppler and (not self.symbols or self.transmitter.record_csi):
             frames = MOST_COHERENCE // length
@@ -46,6 +49,7 @@ class LoopSettings:
         store(self, scenario=pick(Scenario, shared, channel=spec, snr_db=self.snr_db))
         if not in_turn:  # so that both hold the same version of a user's files
             store(self, transmitter=replace(self.transmitter, method=self.scenario.method))
+        self.room.dopplers_hz(spec.users)
         if not spec.perfect_csi:
             raise SettingError(
                 "with frames the receivers measure the CSI; leave out its error and delay"

@@ -137,7 +137,7 @@ def framed_rate(
     carriers = len(waveform.carriers)
     frames, start = 0, time.perf_counter()
     while frames == 0 or time.perf_counter() < start + seconds:
-        contents, values, _ = source.fill(frames, everyone)
+        contents, values, *_ = source.fill(frames, everyone)
         channel = channels.read(frames * carriers, carriers)[:, :served]
         modulator.modulate(contents, channel, points.take(values), precoder)
         frames += 1

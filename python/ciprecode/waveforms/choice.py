@@ -27,8 +27,8 @@ def frame_symbols_for(settings: WaveformSettings, samples: float) -> int:
     step = ldpc.LENGTH / (2 * len(usual.carriers)) if usual.carries_packets else 1
     if not overhead + step / 2 < symbols <= (MOST_SYMBOLS if usual.carries_packets else 2**24):
         raise SettingError(
-            f"--frame-duration gives {symbols:.4g} symbols at this rate, and a frame needs at least "
-            f"{overhead + math.ceil(step)}"
+            f"--frame-duration gives {symbols:.4g} symbols at this rate, and a frame needs "
+            f"at least {overhead + math.ceil(step)}"
             + f" and at most {MOST_SYMBOLS}" * usual.carries_packets
             + "; give a time such as 4ms, or another --rate"
         )

@@ -31,7 +31,7 @@ class Quality(NamedTuple):
 
     intact: bool = True  # or else samples were lost, and no bit of it counts
     measured: bool = True  # or else a disturbance has spoilt its row of H
-    trust: np.ndarray | None = None  # in each symbol of the payload, up to 1; None if it is even
+    trust: np.ndarray | None = None  # in each of the payload's symbols or cells; None if even
     burst_share: float = 0.0  # of the payload's symbols
     quiet_power: float | None = None  # the noise power without distortion
     training_excess: float = 0.0  # by which the noise power of the training is higher
@@ -55,6 +55,7 @@ class Frame(NamedTuple):
 
 class Modulator(Protocol):
     gain: float  # the back-off, as an amplitude
+    level: float  # a further factor, which may change between frames; OFDM alone follows it
 
     @property
     def clipped(self) -> int:
@@ -114,5 +115,8 @@ class Waveform(Protocol):
     def overhead(self) -> float: ...
 
     def modulator(self, backoff_db: float | None) -> Modulator: ...
+
+    def prefix_needed(self, rows: np.ndarray) -> int | None:
+        """Returns the prefix that echoes in (subcarriers, Nt) rows need, if ours is too short."""
 
     def demodulator(self, user: int) -> Demodulator: ...

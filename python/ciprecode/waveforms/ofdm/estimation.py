@@ -1,17 +1,11 @@
-"""A user's rows of H from the training, and its payload's phase from its references."""
-
-import math
+"""A user's rows of H from the training."""
 
 import numpy as np
 
 from ... import _kernel
-from ...coding.constellations import Modulation
-from ...precoding import qam
 from ...sampling import phasors
-from .layout import QAM_REFERENCE, USERS_A_REFERENCE_SYMBOL, Layout
+from .layout import Layout
 
-_DELAY_TRIALS = 57
-_GRID_SYMBOLS = 1500  # that are enough to correct a gain
 _CLUSTER = 4 / 64  # of the FFT, in samples: paths that are nearer than this belong together
 _MOST_CLUSTERS, _CLUSTER_TERMS = 4, 8
 _MOST_SELF_NOISE = 1e-3  # of the signal; more in the last terms is a long echo
@@ -20,16 +14,12 @@ _WORTH_KEEPING = 2.0  # times the noise: Mallows' rule for a term of the fit
 
 
 class Estimator:
-    def __init__(self, layout: Layout, user: int) -> None:
+    def __init__(self, layout: Layout) -> None:
         self._layout, self._subcarriers = layout, layout.data.astype(float)
         self._radians = 2 * np.pi * layout.data / layout.size  # for a sample of delay
-        self._basis = _polynomials(layout.data / layout.data[-1])
-        self._reach = 7 / 16 * layout.size / USERS_A_REFERENCE_SYMBOL  # samples
+        self._basis = polynomials(layout.data / layout.data[-1])
         self._echoes: np.ndarray | None = None  # a basis for a channel with far echoes
         self._most_self_noise = _MOST_SELF_NOISE
-        (symbol,), (places,) = layout.references(np.array([user]))
-        self._references = int(symbol), self._subcarriers[places], layout.reference_values[places]
-        self._grid_stride = 1 + 2 * (layout.vectors // _GRID_SYMBOLS // 2)
 
     def rows(self, cells: np.ndarray, noise_power: float) -> tuple[np.ndarray, float, np.ndarray]:
         """Returns the smoothed (data subcarriers, Nt) rows, their mean delay, and the raw rows.
@@ -68,34 +58,8 @@ class Estimator:
         """Returns the rows as the cells show them, with their mean delay put back."""
         return rows * phasors(-delay * self._radians)[:, None]
 
-    def payload(
-        self, cells: np.ndarray, delay: float, modulation: Modulation, row_gain: float
-    ) -> tuple[np.ndarray, float] | None:
-        """Returns the user's symbols, subcarrier after subcarrier, and what they were divided by.
 
-        It returns None if the user's references are missing.
-        """
-        layout, (symbol, subcarriers, known) = self._layout, self._references
-        # The transmitter's rows may have had another delay than those of this frame.
-        delay, level = _kernel.fit_references(
-            cells, subcarriers, symbol, known, delay, self._reach, _DELAY_TRIALS
-        )
-        if not level:
-            return None
-        size = abs(level) / QAM_REFERENCE if modulation.is_qam else row_gain**0.5
-        first, count = layout.payload.start, layout.symbols - layout.payload.start
-        symbols = _kernel.take_payload(
-            cells, self._subcarriers, first, count, delay, level * (size / abs(level))
-        )
-        if (
-            modulation.is_qam
-        ):  # CI leaves the inner points in their places, so they correct the gain
-            grid = math.isqrt(modulation.order), 2 * qam.half_step(modulation.order)
-            symbols *= 1 / _kernel.inner_gain(symbols, self._grid_stride, *grid)
-        return symbols, size
-
-
-def _polynomials(points: np.ndarray) -> np.ndarray:
+def polynomials(points: np.ndarray) -> np.ndarray:
     """Orthonormal on these points, in columns of rising degree."""
     basis = np.empty((len(points), len(points)))
     vector = np.ones(len(points))

@@ -34,7 +34,7 @@ class OfdmModulator:
         taps = 2 * _CUTOFF * np.sinc(2 * _CUTOFF * lags) * np.kaiser(len(lags), _KAISER)
         self._taps, self._instruction_set = taps.astype(np.float32), instruction_set()
         self._history = np.zeros((layout.antennas, len(taps) - 1), np.complex64)
-        self._header, self.clipped = Header(layout), 0
+        self._header, self.clipped, self.level = Header(layout), 0, 1.0
         # Each cell makes up for the filter's droop, so the filter is no part of the channel.
         response = np.cos(2 * np.pi * np.outer(fft.fftfreq(layout.size), lags)) @ taps
         self._scale = np.zeros((layout.size, 1, 1), np.float32)
@@ -79,7 +79,8 @@ class OfdmModulator:
     ) -> np.ndarray:
         """The payload is (data subcarriers, symbols, antennas), and each has its share."""
         scales = self._data_scales * shares
-        shaping = self._layout.prefix, self._taps, self._history, self._instruction_set
+        taps = self._taps if self.level == 1 else self._taps * np.float32(self.level)
+        shaping = self._layout.prefix, taps, self._history, self._instruction_set
         samples, clipped = _kernel.finish_symbols(cells, payload, self._bins, scales, *shaping)
         self.clipped += clipped
         return samples.T

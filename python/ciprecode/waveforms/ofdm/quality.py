@@ -8,6 +8,7 @@ import numpy as np
 from ...coding.constellations import Modulation
 from ...precoding import qam
 from ..interface import Quality
+from .equaliser import Payload
 from .layout import Layout
 from .tracking import Track
 
@@ -22,15 +23,17 @@ class Judge:
         self._training: deque[float] = deque(maxlen=7)  # its noise over its power
 
     def quality(
-        self, track: Track, gain: float, payload: tuple[np.ndarray, float] | None, kind: Modulation
+        self, track: Track, gain: float, payload: Payload | None, kind: Modulation
     ) -> Quality:
-        """`gain` is the rows' mean power, and `payload` the symbols with their scale."""
+        """`gain` is the rows' mean power."""
         noises, trust = track.noises[self._layout.payload], None
         bursts = np.count_nonzero(noises > track.noise_power)
         if bursts and payload:
-            harmless = _HARMLESS * (payload[1] * _distance_from_edge(payload[0], kind)) ** 2
+            harmless = _HARMLESS * (payload.size * _distance_from_edge(payload.symbols, kind)) ** 2
             usual = max(track.noise_power, harmless)
             trust = (usual / np.maximum(noises, usual or 1)).astype(np.float32)
+        if payload and payload.powers is not None:
+            trust = payload.powers if trust is None else payload.powers * trust
         measured = track.intact and self._training_is_clean(track, gain)
         powers = track.quiet_power, track.training_power - track.noise_power
         return Quality(track.intact, measured, trust, bursts / len(noises), *powers)

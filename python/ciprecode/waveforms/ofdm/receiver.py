@@ -10,6 +10,7 @@ from ... import checks
 from ..acquisition import Acquisition
 from ..interface import FRAME_NUMBERS, Contents, Frame
 from ..noise import NoiseLevel
+from .equaliser import Equaliser
 from .estimation import Estimator
 from .header import Header
 from .layout import Layout
@@ -55,7 +56,8 @@ class OfdmReceiver(Acquisition[Lock]):
         super().__init__(layout.samples // 4, max(layout.samples // 2, _EVIDENCE_SAMPLES))
         self._layout, self._noise, self._header = layout, NoiseLevel(), Header(layout)
         self._sync, self._tracker = Synchroniser(layout), Tracker(layout)
-        self._estimator, self._judge = Estimator(layout, self._user), Judge(layout)
+        self._estimator, self._judge = Estimator(layout), Judge(layout)
+        self._equaliser = Equaliser(layout, self._user)
         self._placer, self._well_placed = WindowPlacer(layout), _WELL_PLACED * layout.size / 64
         self._placing_frames = max(_PLACING_FRAMES, _PLACING_SAMPLES // layout.samples)
         self._due: _Due | None = None
@@ -164,13 +166,14 @@ class OfdmReceiver(Acquisition[Lock]):
         if not (gain := float(np.vdot(rows, rows).real) / rows.size):
             return None
         if rate_index := contents.rate_indices[self._user]:
-            payload = self._estimator.payload(cells, delay, modulation, gain)
+            noise = max(track.noise_power, 1e-9 * gain) if len(contents.served) == 1 else 0.0
+            payload = self._equaliser.payload(cells, delay, modulation, gain, noise)
             if payload is None:
                 return None
         quality = self._judge.quality(track, gain, payload, modulation)
         noise_power = self._noise.add(track.noise_power, gain) if track.intact else gain
         offsets = self._spacings(lock.carrier), 1e6 * track.drift, float(lock.position)
-        symbols = payload[0] if payload else None
+        symbols = payload.symbols if payload else None
         return Frame(
             contents.number,
             rows,

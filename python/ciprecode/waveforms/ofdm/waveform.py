@@ -1,6 +1,7 @@
 """OFDM as a waveform."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..settings import WaveformSettings
 from .layout import Layout
 from .modulator import OfdmModulator
 from .receiver import OfdmReceiver
+from .window import WindowPlacer
 
 
 class Ofdm(Layout):
@@ -28,3 +30,10 @@ class Ofdm(Layout):
 
     def demodulator(self, user: int) -> Demodulator:
         return OfdmReceiver(self, user)
+
+    def prefix_needed(self, rows: np.ndarray) -> int | None:
+        return self._placer.prefix_needed(rows)
+
+    @cached_property
+    def _placer(self) -> WindowPlacer:
+        return WindowPlacer(self)

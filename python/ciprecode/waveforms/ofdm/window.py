@@ -1,5 +1,6 @@
 """Placing the FFT window so that the prefix covers the channel's echoes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from .layout import Layout
 _MOST_PATHS = 12
 _STANDS_OUT = 4.0  # times the median of the delay profile
 _LEAST_PATH = 1e-3  # of the strongest
+_STRONG_PATH = 0.03  # of the strongest
+_FILTER_SAMPLES = 3  # of the prefix, which the transmit filter takes up
 _EDGE = 0.7  # samples over which a path's cost sets in
 
 
@@ -30,6 +33,17 @@ class WindowPlacer:
         beyond = np.abs(paths.delays - self._centres[:, None]) - self._reach
         costs = np.logaddexp(0, beyond / _EDGE) @ paths.powers
         return int(self._centres[costs.argmin()]) if len(paths.powers) else 0
+
+    def prefix_needed(self, channel: np.ndarray) -> int | None:
+        """Returns a prefix that covers the strong paths, or None if the present one does."""
+        delays, powers = self.paths(channel)
+        strong = np.sort(delays[powers > _STRONG_PATH * powers.max(initial=0)])
+        if len(strong) < 2:
+            return None
+        size = len(self._delays) / 2  # delays wrap around
+        span = size - np.diff(strong, append=strong[0] + size).max()
+        needed = min(8 * math.ceil((span + _FILTER_SAMPLES) / 8), int(size))
+        return needed if span > 2 * self._reach else None
 
     def paths(self, channel: np.ndarray) -> Paths:
         """Finds the strongest paths of (subcarriers, Nt) rows.

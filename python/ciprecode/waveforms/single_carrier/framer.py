@@ -11,6 +11,8 @@ from .shaping import Shaper
 
 
 class Framer:
+    level = 1.0
+
     def __init__(self, layout: Layout, backoff_db: float | None) -> None:
         self._layout, self.gain = layout, pulse.backoff_gain(layout.sps, backoff_db)
         self._shaper = Shaper(layout.antennas, pulse.taps(layout.sps) * self.gain, layout.sps)

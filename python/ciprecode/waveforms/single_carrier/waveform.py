@@ -28,3 +28,6 @@ class SingleCarrier(Layout):
 
     def demodulator(self, user: int) -> Demodulator:
         return FrameReceiver(self, user)
+
+    def prefix_needed(self, rows: np.ndarray) -> int | None:
+        return None  # a flat report shows no echoes
