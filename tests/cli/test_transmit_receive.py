@@ -90,7 +90,7 @@ def test_clipping_is_counted_and_limited(tmp_path):
     at_the_limit = (parts.reshape(-1, 2).max(axis=1) == 1).sum()
     assert parts.max() == 1
     assert json.loads(result.stdout)["clipped_samples"] == at_the_limit
-    assert "raise the back-off" in result.stderr
+    assert "raise --backoff-db" in result.stderr
 
 
 def test_a_link_that_dies_does_not_look_healthy(tmp_path):
