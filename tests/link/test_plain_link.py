@@ -177,3 +177,10 @@ def test_a_receiver_whose_samples_have_stopped_is_silent(monkeypatch):
         monkeypatch.setattr(time, "monotonic", lambda seconds=seconds: now + seconds)
         monitor.hear(status)
         assert monitor.at_receivers(2, 1e6).users[0].verdict == verdict
+
+
+def test_clipping_that_the_back_off_chose_is_no_interference():
+    link = "--users 8 --antennas 4 --schedule fair --modulation auto --backoff-db auto --rate 1M"
+    run = cli_json("loopback --method ci-fast --frame-duration 4ms --coherence 4900000", link)
+    assert run["transmitter"]["clipped_samples"] > 1000
+    assert {own["verdict"] for own in run["per_user"]} == {"good"}

@@ -102,6 +102,7 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
         own |= {"verdict": seen.verdict, "advice": seen.advice}
     if arguments.waveform == "ofdm":
         figures |= {"snr_db": settings.snr_db, "waveform": "ofdm", "room": as_dict(settings.room)}
+        figures["peak_snr_db"] = settings.disturbances.peak_snr_db
     if arguments.packets:
         figures |= {"files_complete": whole, **traffic.faults.counts}
     elif not stop.asked:

@@ -47,10 +47,12 @@ def print_table(results: list[Figures]) -> None:
         print(f"{label:<16}" + "".join(f"{text:<{width}}" for text in cells).rstrip())
 
     first = results[0]
+    peak = first.get("peak_snr_db")
+    snr = f"SNR {first['snr_db']:g} dB" if peak is None else f"peak SNR {peak:g} dB"
     what = "packets delivered, and goodput" if with_packets else "BER with its 95 % interval"
     print(
         f"{first['users']} users on {first['antennas']} antennas, "
-        f"{output.modulation_label(first['modulation'])}, SNR {first['snr_db']:g} dB; {what}\n"
+        f"{output.modulation_label(first['modulation'])}, {snr}; {what}\n"
     )
     line("", [result["method"] + " (interrupted)" * result["interrupted"] for result in results])
     for user in range(first["users"]):

@@ -62,10 +62,11 @@ class Watch(ExitStack):
             with suppress(OSError):  # the terminal has closed, but the result may go to a file
                 self._live.update(table(recent, text()), refresh=True)
         elif self._lasting:
-            self._looks = {line: self._looks.get(line, 0) + 1 for line in columns.advice(recent)}
-            for line, looks in self._looks.items():
-                if looks == _SETTLED_LOOKS:
-                    log.warning("%s", line)
+            verdicts = {own["verdict"] for own in recent["users"]}
+            self._looks = {name: self._looks.get(name, 0) + 1 for name in verdicts}
+            due = [own for own in recent["users"] if self._looks[own["verdict"]] == _SETTLED_LOOKS]
+            for line in columns.advice({"users": due}):
+                log.warning("%s", line)
 
     def clear(self) -> None:
         if self._file:

@@ -315,7 +315,11 @@ class Transmitter:
         if users:
             facts = np.array(numbers)[users], csi.matrix[users], csi.noise_power[users]
             movement.measure(np.array(users), *facts)
-        if costly := movement.costly:
+        if not (costly := movement.costly):
+            return
+        if self.waveform.settings.adapts or self.settings.schedule == "fair":
+            self.faults.counts["moving_channel_frames"] += 1  # the verdicts say what it costs
+        else:
             cause = (
                 f"the channel moves between a report and its use for users {costly}, "
                 "which raises their BER; lower --max-delay, or keep the room still"

@@ -41,7 +41,7 @@ def verdict(own: UserFigures, bits: int, view: TransmitterView | None) -> tuple[
     """Returns a key of ADVICE and its text. The key is "good", or "" while nothing is known."""
     name = _cause(own, bits, view)
     if not view:
-        elsewhere = "errors that are not from noise: the transmitter's table names the cause"
+        elsewhere = "errors at a good SNR: the transmitter's table names the cause"
         return name, elsewhere if name == "unclear" else ADVICE.get(name, "")
     twin = view.twin(own.user)
     cost = ""
@@ -97,14 +97,13 @@ def _cause(own: UserFigures, bits: int, view: TransmitterView | None) -> str:
         if (own.frame_loss or 0) > _POOR_FRAMES:
             return "missed frames"
         return "good" if own.word_loss is not None or own.ber is not None else ""
-    noisy = (own.snr_db or 0) < _QUIET_DB + _DB_A_BIT * (bits - 2)
-    if not view:
-        return "noise" if noisy else "unclear"
+    if not view:  # with a dense modulation, much else can be the cause
+        return "noise" if (own.snr_db or 0) < _QUIET_DB else "unclear"
     causes = {
         "moving": own.user in view.moving,
         "alike": view.twin(own.user) is not None,
         "weak user": not view.scheduled and bool(view.far_weaker(own.snr_db)),
-        "noise": noisy,
+        "noise": (own.snr_db or 0) < _QUIET_DB + _DB_A_BIT * (bits - 2),
         "too many": not view.scheduled and len(view.users) > view.channel.shape[2],
     }
     otherwise = "alike" if (view.condition() or 0) > _POOR_CONDITION else "unclear"

@@ -46,6 +46,8 @@ def draw(rows: list[Row], settings: list[str], path: Path, quantity: str = "ber"
     """Returns how many points had no place on the axes, and so were left out."""
     rows = _with_short_methods(rows)
     (y_label, factor), is_ber = QUANTITIES[quantity], quantity == "ber"
+    if all(row.get("peak_snr_db") is not None for row in rows):  # the SNR then only follows from it
+        rows = [row | {"snr_db": None} for row in rows]
     varied = [name for name in settings if len({row[name] for row in rows}) > 1]
     axes = [name for name in _AXES if name in settings]
     x_name = max(axes, key=lambda name: len({row[name] for row in rows} - {None}))

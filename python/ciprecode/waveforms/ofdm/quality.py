@@ -14,6 +14,7 @@ from .tracking import Track
 
 _SPOILT = 3.0  # times the frame's noise, and times that of earlier training
 _LEAST_SPOILT, _HARMED = 1e-3, 1e-2  # of the signal
+_LOUD_BURST = 0.01  # of the signal; a peak that the transmitter clips makes a weaker one
 _HARMLESS = 0.44  # noise power over the squared distance from an edge, at which soft bits saturate
 
 
@@ -36,7 +37,8 @@ class Judge:
             trust = payload.powers if trust is None else payload.powers * trust
         measured = track.intact and self._training_is_clean(track, gain)
         powers = track.quiet_power, track.training_power - track.noise_power
-        return Quality(track.intact, measured, trust, bursts / len(noises), *powers)
+        loud = bursts and np.count_nonzero(noises > max(track.noise_power, _LOUD_BURST * gain))
+        return Quality(track.intact, measured, trust, loud / len(noises), *powers)
 
     def _training_is_clean(self, track: Track, gain: float) -> bool:
         """A harm that is there in every frame must be lived with, so only a new one counts."""
