@@ -30,7 +30,7 @@ else()
         include(cmake/Prefix.cmake)
     endif()
     install(DIRECTORY python/ciprecode/ DESTINATION ${package_dir}
-        FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "__pycache__" EXCLUDE)
+        FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed" PATTERN "__pycache__" EXCLUDE)
     install(DIRECTORY grc examples DESTINATION ${package_dir}/share
         FILES_MATCHING PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.py")
 endif()

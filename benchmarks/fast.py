@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
 from gnuradio.ciprecode import Precoder
-from gnuradio.ciprecode.precoding.native import instruction_set
+from gnuradio.ciprecode.common.process import instruction_set
 from peers import timed
 
 from support.arrays import expected_qpsk_ber, psk, rayleigh

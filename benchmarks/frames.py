@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
 import zmq
-from gnuradio.ciprecode.csi import native_format
+from gnuradio.ciprecode.csi.wire import native_format
 from gnuradio.ciprecode.link.receiver import Receiver
 from gnuradio.ciprecode.link.settings import TransmitterSettings
 from gnuradio.ciprecode.link.transmitter import Transmitter
@@ -61,10 +61,10 @@ def transmitter(loop, frames):
     heard = [[native_format.encode(own.report) for _, own in loop.step()] for _ in range(frames)]
     address = {"csi_address": "tcp://127.0.0.1:*", "csi_max_age": 0}
     link = Transmitter(waveform, TransmitterSettings(**vars(settings) | address))
-    link.packets.name_run_by_seed()
+    link.packets.seed_session_id()
     keep_full(link.packets, waveform.users)
     with zmq.Context() as context, context.socket(zmq.PUSH) as port:
-        port.connect(link.feed.address)
+        port.connect(link.feedback.feed.address)
         for slot, reports in enumerate([[], *heard[:-1]]):
             for report in reports:
                 port.send(report)

@@ -17,8 +17,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import daqp
 import numpy as np
 from gnuradio.ciprecode import Precoder, psk_points, qam_points
+from gnuradio.ciprecode.common.process import instruction_set
 from gnuradio.ciprecode.precoding.geometry import constraints, faces, unit
-from gnuradio.ciprecode.precoding.native import instruction_set
 from gnuradio.ciprecode.precoding.qam import is_outer
 from scipy.optimize import nnls
 

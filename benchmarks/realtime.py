@@ -22,11 +22,11 @@ import zmq
 from gnuradio.ciprecode.channels.room import Room
 from gnuradio.ciprecode.channels.spec import ChannelSpec
 from gnuradio.ciprecode.coding import ldpc
-from gnuradio.ciprecode.csi import native_format
 from gnuradio.ciprecode.csi.update import Update
+from gnuradio.ciprecode.csi.wire import native_format
 from gnuradio.ciprecode.link.pacing import RECEIVER_SECONDS
-from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement
-from gnuradio.ciprecode.simulation.air import first_channel
+from gnuradio.ciprecode.mac.arq.acknowledgements import Acknowledgement
+from gnuradio.ciprecode.simulation.propagation import first_channel
 from machine import stolen_seconds
 
 from support.signals import make_waveform

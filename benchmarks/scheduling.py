@@ -19,13 +19,13 @@ import numpy as np
 from gnuradio.ciprecode.channels.room import Room
 from gnuradio.ciprecode.channels.spec import ChannelSpec
 from gnuradio.ciprecode.coding.constellations import MODULATIONS
-from gnuradio.ciprecode.csi.files import open_channel
+from gnuradio.ciprecode.csi.recordings.as_channel import open_channel
 from gnuradio.ciprecode.link.settings import TransmitterSettings
 from gnuradio.ciprecode.simulation.loop import ClosedLoop
 from gnuradio.ciprecode.simulation.settings import LoopSettings
 from gnuradio.ciprecode.traffic.routes import Traffic
 from gnuradio.ciprecode.traffic.settings import TrafficSettings
-from gnuradio.ciprecode.waveforms.choice import make_waveform
+from gnuradio.ciprecode.waveforms.kinds import make_waveform
 from gnuradio.ciprecode.waveforms.settings import WaveformSettings
 
 ROOMS, SETTLING_FRAMES, FRAMES, PACKET_BYTES = 4, 25, 120, 400

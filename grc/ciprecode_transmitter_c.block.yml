@@ -27,8 +27,8 @@ parameters:
   label: Method
   dtype: string
   default: 'ci'
-  options: ['ci', 'ci-mmse', 'ci-triage', 'ci-fast', 'ci-strict', 'rzf', 'zf']
-  option_labels: ['CI', 'CI-MMSE', 'CI with triage', 'CI at a fixed cost', 'CI, strict phase', 'RZF', 'ZF']
+  options: ['ci', 'ci-strict', 'ci-mmse', 'ci-triage', 'ci-fast', 'rzf', 'zf']
+  option_labels: ['CI', 'CI, strict phase', 'CI-MMSE', 'CI with triage', 'CI at a fixed cost', 'RZF', 'ZF']
 - id: waveform
   label: Waveform
   dtype: string

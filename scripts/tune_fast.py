@@ -1,4 +1,4 @@
-"""Prints the rows of precoding/fast_table.py. Run it with .venv/bin/python; it takes minutes.
+"""Prints the rows of precoding/fast.py. Run it with .venv/bin/python; it takes minutes.
 
 An evolution strategy lowers the logarithm of the expected BER, on seeded channels of three kinds:
 Rayleigh, users up to 20 dB apart, and correlated antennas.
@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from gnuradio.ciprecode import psk_points
-from gnuradio.ciprecode.precoding import fast, fast_table
+from gnuradio.ciprecode.precoding import fast
 from gnuradio.ciprecode.precoding.problem import Problem
 from gnuradio.ciprecode.precoding.runs import Runs
 
@@ -83,7 +83,7 @@ def tune(case):
 
 
 if __name__ == "__main__":
-    cases = itertools.product(fast_table.LOADS.tolist(), fast_table.SNRS_DB.tolist())
+    cases = itertools.product(fast.LOADS.tolist(), fast.SNRS_DB.tolist())
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for line in pool.map(tune, zip(cases, np.ravel(ROUNDS).tolist(), strict=True)):
             print(line, flush=True)

@@ -34,7 +34,7 @@ def pytest_runtest_setup(item):
 
 
 def _needs_real_time(item):
-    return item.path.parent.name in ("radio", "flowgraphs")
+    return item.path.parent.name in ("radio", "rehearsal", "flowgraphs")
 
 
 @pytest.fixture

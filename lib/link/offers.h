@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The modulation and the number of users that are worth most. See mac/scheduler.py.
+// The modulation and the number of users that are worth most. See mac/adaptation/proportional_fair.py.
 #pragma once
 
 #include <algorithm>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Users who go well together under regularised zero forcing. See precoding/selection.py.
+// Users who go well together under regularised zero forcing. See precoding/linear.py.
 #pragma once
 
 #include <cmath>

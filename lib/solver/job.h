@@ -71,7 +71,7 @@ private:
     std::atomic<std::int64_t> next_{0};
 };
 
-// The constants of `ci-fast`, in the order of precoding/fast_table.py. Each triple holds the values
+// The constants of `ci-fast`, in the order of precoding/fast.py. Each triple holds the values
 // in the first, the middle and the last round.
 struct Tuning {
     float rounds, start, load, leverage_power, target_power, weight_power;

@@ -9,8 +9,8 @@ import pytest
 import zmq
 from gnuradio import ciprecode
 from gnuradio.ciprecode.csi import feed, lockstep
-from gnuradio.ciprecode.csi.keys import make_keys
 from gnuradio.ciprecode.csi.update import MAX_MESSAGE_BYTES
+from gnuradio.ciprecode.csi.wire.endpoint import make_keys
 
 from support.commands import free_address, wait_until
 from support.graphs import ANY_PORT, Rig, native, problem, sender, wait_for_end

@@ -7,7 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, ciprecode, digital, gr, zeromq
 from gnuradio.ciprecode.channels.spec import ChannelSpec
-from gnuradio.ciprecode.flowgraphs.loopback import Loopback
+from gnuradio.ciprecode.flowgraphs.symbol_rate import Loopback
 from gnuradio.ciprecode.simulation.scenario import Scenario
 
 from support.arrays import achieved_margin, psk, rayleigh

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.ciprecode import _kernel
-from gnuradio.ciprecode.seeded import Purpose, Sequence
+from gnuradio.ciprecode.common.seeded import Purpose, Sequence
 
 from support.arrays import rayleigh
 

@@ -3,8 +3,8 @@
 import h5py
 import numpy as np
 import pytest
-from gnuradio.ciprecode.channels.channel_file import ChannelFile
 from gnuradio.ciprecode.channels.files import binary
+from gnuradio.ciprecode.channels.files.channel_file import ChannelFile
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import netcdf_file, savemat

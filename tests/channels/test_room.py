@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.ciprecode.channels.channel_file import ChannelFile
+from gnuradio.ciprecode.channels.files.channel_file import ChannelFile
 from gnuradio.ciprecode.channels.room import FilePaths, Multipath, RayleighPaths
 from scipy import special
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import zmq
 from gnuradio import ciprecode
-from gnuradio.ciprecode.csi import recording
+from gnuradio.ciprecode.csi.recordings import recording
 
 from support.arrays import rayleigh
 from support.commands import cli, cli_background, cli_json, finish, free_address, wait_until

@@ -5,7 +5,7 @@ import sys
 import threading
 
 import pytest
-from gnuradio.ciprecode import outputs
+from gnuradio.ciprecode.common import outputs
 
 from support.arrays import ROOT
 from support.commands import cli, cli_background, free_address, run, words

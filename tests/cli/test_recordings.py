@@ -5,7 +5,7 @@ import tarfile
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.radio.recordings import Recording, open_recording
+from gnuradio.ciprecode.radio.captures.sample_files import SampleFile, open_samples
 from scipy import signal
 from scipy.io import wavfile
 
@@ -51,11 +51,11 @@ def assert_holds_the_samples(recording):
 @pytest.mark.parametrize("kind", STORED)
 def test_sigmf_types_and_archives(tmp_path, kind):
     stem = save_sigmf(tmp_path / "r", STORED[kind].tobytes(), datatype=kind)
-    assert_holds_the_samples(open_recording(stem))
+    assert_holds_the_samples(open_samples(stem))
     with tarfile.open(tmp_path / "packed.sigmf", "w") as archive:
         for end in (".sigmf-meta", ".sigmf-data"):
             archive.add(stem.with_suffix(end), f"r/r{end}")
-    assert_holds_the_samples(open_recording(tmp_path / "packed.sigmf"))
+    assert_holds_the_samples(open_samples(tmp_path / "packed.sigmf"))
 
 
 def test_a_dataset_of_another_name_with_header_bytes(tmp_path):
@@ -63,35 +63,35 @@ def test_a_dataset_of_another_name_with_header_bytes(tmp_path):
     captures = {"header_bytes": 5}, {"sample_start": 1000, "header_bytes": 3}
     parts = b"12345" + data[:8000] + b"678" + data[8000:]
     stem = save_sigmf(tmp_path / "r", parts, captures, "own.bin", dataset="own.bin")
-    assert_holds_the_samples(open_recording(stem))
+    assert_holds_the_samples(open_samples(stem))
 
 
 def test_metadata_with_counts_as_floats_and_another_encoding(tmp_path):
     stem = save_sigmf(tmp_path / "r", STORED["cf32_le"].tobytes(), num_channels=1.0, author="X")
     meta = stem.with_suffix(".sigmf-meta")
     meta.write_text(meta.read_text().replace('"X"', '"Büro"'), "cp1252")
-    assert_holds_the_samples(open_recording(stem))
+    assert_holds_the_samples(open_samples(stem))
 
 
 def test_one_channel_of_several(tmp_path):
     both = np.column_stack([0 * SAMPLES, SAMPLES]).astype("c8")
     stem = save_sigmf(tmp_path / "r", both.tobytes(), num_channels=2)
-    assert_holds_the_samples(open_recording(stem).channel(1))
+    assert_holds_the_samples(open_samples(stem).channel(1))
     np.save(tmp_path / "both.npy", both.T)
-    assert_holds_the_samples(open_recording(tmp_path / "both.npy").channel(1))
+    assert_holds_the_samples(open_samples(tmp_path / "both.npy").channel(1))
     assert "--input-channel" in cli("receive --input", stem, status=2).stderr
 
 
 @pytest.mark.parametrize("kind", ["cf32_le", "cf64_le", "ci16_le", "ci8", "cu8"])
 def test_raw_types_are_named_or_recognised(tmp_path, kind):
     STORED[kind].tofile(path := tmp_path / "usrp_samples.dat")
-    assert_holds_the_samples(open_recording(path, kind.removesuffix("_le")))
-    assert_holds_the_samples(open_recording(path))
+    assert_holds_the_samples(open_samples(path, kind.removesuffix("_le")))
+    assert_holds_the_samples(open_samples(path))
 
 
 def test_stereo_wav(tmp_path):
     wavfile.write(tmp_path / "r.wav", 48_000, STORED["ci16_le"].reshape(-1, 2))
-    assert_holds_the_samples(open_recording(tmp_path / "r.wav"))
+    assert_holds_the_samples(open_samples(tmp_path / "r.wav"))
 
 
 @pytest.mark.parametrize("rate", [0.8e6, 1.25e6, 2.048e6, 10e6])
@@ -99,7 +99,7 @@ def test_resampling_keeps_a_tone_however_it_is_cut(rate):
     def tone(start, stop, rate):
         return np.exp(2j * np.pi * 3e5 / rate * np.arange(start, stop))[:, None]
 
-    recording = Recording(50_000, lambda a, b: tone(a, b, rate), rate=rate).resampled(1e6)
+    recording = SampleFile(50_000, lambda a, b: tone(a, b, rate), rate=rate).resampled(1e6)
     for start, stop in [(100, 101), (101, 2999), (2999, 4800)]:
         np.testing.assert_allclose(recording.read(start, stop), tone(start, stop, 1e6), atol=2e-3)
 

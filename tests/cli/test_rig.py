@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.cli.parser import number
+from gnuradio.ciprecode.options.parser import number
 
 from support.arrays import ROOT
 from support.commands import (

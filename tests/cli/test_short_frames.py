@@ -3,7 +3,7 @@ import sys
 
 import pytest
 from gnuradio.ciprecode.radio.settings import RadioSettings
-from gnuradio.ciprecode.waveforms.choice import frame_symbols_for, make_waveform
+from gnuradio.ciprecode.waveforms.kinds import frame_symbols_for, make_waveform
 from gnuradio.ciprecode.waveforms.settings import WaveformSettings
 
 from support.commands import background, cli, cli_json, finish

@@ -5,9 +5,9 @@ import binascii
 import numpy as np
 import pytest
 from gnuradio.ciprecode.coding import ldpc
+from gnuradio.ciprecode.coding.code_words import WordCoder, word_bytes
 from gnuradio.ciprecode.coding.constellations import MODULATIONS
-from gnuradio.ciprecode.coding.words import WordCoder, word_bytes
-from gnuradio.ciprecode.seeded import Purpose, Sequence
+from gnuradio.ciprecode.common.seeded import Purpose, Sequence
 
 
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "16qam", "64qam"])

@@ -3,11 +3,11 @@ import struct
 import numpy as np
 import pmt
 import pytest
-from gnuradio.ciprecode.csi import native_format
-from gnuradio.ciprecode.csi.decoders import FORMATS, Format
-from gnuradio.ciprecode.csi.endpoint import Endpoint
-from gnuradio.ciprecode.csi.stock_formats import parse_pdu, parse_tagged
 from gnuradio.ciprecode.csi.update import MalformedError, Update, csi_faults, usable
+from gnuradio.ciprecode.csi.wire import native_format
+from gnuradio.ciprecode.csi.wire.decoders import FORMATS, Format
+from gnuradio.ciprecode.csi.wire.endpoint import Endpoint
+from gnuradio.ciprecode.csi.wire.stock_formats import parse_pdu, parse_tagged
 from hypothesis import given
 from hypothesis import strategies as st
 

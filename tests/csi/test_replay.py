@@ -7,9 +7,9 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio.ciprecode import load_csi
-from gnuradio.ciprecode.csi import recording, replay
-from gnuradio.ciprecode.csi.files import open_channel
-from gnuradio.ciprecode.csi.recording import Recorder, Timing
+from gnuradio.ciprecode.csi.recordings import recording, replay
+from gnuradio.ciprecode.csi.recordings.as_channel import open_channel
+from gnuradio.ciprecode.csi.recordings.recording import Recorder, Timing
 from gnuradio.ciprecode.csi.update import Update
 from scipy.io import loadmat
 
@@ -163,7 +163,9 @@ def test_a_recording_that_would_not_fit_in_memory_is_refused(tmp_path):
 
 def test_a_replay_that_would_not_fit_in_memory_is_refused(tmp_path, monkeypatch):
     history = load_csi(record(tmp_path / "r.csi", in_order([0, 1, 2, 60])))
-    monkeypatch.setattr("gnuradio.ciprecode.csi.history._MOST_BYTES", 10 * history.channel.nbytes)
+    monkeypatch.setattr(
+        "gnuradio.ciprecode.csi.recordings.history._MOST_BYTES", 10 * history.channel.nbytes
+    )
     with pytest.raises(ValueError, match=r"the replay would make an array of shape \(61, "):
         replay.as_room(history)
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 from gnuradio import gr
-from gnuradio.ciprecode import resources
 from gnuradio.ciprecode.flowgraphs import companion
 from gnuradio.grc.core import Config
 
@@ -24,7 +23,7 @@ def test_the_blocks_are_added_only_where_grc_lacks_them(tmp_path, monkeypatch, b
     monkeypatch.setattr(Config, "Config", build)
     monkeypatch.setattr(gr, "prefix", lambda: str(tmp_path))
     monkeypatch.delenv("GRC_BLOCKS_PATH", raising=False)
-    assert companion.environment()["GRC_BLOCKS_PATH"] == str(resources.BLOCKS)
+    assert companion.environment()["GRC_BLOCKS_PATH"] == str(companion.BLOCKS)
     (tmp_path / "blocks").mkdir()
     (tmp_path / "blocks/ciprecode_precoder_cc.block.yml").touch()
     assert "GRC_BLOCKS_PATH" not in companion.environment()

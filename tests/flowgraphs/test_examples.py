@@ -137,7 +137,7 @@ def test_the_monitor_follows_the_controls(compiled):
 wait_until(lambda: column(12) == ["good"] * 12 and "256qam" in column(4))
 assert all(10 < int(share) < 90 for share in column(5))
 graph.set_method("rzf")
-wait_until(lambda: graph.link._loop.transmitter.methods == ("rzf",))
+wait_until(lambda: graph.link._loop.transmitter.methods.names == ("rzf",))
 graph.set_snr_db(12)
 wait_until(lambda: "256qam" not in column(4))
 graph.set_doppler_hz(2)

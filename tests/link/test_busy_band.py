@@ -66,10 +66,13 @@ def test_a_burst_is_weighed_down_and_spoils_only_its_own_report(rng):
 def test_a_spoilt_report_is_no_fault_and_changes_no_csi(rng):
     link = transmitter_for(WAVEFORM, "ci", channel := clean_channel(WAVEFORM))
     samples = noisy(rng, frames(WAVEFORM, channel, [0]) @ channel[0])
-    report, before = next(Receiver(WAVEFORM, 0).push(samples)).report, link.csi.matrix.copy()
-    link.feed.add([report._replace(matrices=0 * report.matrices)])
-    assert np.array_equal(link.csi.matrix, before)
-    assert not any(link.feed.faults.counts.values())
+    report, before = (
+        next(Receiver(WAVEFORM, 0).push(samples)).report,
+        link.feedback.csi.matrix.copy(),
+    )
+    link.feedback.feed.add([report._replace(matrices=0 * report.matrices)])
+    assert np.array_equal(link.feedback.csi.matrix, before)
+    assert not any(link.feedback.feed.faults.counts.values())
 
 
 @pytest.mark.parametrize("lost", [3, 10, 700])
@@ -89,5 +92,5 @@ def test_words_before_lost_samples_are_kept_and_no_bit_error_is_counted(rng, los
 def test_a_gap_in_the_reports_names_its_user(rng, caplog):
     link = transmitter_for(WAVEFORM, "ci", channel := clean_channel(WAVEFORM))
     samples = noisy(rng, frames(WAVEFORM, channel, [0, 4]) @ channel[1])
-    link.feed.add([own.report for own in Receiver(WAVEFORM, 1).push(samples)])
+    link.feedback.feed.add([own.report for own in Receiver(WAVEFORM, 1).push(samples)])
     assert "user 1 did not report on 3" in caplog.text

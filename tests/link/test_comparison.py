@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.ciprecode.link.comparison import Comparison
-from gnuradio.ciprecode.mac.send_queue import Outcome, ShadowQueue
+from gnuradio.ciprecode.mac.arq.send_queue import Outcome
+from gnuradio.ciprecode.mac.source import ShadowQueue
 
 from support.loops import goodputs, packet_loop
 

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 from gnuradio.ciprecode import register_method
-from gnuradio.ciprecode.csi.status import Status, Totals
+from gnuradio.ciprecode.csi.wire.status import Status, Totals
 from gnuradio.ciprecode.link.backoff import band_powers, clipping_distortion
 from gnuradio.ciprecode.monitor.recent import Monitor
 from scipy import signal
@@ -137,7 +137,7 @@ def test_a_change_of_level_does_not_show_in_the_rows():
     powers = []
     for _ in range(20):
         loop.step()
-        powers.append(np.mean(abs(loop.transmitter.csi.matrix) ** 2))
+        powers.append(np.mean(abs(loop.transmitter.feedback.csi.matrix) ** 2))
     assert loop.metrics().transmitter.backoff_db < 11 - 5
     assert max(powers[3:]) < 1.3 * min(powers[3:])
 
@@ -181,6 +181,6 @@ def test_a_receiver_whose_samples_have_stopped_is_silent(monkeypatch):
 
 def test_clipping_that_the_back_off_chose_is_no_interference():
     link = "--users 8 --antennas 4 --schedule fair --modulation auto --backoff-db auto --rate 1M"
-    run = cli_json("loopback --method ci-fast --frame-duration 4ms --coherence 4900000", link)
+    run = cli_json("loopback --method ci-fast --frame-symbols 50 --coherence 5e6", link)
     assert run["transmitter"]["clipped_samples"] > 1000
     assert {own["verdict"] for own in run["per_user"]} == {"good"}

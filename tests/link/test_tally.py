@@ -1,5 +1,5 @@
 import numpy as np
-from gnuradio.ciprecode.link.tally import Tally
+from gnuradio.ciprecode.link.error_rates import ErrorCounter
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -8,7 +8,7 @@ from scipy import stats
 @given(seed=st.integers(0, 2**32), cluster=st.integers(1, 50), cut=st.integers(1, 199))
 def test_a_tally_does_not_depend_on_cuts(seed, cluster, cut):
     errors = np.random.default_rng(seed).binomial(2, 0.1, (200, 3)).astype(np.uint8)
-    whole, pieces = Tally(3, 2, cluster), Tally(3, 2, cluster)
+    whole, pieces = ErrorCounter(3, 2, cluster), ErrorCounter(3, 2, cluster)
     whole.add(0, errors)
     pieces.add(0, errors[:cut])
     pieces.add(cut, errors[cut:])
@@ -17,7 +17,7 @@ def test_a_tally_does_not_depend_on_cuts(seed, cluster, cut):
 
 
 def test_independent_errors_give_clopper_and_pearsons_interval(rng):
-    errors, tally = (rng.random((20_000, 1)) < 0.01).astype(np.uint8), Tally(1, 1, 1)
+    errors, tally = (rng.random((20_000, 1)) < 0.01).astype(np.uint8), ErrorCounter(1, 1, 1)
     tally.add(0, errors)
     exact = stats.binomtest(int(errors.sum()), len(errors)).proportion_ci()
     np.testing.assert_allclose(tally.total().ber_interval, exact, rtol=1e-3)
@@ -26,7 +26,7 @@ def test_independent_errors_give_clopper_and_pearsons_interval(rng):
 def test_intervals_cover_when_errors_cluster(rng):
     def covers(cluster):
         rates = np.repeat(rng.exponential(0.02, 60), 500)
-        tally = Tally(1, 1, cluster)
+        tally = ErrorCounter(1, 1, cluster)
         tally.add(0, (rng.random(len(rates)) < rates)[:, None].astype(np.uint8))
         low, high = tally.total().ber_interval
         return low <= 0.02 <= high

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.csi import status
+from gnuradio.ciprecode.common.workers import Worker
+from gnuradio.ciprecode.csi.wire import status
 from gnuradio.ciprecode.link.receiver import Receiver
-from gnuradio.ciprecode.link.workers import RemoteReceiver
-from gnuradio.ciprecode.workers import Worker
+from gnuradio.ciprecode.link.remote_receiver import RemoteReceiver
 
 from support.commands import background, wait_until
 from support.signals import clean_channel, make_waveform, transmitter_for

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement, parse_acknowledgement
-from gnuradio.ciprecode.mac.peer import Standing
-from gnuradio.ciprecode.mac.reassembly import Reassembly
-from gnuradio.ciprecode.mac.send_queue import QUEUE_BYTES, SendQueue
+from gnuradio.ciprecode.mac.arq.acknowledgements import Acknowledgement, parse_acknowledgement
+from gnuradio.ciprecode.mac.arq.reassembly import Reassembly
+from gnuradio.ciprecode.mac.arq.send_queue import QUEUE_BYTES, SendQueue
+from gnuradio.ciprecode.mac.arq.sessions import AckStatus
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -262,7 +262,7 @@ def test_a_second_receiver_is_named_and_stalls_nobody(rng):
         out += heard[0][0]
         standings |= {queue.acknowledge(frame, answer) for _, answer in heard}
     assert (out, queue.lost, queue.resent) == (packets, 0, 0)
-    assert Standing.RIVAL in standings
+    assert AckStatus.RIVAL in standings
 
 
 @pytest.mark.parametrize("jump", [5, 9000, 2**20, WRAP - 9])

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from gnuradio.ciprecode.coding.constellations import MODULATIONS
-from gnuradio.ciprecode.mac import link_model
-from gnuradio.ciprecode.mac.scheduler import patience_frames
-from gnuradio.ciprecode.precoding import selection
+from gnuradio.ciprecode.mac.adaptation import mcs
+from gnuradio.ciprecode.mac.adaptation.proportional_fair import patience_frames
+from gnuradio.ciprecode.precoding import linear
 
 from support.arrays import rayleigh
 from support.loops import goodputs, packet_loop
@@ -13,7 +13,7 @@ from support.loops import goodputs, packet_loop
 
 def test_the_sinr_formula_is_that_of_rzf(rng):
     channel, sizes = 10 * rayleigh(rng, 1, 6, 4).astype(np.complex64), (1, 3, 4, 6)
-    for size, found in zip(sizes, selection.prefix_sinrs_db(channel, range(6), sizes), strict=True):
+    for size, found in zip(sizes, linear.prefix_sinrs_db(channel, range(6), sizes), strict=True):
         rows = channel[0, :size].astype(complex)
         weights = rows.conj().T @ np.linalg.inv(rows @ rows.conj().T + size * np.eye(size))
         error = (
@@ -25,8 +25,8 @@ def test_the_sinr_formula_is_that_of_rzf(rng):
 def test_the_greedy_order_parts_twins_and_follows_weights(rng):
     channel = 30 * np.eye(3)[None, [0, 0, 1, 2]] + 0.1 * rayleigh(rng, 1, 4, 3).astype(complex)
     given = channel.astype(np.complex64), [0, 1, 2, 3], [4, 3, 2, 1.0]
-    assert selection.greedy_order(*given) == [0, 2, 3, 1]
-    assert selection.greedy_order(*given, 1) == [1, 2, 3, 0]
+    assert linear.greedy_order(*given) == [0, 2, 3, 1]
+    assert linear.greedy_order(*given, 1) == [1, 2, 3, 0]
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,7 @@ def test_the_greedy_order_parts_twins_and_follows_weights(rng):
     [("qpsk", "1/2", 1.4), ("16qam", "3/4", 10.5), ("256qam", "5/6", 22.9)],
 )
 def test_thresholds_are_near_those_measured_with_the_decoder(name, rate, measured_db):
-    assert link_model.threshold_db(MODULATIONS[name], rate) == pytest.approx(measured_db, abs=0.8)
+    assert mcs.threshold_db(MODULATIONS[name], rate) == pytest.approx(measured_db, abs=0.8)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The transmitter's side of all users' packets."""
 
-from gnuradio.ciprecode.mac.acknowledgements import Acknowledgement
-from gnuradio.ciprecode.mac.schedules import Everyone
+from gnuradio.ciprecode.mac.adaptation.schedule import Everyone
+from gnuradio.ciprecode.mac.arq.acknowledgements import Acknowledgement
 from gnuradio.ciprecode.mac.source import PacketSource
 
 from support.signals import make_waveform

@@ -11,8 +11,8 @@ import pytest
 import zmq
 from gnuradio import blocks, gr
 from gnuradio.ciprecode import receiver_c
-from gnuradio.ciprecode.csi import status
 from gnuradio.ciprecode.csi.update import MalformedError
+from gnuradio.ciprecode.csi.wire import status
 from gnuradio.ciprecode.link.settings import TransmitterSettings
 from gnuradio.ciprecode.link.transmitter import Transmitter
 from gnuradio.ciprecode.monitor.recent import Monitor
@@ -82,7 +82,7 @@ def test_a_status_reaches_readers_of_either_version():
     )
     with zmq.Context() as context, context.socket(zmq.PULL) as released:
         address = f"tcp://127.0.0.1:{released.bind_to_random_port('tcp://127.0.0.1')}"
-        for target in (address, link.feed.address):
+        for target in (address, link.feedback.feed.address):
             graph, receiver = gr.top_block(), receiver_c(waveform="ofdm", csi_address=target)
             graph.connect(blocks.null_source(8), blocks.throttle(8, 1e5), receiver)
             graph.start()
@@ -92,13 +92,14 @@ def test_a_status_reaches_readers_of_either_version():
                 heard = []
                 wait_until(
                     lambda heard=heard: (
-                        link.feed.refresh() and (heard.extend(link.feed.statuses()) or heard)
+                        link.feedback.feed.refresh()
+                        and (heard.extend(link.feedback.feed.statuses()) or heard)
                     )
                 )
                 assert heard[0].health.level_dbfs == -100
             graph.stop()
             graph.wait()
-    assert link.feed.faults.counts["csi_rejected"] == 0
+    assert link.feedback.feed.faults.counts["csi_rejected"] == 0
 
 
 def test_users_too_alike(rng, tmp_path):

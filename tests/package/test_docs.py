@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import ciprecode
-from gnuradio.ciprecode.cli.parser import Parser
+from gnuradio.ciprecode.options.parser import Parser
 
 from support.arrays import ROOT, psk
 from support.commands import background, finish, free_address, run

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.ciprecode import _kernel
 from gnuradio.ciprecode.coding import ldpc
-from gnuradio.ciprecode.precoding import fast_table
+from gnuradio.ciprecode.precoding import fast
 
 MOST_INT = 2**31 - 1
 SHIFTS = ldpc.code("1/2").shifts
@@ -73,7 +73,7 @@ GOOD = {
         **CHANNEL,
         "norms": np.ones(2),
         "typical": np.ones(1),
-        "tunings": fast_table.TABLE[0, :1],
+        "tunings": fast.TABLE[0, :1],
         "symbols": cells(1, 2),
         "power": 1,
         "threads": 1,

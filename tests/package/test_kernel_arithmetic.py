@@ -5,10 +5,10 @@ import pytest
 from gnuradio.ciprecode import _kernel
 from gnuradio.ciprecode.coding import convolutional, soft_bits
 from gnuradio.ciprecode.coding.constellations import MODULATIONS
-from gnuradio.ciprecode.csi import native_format
+from gnuradio.ciprecode.common.seeded import Purpose, Sequence
 from gnuradio.ciprecode.csi.reports import Reports
 from gnuradio.ciprecode.csi.update import MalformedError, Update, csi_faults, usable
-from gnuradio.ciprecode.seeded import Purpose, Sequence
+from gnuradio.ciprecode.csi.wire import native_format
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -2,22 +2,7 @@ import re
 
 from support.arrays import ROOT
 
-LAYERS = [
-    "precoding",
-    "coding",
-    "channels",
-    "csi",
-    "waveforms",
-    "mac",
-    "link",
-    "traffic",
-    "monitor",
-    "simulation",
-    "radio",
-    "blocks",
-    "flowgraphs",
-    "cli",
-]
+LAYERS = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
 
 
 def test_imports_point_only_up():
@@ -27,10 +12,12 @@ def test_imports_point_only_up():
             assert not imported & set(LAYERS[rank + 1 :]), path
 
 
-def test_every_folder_has_its_layer_and_its_tests():
+def test_every_folder_has_its_layer_and_the_tests_mirror_them():
     folders = {path.parent.name for path in (ROOT / "python/ciprecode").glob("*/__init__.py")}
     assert folders == set(LAYERS)
-    assert [name for name in LAYERS if not list((ROOT / "tests" / name).glob("test_*.py"))] == []
+    assert {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")} - folders == {
+        "package"
+    }
 
 
 def test_the_architecture_names_files_that_exist():

@@ -12,8 +12,8 @@ import yaml
 from gnuradio import ciprecode
 from gnuradio.ciprecode.channels.disturbances import Disturbances
 from gnuradio.ciprecode.channels.room import Room
-from gnuradio.ciprecode.cli.parser import Parser
 from gnuradio.ciprecode.link.settings import ReceiverSettings, TransmitterSettings
+from gnuradio.ciprecode.options.parser import Parser
 from gnuradio.ciprecode.radio.settings import RadioSettings
 from gnuradio.ciprecode.traffic.settings import TrafficSettings
 from gnuradio.ciprecode.waveforms.settings import WaveformSettings

@@ -6,11 +6,11 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from gnuradio.ciprecode.csi import status
-from gnuradio.ciprecode.csi.files import open_channel
-from gnuradio.ciprecode.link.bit_counts import parse_bit_counts
-from gnuradio.ciprecode.mac.acknowledgements import parse_acknowledgement
-from gnuradio.ciprecode.radio import air_link
+from gnuradio.ciprecode.csi.recordings.as_channel import open_channel
+from gnuradio.ciprecode.csi.wire import status
+from gnuradio.ciprecode.link.seeded_payload import parse_bit_counts
+from gnuradio.ciprecode.mac.arq.acknowledgements import parse_acknowledgement
+from gnuradio.ciprecode.rehearsal import messages
 from scipy.io import loadmat
 
 from support.arrays import ROOT
@@ -121,9 +121,9 @@ def test_exports_version_1_are_still_what_we_write(tmp_path, ending, load):
 
 
 def test_air_message_version_1():
-    header, samples = air_link.unpack((DATA / "air-message-1.bin").read_bytes().split(b"\n", 1))
+    header, samples = messages.unpack((DATA / "air-message-1.bin").read_bytes().split(b"\n", 1))
     assert (header["kind"], header["user"], samples.tolist()) == ("samples", None, [1 + 2j, -0.5j])
-    assert air_link.Link(*header["link"]) == air_link.Link(2, 2, waveform="ofdm", rate=1e6)
+    assert messages.Link(*header["link"]) == messages.Link(2, 2, waveform="ofdm", rate=1e6)
 
 
 def test_bit_counts_version_1():

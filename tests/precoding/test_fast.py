@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.ciprecode import Precoder, _kernel, qam_points
-from gnuradio.ciprecode.precoding import fast_table
+from gnuradio.ciprecode.precoding import fast
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -59,7 +59,7 @@ def test_the_kernel_equals_plain_numpy(rng, monkeypatch, instruction_set, users,
     channel = rayleigh(rng, users, antennas) * rng.uniform(0.7, 1.4, (users, 1))
     symbols = diagonal_qpsk(rng, 1, users, 53)
     result = Precoder(4, "ci-fast", noise_power=1e-2).precode(channel, symbols)
-    row = fast_table.nearest(users / antennas, np.array([20]))[0].astype(float)
+    row = fast.nearest_tuning(users / antennas, np.array([20]))[0].astype(float)
     np.testing.assert_allclose(result.x, plain_rounds(channel, symbols, 1e-2, row), atol=2e-3)
     margins = achieved_margin(channel, symbols, result.x, 4)
     np.testing.assert_allclose(result.margin, margins, atol=1e-4)

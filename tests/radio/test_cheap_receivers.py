@@ -7,8 +7,8 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.radio.carrier_search import CarrierSearch
-from gnuradio.ciprecode.radio.soapy_devices import choose_rate, reports_overflows
+from gnuradio.ciprecode.radio.soapy.carrier_search import CarrierSearch
+from gnuradio.ciprecode.radio.soapy.drivers import choose_rate, reports_overflows
 
 from support.arrays import ROOT
 from support.commands import CIPRECODE, cli, run, words

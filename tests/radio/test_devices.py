@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.radio import rates
+from gnuradio.ciprecode.radio.usrp.device import good_rates_near
 
 from support.arrays import ROOT
 from support.commands import CIPRECODE, cli, cli_json, run
@@ -49,7 +49,7 @@ def test_an_odd_ratio_is_warned_of_at_both_ends(on_air):
 @pytest.mark.parametrize("clock", [16e6, 125e6, 200e6, 245.76e6])
 def test_good_rates_lie_on_both_sides(rng, clock):
     for rate in np.exp(rng.uniform(np.log(clock / 1000), np.log(clock / 4), 50)):
-        good = np.array(rates.good_rates_near(clock, rate))
+        good = np.array(good_rates_near(clock, rate))
         assert good.min() <= rate <= good.max()
         assert not (np.rint(clock / good) % 4).any()
         assert abs(clock / good - clock / rate).min() <= 2

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pmt
 import pytest
 from gnuradio import blocks, ciprecode, gr
-from gnuradio.ciprecode.radio import installation
-from gnuradio.ciprecode.radio.pps import require_common_pps
+from gnuradio.ciprecode.radio.usrp import installation
+from gnuradio.ciprecode.radio.usrp.device import require_common_pps
 
 from support.commands import wait_until
 

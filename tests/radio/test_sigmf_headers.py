@@ -5,7 +5,7 @@ import tarfile
 
 import numpy as np
 import pytest
-from gnuradio.ciprecode.radio.recordings import open_recording
+from gnuradio.ciprecode.radio.captures.sample_files import open_samples
 
 SAMPLES = (np.arange(300) * (1 + 2j)).astype(np.complex64)
 
@@ -43,7 +43,7 @@ def saved(folder, headers, ending=".sigmf-meta", first=0, offset=0, name="r.bin"
 )
 def test_every_sample_is_read_and_no_header(tmp_path, changes):
     path = saved(tmp_path, **{"headers": [(0, 5), (100, 3), (150, 0), (200, 16)]} | changes)
-    recording = open_recording(path)
+    recording = open_samples(path)
     both = np.concatenate([recording.read(0, 170), recording.read(170, recording.length)])
     assert np.array_equal(both[:, 0], SAMPLES)
 
@@ -58,4 +58,4 @@ def test_every_sample_is_read_and_no_header(tmp_path, changes):
 )
 def test_headers_that_cannot_be_placed_are_refused(tmp_path, changes, cause):
     with pytest.raises(ValueError, match=cause):
-        open_recording(saved(tmp_path, **changes))
+        open_samples(saved(tmp_path, **changes))

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from gnuradio.ciprecode.radio.air_link import AIR_ADDRESS, AirEnd, Link
+from gnuradio.ciprecode.rehearsal.messages import AIR_ADDRESS, AirEnd, Link
 
 from support.commands import cli_background, finish
 

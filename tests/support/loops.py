@@ -4,13 +4,13 @@ import numpy as np
 from gnuradio.ciprecode.channels.disturbances import Disturbances
 from gnuradio.ciprecode.channels.room import Room
 from gnuradio.ciprecode.channels.spec import ChannelSpec
+from gnuradio.ciprecode.common.settings import pick
 from gnuradio.ciprecode.link.settings import TransmitterSettings
-from gnuradio.ciprecode.settings import pick
 from gnuradio.ciprecode.simulation.loop import ClosedLoop
 from gnuradio.ciprecode.simulation.settings import LoopSettings
 from gnuradio.ciprecode.traffic.routes import Traffic
 from gnuradio.ciprecode.traffic.settings import TrafficSettings
-from gnuradio.ciprecode.waveforms.choice import make_waveform
+from gnuradio.ciprecode.waveforms.kinds import make_waveform
 from gnuradio.ciprecode.waveforms.settings import WaveformSettings
 
 

@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 import zmq
 from gnuradio.ciprecode import CsiPublisher, receiver_c
-from gnuradio.ciprecode.csi.decoders import Format
-from gnuradio.ciprecode.csi.endpoint import Endpoint
-from gnuradio.ciprecode.csi.listener import Listener
-from gnuradio.ciprecode.faults import Faults
+from gnuradio.ciprecode.common.faults import Faults
+from gnuradio.ciprecode.csi.wire.decoders import Format
+from gnuradio.ciprecode.csi.wire.endpoint import Endpoint
+from gnuradio.ciprecode.csi.wire.listener import Listener
 from zmq.utils.monitor import recv_monitor_message
 
 from support.commands import wait_until

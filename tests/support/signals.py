@@ -2,19 +2,19 @@
 
 import numpy as np
 from gnuradio import blocks, channels, gr
-from gnuradio.ciprecode.figures import as_dict
+from gnuradio.ciprecode.common.figures import as_dict
 from gnuradio.ciprecode.link.receiver import Receiver
+from gnuradio.ciprecode.link.seeded_payload import SeededSource
 from gnuradio.ciprecode.link.settings import TransmitterSettings
-from gnuradio.ciprecode.link.sources import SeededSource
 from gnuradio.ciprecode.link.transmitter import Transmitter
-from gnuradio.ciprecode.waveforms import choice
+from gnuradio.ciprecode.waveforms import kinds
 from gnuradio.ciprecode.waveforms.settings import WaveformSettings
 
 from .arrays import rayleigh
 
 
 def make_waveform(*settings, **named):
-    return choice.make_waveform(WaveformSettings(*settings, **named))
+    return kinds.make_waveform(WaveformSettings(*settings, **named))
 
 
 def transmitter_for(waveform, method, channel, **settings):

@@ -3,7 +3,7 @@
 import json
 import socket
 
-from gnuradio.ciprecode.faults import Faults
+from gnuradio.ciprecode.common.faults import Faults
 from gnuradio.ciprecode.traffic.datagrams import DatagramInlet, DatagramOutlet
 
 from support.commands import cli_background, finish, free_address, wait_until

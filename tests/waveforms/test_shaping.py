@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import filter
 from gnuradio.ciprecode.waveforms.single_carrier import pulse
-from gnuradio.ciprecode.waveforms.single_carrier.shaping import Shaper
+from gnuradio.ciprecode.waveforms.single_carrier.pulse import Shaper
 from scipy import signal
 
 from support.arrays import psk

@@ -12,8 +12,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import process
-from ..faults import log
+from ..common import process
+from ..common.faults import log
 from .inputs import InputWatch
 from .lifetime import keep_while_connected
 
@@ -66,7 +66,7 @@ class Block(gr.basic_block):
             self.listen("wake", self._ignore)
 
     def watch_inputs(self, streams: int) -> None:
-        """From now on, an input that holds up the others is named in the log."""
+        """Logs from now on which input holds up the others."""
         self._input_watch = InputWatch(type(self).__name__, streams)
 
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
@@ -102,7 +102,7 @@ class Block(gr.basic_block):
     def handle_general_work(
         self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:
-        """In place of the stock wrapper, which defines a class for each port in each call."""
+        """Replaces the stock wrapper, which defines a class for each port in each call."""
         if self.error is None:
             if self._input_watch and self.needs_input() and not self._input_watch.ready(available):
                 return 0
@@ -146,7 +146,7 @@ class Block(gr.basic_block):
             self.error = error
 
     def come_back(self) -> int:
-        """For a source with nothing to give yet, which GNU Radio would leave asleep for 250 ms."""
+        """Has GNU Radio call a source again at once, in place of letting it sleep for 250 ms."""
         self.gateway.to_basic_block()._post(_WAKE, pmt.PMT_T)
         return 0
 

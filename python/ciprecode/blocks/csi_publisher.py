@@ -6,13 +6,13 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from .. import checks
-from ..channels.channel_file import ChannelFile, Reading
+from ..channels.files.channel_file import ChannelFile, Reading
 from ..channels.spec import ChannelSpec
-from ..csi.endpoint import DEFAULT_ADDRESS
-from ..csi.files import open_channel
-from ..csi.publisher import CsiPublisher, matrices_per_message
-from ..settings import keywords, pick
+from ..common import checks
+from ..common.settings import keywords, pick
+from ..csi.recordings.as_channel import open_channel
+from ..csi.wire.endpoint import DEFAULT_ADDRESS
+from ..csi.wire.publisher import CsiPublisher, matrices_per_message
 from .base import DONE, WAIT_SECONDS, Block, Ports, vector_of
 
 _BUFFER_MESSAGES = 8
@@ -20,9 +20,12 @@ _UNSENT_MESSAGES = 3 * _BUFFER_MESSAGES  # more than can pile up while the outpu
 
 
 class csi_publisher_c(Block):
-    """Streams the true channel, one matrix an item, and sends the estimate of it over ZMQ.
+    """Streams true (K, Nt) matrices, and sends their estimates to `csi_address` unless it is empty.
 
-    An empty address sends nothing. See docs/blocks.md.
+    Each lasts `coherence` symbols. They come from `channel_file`, or fade with `doppler` in cycles
+    a symbol. The estimates are `csi_delay` symbols old, with an error of `csi_error_db`.
+
+    >>> csi = csi_publisher_c(users=5, antennas=4, csi_address="tcp://127.0.0.1:*")
     """
 
     def __init__(
@@ -72,7 +75,7 @@ class csi_publisher_c(Block):
         self._reader: Block | None = None
 
     def csi_address(self) -> str:
-        """The address, with the port that was chosen if it was given as `*`."""
+        """Returns the address, with the port that was chosen if it was given as `*`."""
         return self._address
 
     def end_with(self, reader: Block) -> None:
@@ -100,8 +103,7 @@ class csi_publisher_c(Block):
             self._publisher = None
 
     def _send_all(self) -> None:
-        """In its own thread: GNU Radio ends a source only when its output is full, so work() must
-        go on filling it after the precoder has stopped reading."""
+        """Sends in a thread of its own, since work() must go on filling its output to be ended."""
         item = None
         while self._publisher and not self._stopping.is_set():
             with suppress(queue.Empty, TimeoutError):

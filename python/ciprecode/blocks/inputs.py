@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from ..faults import Faults, log
+from ..common.faults import Faults, log
 
 _POLL_SECONDS = 0.25
 _STARVED_SECONDS = 2.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..figures import as_dict
+from ..common.figures import as_dict
 from ..mac.source import PacketSource
 from ..monitor.metrics import LinkFigures
 
@@ -28,7 +28,7 @@ def bytes_of(message: Any) -> bytes | None:
 
 
 def complex_values_of(message: Any) -> np.ndarray | None:
-    """Read from the vector itself: before GNU Radio 3.10.5, its serial form swaps re and im."""
+    """Returns a PDU's values. Before GNU Radio 3.10.5, its serial form would swap re and im."""
     vector = _contents(message)
     if pmt.is_c32vector(vector):
         return np.array(pmt.c32vector_elements(vector), np.complex64)

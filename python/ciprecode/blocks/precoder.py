@@ -1,34 +1,65 @@
-"""The symbol-rate precoder block."""
+"""The symbol-rate precoder block, and what the framed transmitter shares with it."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..coding.constellations import recognise
-from ..csi.decoders import Format
-from ..csi.endpoint import DEFAULT_ADDRESS, Endpoint
-from ..csi.feed import LatestFeed, LockstepFeed
-from ..faults import log
-from ..figures import as_dict
-from ..link.counts import PrecodingCounts
+from ..common import checks
+from ..common.faults import log
+from ..common.figures import as_dict
+from ..csi.feed import Feed, LatestFeed, LockstepFeed
+from ..csi.wire.decoders import Format
+from ..csi.wire.endpoint import DEFAULT_ADDRESS, Endpoint
+from ..link.metrics import PrecodingCounter
 from ..precoding.geometry import unit
 from ..precoding.methods import check_method, shares_gain
 from ..precoding.precoder import Precoder
 from ..precoding.runs import Runs, at_most
 from ..simulation.scenario import GAIN_SYMBOLS
-from .base import WAIT_SECONDS, Ports, scatter, stack, vector_of
+from . import pdus
+from .base import WAIT_SECONDS, Block, Ports, scatter, stack, vector_of
 from .gain_groups import GainGroups
-from .precoding_block import PrecodingBlock
 
 MODES = ("lockstep", "latest")
 _CALL_SECONDS = 0.05  # a slow solver gets smaller batches, so that stopping stays prompt
 _FLOAT_MAX = float(np.finfo(np.float32).max)
 
 
+class PrecodingBlock(Block):
+    def __init__(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], feed: Feed, counts: PrecodingCounter
+    ) -> None:
+        super().__init__(inputs, outputs, "stats")
+        self._feed, self._counts = feed, counts
+        self.listen("csi", self._on_csi)
+
+    def csi_address(self) -> str:
+        """Returns the address, with the port that was chosen if it was given as `*`."""
+        return self._feed.address
+
+    def on_start(self) -> None:
+        self._counts.start()
+        self._feed.open()
+
+    def on_stop(self) -> None:
+        self._feed.close()
+        self.report(now=True)
+
+    def _on_csi(self, message: Any) -> None:
+        self._feed.post(pdus.complex_values_of(message))
+
+
 class precoder_cc(PrecodingBlock):
-    """K streams of PSK or QAM symbols in, Nt antenna streams out. See docs/blocks.md."""
+    """Precodes K symbol streams into Nt antenna streams, with CSI from ZMQ or the `csi` port.
+
+    It shares keywords with `Precoder`. With `csi_mode="lockstep"` it waits for each matrix,
+    and with "latest" it uses the newest. Times are in seconds. docs/blocks.md has every keyword.
+
+    >>> precoder = precoder_cc(users=5, antennas=4, order=4, method="ci", csi_address="")
+    """
 
     _feed: LockstepFeed | LatestFeed
 
@@ -68,9 +99,9 @@ class precoder_cc(PrecodingBlock):
             (order, family), self._scale = recognise(np.array(order.points()))
         precoder = Precoder(order, method, solver, power, noise_power, warm_start, threads, family)
         outputs: list[Any] = [np.complex64] * antennas
-        outputs += [np.float32] * bool(margin_output)
-        outputs += [vector_of(antennas * users)] * bool(weights_output)
-        outputs += [np.float32] * bool(gain_output)
+        outputs += [np.float32] if margin_output else []
+        outputs += [vector_of(antennas * users)] if weights_output else []
+        outputs += [np.float32] if gain_output else []
         self._precoder, self._size = precoder, size
         self.set_method(method)
         self._margin_output, self._weights_output = margin_output, weights_output
@@ -89,7 +120,7 @@ class precoder_cc(PrecodingBlock):
             feed = LockstepFeed(endpoint, wire_format, csi_topic, csi_timeout)
         else:
             feed = LatestFeed(endpoint, wire_format, csi_topic, csi_max_age)
-        super().__init__([np.complex64] * users, outputs, feed, PrecodingCounts(users))
+        super().__init__([np.complex64] * users, outputs, feed, PrecodingCounter(users))
         self.watch_inputs(users)
         self._group_if_needed()
         self.reserve(2 * self._max_batch + 2 * (self._least_batch - 1), exactly=True)
@@ -203,7 +234,7 @@ class precoder_cc(PrecodingBlock):
             next(extras)[:] = np.minimum(gain, _FLOAT_MAX)
 
     def _check_order(self, inputs: Ports, count: int) -> None:
-        """Once: with a wrong order all would run, and only the BER would show it."""
+        """Warns once if the symbols are not of this order, which only the BER would show."""
         if self._order_checked or self._precoder.family == "qam":
             return
         symbols = stack(inputs, min(count, 256))
@@ -218,7 +249,7 @@ class precoder_cc(PrecodingBlock):
                 log.warning("the symbols are not %d-PSK; check `order` and `family`", order)
 
     def _pass_tags(self, count: int, ports: int) -> None:
-        """Input 0's tags alone: by default every output would get every input's."""
+        """Copies the tags of input 0 alone to every output."""
         shift = self.nitems_written(0) - self.nitems_read(0)
         for tag in self.get_tags_in_window(0, 0, count):
             for port in range(ports):

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..csi import status
-from ..csi.publisher import ReportPublisher
-from ..figures import as_dict
+from ..common.faults import presence
+from ..common.figures import as_dict
+from ..common.settings import pick
+from ..csi.wire import status
+from ..csi.wire.endpoint import DEFAULT_ADDRESS
+from ..csi.wire.publisher import ReportPublisher
 from ..link.metrics import ReceiverMetrics
 from ..link.receiver import Receiver
+from ..link.remote_receiver import RemoteReceiver
 from ..link.settings import ReceiverSettings
-from ..link.workers import RemoteReceiver
 from ..monitor.recent import STATUS_SECONDS, Monitor
 from ..monitor.wording import describe
-from ..radio.overflows import Stamp, lost_samples
-from ..settings import pick, takes
-from ..waveforms.choice import make_waveform
+from ..radio.failures import Stamp, lost_samples
+from ..waveforms.kinds import make_waveform
 from ..waveforms.settings import WaveformSettings
 from . import pdus
 from .base import Block, Ports, Spool
@@ -30,9 +32,15 @@ _OVERFLOW = "the radio lost samples; lower the rate"
 
 
 class receiver_c(Block):
-    """One user's samples in. It counts errors, and reports its row of H. See docs/blocks.md."""
+    """Takes one user's samples, decodes its frames, and reports its channel to `csi_address`.
 
-    @takes(WaveformSettings, ReceiverSettings)
+    The keywords for the waveform must be those of `transmitter_c`. Packets leave on the `packets`
+    port, and `symbol_output` adds a stream of the payload's symbols.
+
+    >>> receiver_c(0, 4, 2, waveform="ofdm", csi_address="").statistics()["locked"]
+    False
+    """
+
     def __init__(
         self,
         user: int = 0,
@@ -42,19 +50,27 @@ class receiver_c(Block):
         *,
         symbol_output: bool = False,
         print_result: bool = False,
-        **options: Any,
+        family: str = "psk",
+        waveform: str = "single-carrier",
+        seed: int = 0,
+        frame_symbols: int = 0,
+        samples_per_symbol: int = 2,
+        subcarriers: int = 64,
+        prefix: int = 0,
+        csi_address: str = DEFAULT_ADDRESS,
+        csi_bind: bool = False,
+        csi_keys: str = "",
+        report_status: bool | None = None,
     ) -> None:
-        waveform = make_waveform(
-            pick(WaveformSettings, options, users=users, antennas=antennas, order=order)
-        )
-        self._settings = settings = pick(ReceiverSettings, options)
-        self._link: Receiver | RemoteReceiver = Receiver(waveform, user)
+        layout = make_waveform(pick(WaveformSettings, locals()))
+        self._settings = settings = pick(ReceiverSettings, locals())
+        self._link: Receiver | RemoteReceiver = Receiver(layout, user)
         self._lock = threading.Lock()
-        super().__init__([np.complex64], [np.complex64] * bool(symbol_output), "stats")
+        super().__init__([np.complex64], ([np.complex64] if symbol_output else []), "stats")
         for port in ("packets", "monitor"):
             self.message_port_register_out(pmt.intern(port))
         wanted = settings.report_status
-        self._report_status = waveform.reports_status if wanted is None else wanted
+        self._report_status = layout.reports_status if wanted is None else wanted
         self._monitor, self._told_at = Monitor(), 0.0
         # It is called in the block's own thread, so no packet waits in a queue without bound.
         self.on_packet: Callable[[bytes], None] = lambda packet: None
@@ -112,7 +128,7 @@ class receiver_c(Block):
                 self._deliver(packet)
             for report in reports:
                 self._feed_back(report)
-            for payload in payloads * bool(outputs):
+            for payload in payloads if outputs else []:
                 self._spool.put(payload)
             self._count_overflows(len(inputs[0]))
             self.consume(0, len(inputs[0]))
@@ -146,12 +162,12 @@ class receiver_c(Block):
             self.message_port_pub(pmt.intern("monitor"), pdus.json_pdu(figures))
 
     def _feed_back(self, report: bytes) -> None:
-        """Never waits: a radio cannot, and the next report is only a frame away."""
+        """Sends a report without waiting, since the next one is only a frame away."""
         if self._publisher and self._publisher.try_send(report):
             self._link.reports += 1
         elif self._publisher:
             cause = f"no transmitter takes reports; check that it binds {self._publisher.address}"
-            self._link.faults.note("reports_dropped", cause)
+            self._link.faults.note("reports_dropped", cause, logger=presence)
 
     def _count_overflows(self, count: int) -> None:
         for tag in self.get_tags_in_window(0, 0, count, _RX_TIME):

@@ -10,25 +10,29 @@ import pmt
 from ..channels.disturbances import Disturbances
 from ..channels.room import Room
 from ..channels.spec import ChannelSpec
-from ..figures import as_dict
+from ..common.figures import as_dict
+from ..common.settings import pick
 from ..link.settings import TransmitterSettings
 from ..mac.source import RETRIES
 from ..monitor.recent import STATUS_SECONDS
-from ..settings import pick
 from ..simulation.loop import ClosedLoop
 from ..simulation.settings import LoopSettings
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
-from ..waveforms.choice import make_waveform
+from ..waveforms.kinds import make_waveform
 from ..waveforms.settings import WaveformSettings
 from . import pdus
 from .base import Block
 
 
 class simulated_link(Block):
-    """An OFDM transmitter, a room and all receivers. It runs no faster than real time.
+    """Runs an OFDM transmitter, a room and all receivers, no faster than real time.
 
-    PDUs go in and come out on `packets`, with their `user` in the metadata. See docs/blocks.md.
+    PDUs go in and come out on `packets`, with their `user` in the metadata. `delay_spread` and
+    `feedback_delay` are in seconds, and `sample_rate` is in hertz.
+
+    >>> simulated_link(users=4, antennas=2, snr_db=25).send(3, b"Hello")
+    True
     """
 
     def __init__(

@@ -8,18 +8,20 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..figures import as_dict
+from ..common.figures import as_dict
+from ..common.settings import pick
+from ..csi.wire.endpoint import DEFAULT_ADDRESS
 from ..link.settings import TransmitterSettings
 from ..link.transmitter import Transmitter
+from ..mac.source import RETRIES
 from ..monitor.metrics import LinkFigures
 from ..monitor.recent import STATUS_SECONDS, Monitor
 from ..radio.pipeline import FramePipeline, Outgoing
-from ..settings import pick, takes
-from ..waveforms.choice import make_waveform
+from ..waveforms.kinds import make_waveform
 from ..waveforms.settings import WaveformSettings
 from . import pdus
 from .base import DONE, Ports, Spool, scatter
-from .precoding_block import PrecodingBlock
+from .precoder import PrecodingBlock
 
 _FLOOD = 16  # messages
 _RADIO_EVENTS = {
@@ -33,12 +35,15 @@ _RADIO_EVENTS = {
 
 
 class transmitter_c(PrecodingBlock):
-    """Frames precoded with the users' newest reports, as Nt sample streams.
+    """Gives Nt sample streams of frames, which are precoded with the users' newest reports.
 
-    See docs/blocks.md.
+    `channel` is a (K, Nt) or (subcarriers, K, Nt) matrix to use until those come. `backoff_db` is
+    under full scale, `prefix` in samples and `csi_max_age` in seconds. docs/blocks.md has the rest.
+
+    >>> transmitter_c(4, 2, waveform="ofdm", payload="packets", csi_address="").send(0, b"Hello")
+    True
     """
 
-    @takes(WaveformSettings, TransmitterSettings)
     def __init__(
         self,
         users: int = 10,
@@ -47,23 +52,44 @@ class transmitter_c(PrecodingBlock):
         method: str = "ci",
         *,
         channel: ArrayLike | None = None,
-        **options: Any,
+        family: str = "psk",
+        waveform: str = "single-carrier",
+        seed: int = 0,
+        frame_symbols: int = 0,
+        samples_per_symbol: int = 2,
+        subcarriers: int = 64,
+        prefix: int = 0,
+        solver: str = "native",
+        threads: int = 1,
+        noise_power: float = 0.001,
+        backoff_db: float | str | None = None,
+        predict: bool | None = None,
+        frames: int = 0,
+        payload: str = "seeded",
+        schedule: str = "all",
+        code_rate: str = "auto",
+        retries: int = RETRIES,
+        csi_address: str = DEFAULT_ADDRESS,
+        csi_socket: str = "pull",
+        csi_bind: bool = True,
+        csi_format: str = "native",
+        csi_keys: str = "",
+        csi_max_age: float = 1.0,
+        record_csi: str = "",
     ) -> None:
-        waveform = make_waveform(
-            pick(WaveformSettings, options, users=users, antennas=antennas, order=order)
-        )
-        settings = pick(TransmitterSettings, options, method=method)
-        self.link = link = Transmitter(waveform, settings, channel)
-        super().__init__([], [np.complex64] * waveform.antennas, link.feed, link.counts)
+        layout = make_waveform(pick(WaveformSettings, locals()))
+        settings = pick(TransmitterSettings, locals())
+        self.link = link = Transmitter(layout, settings, channel)
+        super().__init__([], [np.complex64] * layout.antennas, link.feedback.feed, link.counts)
         self.pipeline, self._spool = FramePipeline(link, settings.frames), Spool()
         self._monitor = Monitor()
         link.on_status = self._monitor.hear
-        self.reserve(4 * waveform.samples)
+        self.reserve(4 * layout.samples)
         self.listen("radio", self._on_radio)
         self.message_port_register_out(pmt.intern("monitor"))
         self._shown_at = 0.0
         if self.link.packets:
-            for port, user in packet_ports(waveform.users).items():
+            for port, user in packet_ports(layout.users).items():
                 self.listen(port, partial(pdus.queue, self.link.packets, user))
 
     def send(self, user: int, data: bytes) -> bool:
@@ -73,7 +99,7 @@ class transmitter_c(PrecodingBlock):
         return self.link.packets.send(user, data)
 
     def set_method(self, method: str) -> None:
-        self.link.set_method(method)
+        self.link.methods.set(method)
 
     def set_noise_power(self, noise_power: float) -> None:
         self.link.set_noise_power(noise_power)

@@ -1,1 +1,1 @@
-"""Channel models, the simulated room, and the readers of users' channel files."""
+"""Channel models, and the simulated room with its impairments."""

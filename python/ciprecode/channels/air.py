@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from .. import _kernel
-from ..precoding.native import instruction_set
+from ..common.process import instruction_set
+from ..common.sampling import Resampler, Samples
+from ..common.seeded import Purpose, Sequence
 from ..precoding.runs import Runs, span
-from ..sampling import Resampler, Samples
-from ..seeded import Purpose, Sequence
 from .disturbances import Disturber
 from .models import ChannelSource
 
@@ -79,7 +79,7 @@ class Mixer(Protocol):
     mean_gain: float
 
     def response(self, sample: float, frequencies: np.ndarray) -> np.ndarray:
-        """(frequencies, K, Nt) then, chains included. Frequencies are in cycles a sample."""
+        """Returns the (frequencies, K, Nt) channel at this sample, for cycles a sample."""
 
     def mix(self, samples: np.ndarray) -> np.ndarray:
         """Mixes (T, Nt) samples into the (T, K) samples that arrive at the users."""
@@ -130,7 +130,7 @@ class Air:
         self._emitted, self._phases = [0] * len(users), [0.0] * len(users)
 
     def carry(self, samples: np.ndarray) -> list[np.ndarray]:
-        """(T, antennas) in; out, each user's samples, whose numbers differ with their clocks."""
+        """Turns (T, antennas) samples into each user's, whose numbers differ with their clocks."""
         if self._flaws.chain_images is not None:
             mirrored = samples.T.conj()
             mirrored *= self._flaws.chain_images.astype(np.complex64)[:, None]
@@ -175,9 +175,9 @@ class Air:
             self._phases[user] + carrier * done,
             carrier,
             walk_step,
-            self._walks[user].octets(done, count * bool(walk_step)),
+            self._walks[user].octets(done, count if walk_step else 0),
             level,
-            self._noise[user].words(done, count * bool(level)),
+            self._noise[user].words(done, count if level else 0),
             0j if flaws.images is None else flaws.images[user],
             flaws.dc[user] * self._amplitude * math.sqrt(self.mixer.mean_gain) * distance,
             flaws.gain[user],

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .. import checks
-from ..seeded import Purpose, Sequence
+from ..common import checks
+from ..common.seeded import Purpose, Sequence
 
 _SIGNED = "echo_db", "burst_db", "saturation_db", "weak_user_db", "peak_snr_db"
 _SMOOTHNESS = 2  # of Rapp's amplifier
@@ -37,13 +37,13 @@ class Disturbances:
         for field in fields(self):
             if (value := getattr(self, field.name)) is not None:
                 signed = field.name in _SIGNED
-                least = 1e-6 * (field.name.endswith("interval") or field.name == "clip_level")
+                least = 1e-6 if field.name.endswith(("interval", "clip_level")) else 0
                 most = 200 if field.name.endswith("_db") else 1e4
                 checks.number(field.name, value, -most if signed else least, most)
 
     def user_gains(self, users: int, seconds: float) -> np.ndarray:
         levels = np.linspace(0, self.user_spread_db, users)
-        levels[-1] += self.weak_user_db * (seconds >= self.weak_after)
+        levels[-1] += self.weak_user_db if seconds >= self.weak_after else 0
         return (10 ** (-levels / 20)).astype(np.float32)
 
     def echoes(self, users: int, antennas: int, seed: int) -> np.ndarray:
@@ -97,7 +97,7 @@ class Disturber:
             np.clip(parts, -own.clip_level * level, own.clip_level * level, out=parts)
 
     def _add_bursts(self, user: int, start: int, samples: np.ndarray, level: float) -> None:
-        """Each interval has one burst at a random moment, which is the same for all users."""
+        """Adds one burst in each interval, at a random moment that is the same for all users."""
         own, stop = self._settings, start + len(samples)
         interval, length = own.burst_interval * self._rate, round(own.burst_length * self._rate)
         first = max(math.floor((start - length) / interval) - 1, 0)

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import checks
-from ..seeded import Purpose, Sequence
+from ..common import checks
+from ..common.seeded import Purpose, Sequence
 
 _PATHS = 128
 _SLAB = 4096

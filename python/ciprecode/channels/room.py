@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .. import _kernel, checks
-from ..precoding.native import instruction_set
-from ..sampling import phasors, taper
-from ..settings import store
-from .channel_file import ChannelFile
+from .. import _kernel
+from ..common import checks
+from ..common.process import instruction_set
+from ..common.sampling import phasors, taper
+from ..common.settings import store
+from .files.channel_file import ChannelFile
 from .models import ChannelSource, Jakes, Rayleigh
 
 _PATHS, _PATH_STEP = 15, 0.5  # the step is in delay spreads
@@ -175,7 +176,7 @@ class Multipath:
         self._responses: dict[int, np.ndarray] = {}
 
     def response(self, sample: float, frequencies: np.ndarray) -> np.ndarray:
-        """(frequencies, K, Nt) then, chains included. Frequencies are in cycles a sample."""
+        """Returns the (frequencies, K, Nt) channel at this sample, for cycles a sample."""
         step, share = divmod(max(sample - self._first_change, 0) / self._hold, 1)
         gains = self._paths.gains(int(step))
         if self._gradual:
@@ -185,11 +186,9 @@ class Multipath:
         return np.tensordot(turns, gains, 1) * late[:, None]
 
     def mix(self, samples: np.ndarray) -> np.ndarray:
-        """(T, Nt) in, and (about T, K) out: the last few wait for those after them."""
-        line, start = (
-            np.hstack([self._waiting, samples.T.astype(np.complex64, copy=False)]),
-            self._done - self._margin,
-        )
+        """Mixes (T, Nt) samples into about (T, K). The last few wait for those that follow."""
+        line = np.hstack([self._waiting, samples.T.astype(np.complex64, copy=False)])
+        start = self._done - self._margin
         parts, end = [], start + line.shape[1] - self._margin
         while self._done < end:
             step = max(self._done - self._first_change, 0) // self._hold

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .. import checks
+from ..common import checks
+from ..common.settings import store
 from ..precoding.runs import Runs, span
-from ..settings import store
-from .channel_file import ChannelFile
+from .files.channel_file import ChannelFile
 from .models import ChannelSource, Estimate, rayleigh
 
 MOST_COHERENCE = 2**32 - 1  # what a CSI message can say
@@ -66,7 +66,7 @@ class ChannelSpec:
         return Runs(source.read(first, len(lengths)), lengths)
 
     def cluster_symbols(self, symbols: int) -> int:
-        """How many symbols' errors hang together, in a run of this length.
+        """Returns how many symbols' errors hang together, in a run of this length.
 
         A channel that never changes in the run is taken as given, and its symbols as independent.
         """

@@ -8,9 +8,10 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from .. import __version__, outputs, signals
-from ..faults import SettingError, log
-from .parser import Parser
+from .. import __version__
+from ..common import outputs, signals
+from ..common.faults import SettingError, log
+from ..options.parser import Parser
 
 # Each is a module here with `configure(parser)` and `run(arguments)`. Only the one in use is
 # imported, so `doctor` still runs when the others could not.
@@ -62,7 +63,7 @@ class _Log(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         """Looks standard error up each time, since the live table puts its own there."""
         on_terminal = sys.stderr.isatty() and sys.stderr is sys.__stderr__
-        clear_line = "\r\033[K" * on_terminal  # of a progress report
+        clear_line = "\r\033[K" if on_terminal else ""  # of a progress report
         with suppress(OSError):  # the terminal has closed
             sys.stderr.write(f"{clear_line}ciprecode: {self.format(record)}\n")
 
@@ -87,7 +88,7 @@ def _dispatch(words: list[str], deliver_json: Callable[[str], Any] | None) -> in
         parser.print_help()
         return 0
     if getattr(arguments, "rig", None):
-        from .rig_file import words_for
+        from ..options.rig_file import words_for
 
         arguments = parser.parse_args([chosen, *words_for(chosen, arguments.rig, arguments), *rest])
     if not getattr(arguments, "json", False):

@@ -1,39 +1,43 @@
+"""The `air` command."""
+
 import argparse
-import math
 import time
 from contextlib import closing
 
-from .. import process, signals
-from ..faults import log
-from ..figures import as_dict
-from ..radio.air_link import Link
-from ..radio.air_server import AirServer
-from . import INTERRUPTED, build, options, output, rig_file, unused
-from .options import Arguments, Parser
+from ..common import process, signals
+from ..common.faults import presence
+from ..common.figures import as_dict
+from ..options import build, radio
+from ..options.commands import add_rig
+from ..options.link import add_frames, add_link, add_seconds
+from ..options.parser import Arguments, Idle, Parser, warn_of_idle_options
+from ..options.room import add_channel, add_room
+from ..rehearsal.messages import Link
+from ..rehearsal.server import AirServer
+from . import INTERRUPTED, output
 
 
 def configure(parser: Parser, packets: bool = True) -> None:
-    rig_file.add_option(parser)
-    options.add_link(parser)
-    options.add_air_address(parser)
-    parser.add_argument(
-        "--seconds", type=options.positive, default=math.inf, help="stop after this many seconds"
-    )
+    add_rig(parser)
+    add_link(parser)
+    radio.add_air_address(parser)
+    add_seconds(parser)
     parser.add_argument("--together", action="store_true", help=argparse.SUPPRESS)  # for `rehearse`
-    options.add_channel(parser)
-    frames = options.add_frames(parser)
+    add_channel(parser)
+    frames = add_frames(parser)
     if packets:
         frames.add_argument(
             "--packets", action="store_true", help="the link carries packets, which implies OFDM"
         )
-    options.add_room(parser)
+    add_room(parser)
+    parser.idle_when(Idle("the reports take their own time", lambda a: True), "feedback_delay")
 
 
 def run(arguments: Arguments) -> int:
     arguments.framed = True
     if arguments.packets or arguments.modulation == "auto":
         arguments.waveform = "ofdm"
-    unused.in_air(arguments)
+    warn_of_idle_options(arguments)
     spec = build.channel_spec(arguments)
     arguments.rate = build.air_rate(arguments, spec.file)
     settings = build.loop(arguments, spec, "ci")
@@ -43,7 +47,7 @@ def run(arguments: Arguments) -> int:
     process.keep_freed_memory()
     server = AirServer(air, link, waveform.samples, arguments.air_address, arguments.together)
     with closing(server), signals.collected() as stop:
-        log.info(
+        presence.info(
             "the air is at %s, for `transmit --sink air` and `receive --source air`", server.address
         )
         while not stop.asked and time.monotonic() < deadline:

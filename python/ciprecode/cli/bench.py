@@ -1,18 +1,24 @@
+"""The `bench` command."""
+
 import math
 
 from ..channels.spec import ChannelSpec
-from ..figures import as_dict
-from ..precoding.native import instruction_set
+from ..common.figures import as_dict
+from ..common.process import instruction_set
+from ..common.settings import pick
+from ..options import build, packets
+from ..options.commands import add_rig
+from ..options.link import add_frames, add_link, add_precoder, add_transmission
+from ..options.parser import Arguments, Parser
+from ..options.values import positive
 from ..precoding.precoder import Precoder
-from ..settings import pick
-from ..simulation import speed
+from ..radio import speed
 from ..simulation.settings import LoopSettings
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
-from ..waveforms.choice import make_waveform, short_frame_symbols
+from ..waveforms.kinds import make_waveform, short_frame_symbols
 from ..waveforms.settings import WaveformSettings
-from . import INTERRUPTED, build, options, output, packets, rig_file
-from .options import Arguments, Parser
+from . import INTERRUPTED, output
 
 _LABELS = (
     "precoding, block CSI",
@@ -23,18 +29,18 @@ _LABELS = (
 
 
 def configure(parser: Parser) -> None:
-    rig_file.add_option(parser)
-    options.add_link(parser)
-    options.add_precoder(parser, in_turn=True)
+    add_rig(parser)
+    add_link(parser)
+    add_precoder(parser, in_turn=True)
     parser.add_argument(
         "--seconds",
-        type=options.positive,
+        type=positive,
         default=1.0,
         help="how many seconds each measurement takes (default 1)",
     )
-    options.add_transmission(options.add_frames(parser))
+    add_transmission(add_frames(parser))
     parser.add_argument(
-        "--rate", type=options.positive, metavar="HZ", help="the samples a second that you want"
+        "--rate", type=positive, metavar="HZ", help="the samples a second that you want"
     )
     group = parser.add_argument_group("packets")
     group.add_argument(
@@ -115,7 +121,8 @@ def _measure_symbol_rates(settings: LoopSettings, seconds: float, rates: dict[st
 
 def _print_link(link: speed.LinkRates, arguments: Arguments, wanted: float | None) -> None:
     kind = "OFDM" if arguments.waveform == "ofdm" else "a single carrier"
-    print(f"\nWith {kind}{', packets' * arguments.packets} and reports, this host should hold:")
+    kind += ", packets" if arguments.packets else ""
+    print(f"\nWith {kind} and reports, this host should hold:")
     for label, rate in {
         "the transmitter": link.transmitter_sample_rate,
         "one receiver on one core": link.receiver_sample_rate,

@@ -1,11 +1,12 @@
+"""The `grc` command."""
+
 import os
 import shutil
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from .. import resources
-from ..faults import log
+from ..common.faults import log
 from ..flowgraphs import companion
 
 
@@ -28,14 +29,14 @@ def run(arguments: Namespace) -> int:
     if arguments.examples:
         arguments.examples.mkdir(parents=True, exist_ok=True)
         for example in [
-            *sorted(resources.EXAMPLES.glob("*.grc")),
-            resources.EXAMPLES / "my_precoder.py",
+            *sorted(companion.EXAMPLES.glob("*.grc")),
+            companion.EXAMPLES / "my_precoder.py",
         ]:
             target = arguments.examples / example.name
             print(f"kept {target}" if target.exists() else shutil.copy(example, target))
     if arguments.register:
         print("Registered the blocks for this user, with:", *companion.register(), sep="\n  ")
-        print(f"The examples are in {resources.EXAMPLES}; `ciprecode grc NAME` opens a copy.")
+        print(f"The examples are in {companion.EXAMPLES}; `ciprecode grc NAME` opens a copy.")
     if arguments.unregister:
         print("Removed:", *companion.unregister(), sep="\n  ")
     if arguments.examples or arguments.register or arguments.unregister:

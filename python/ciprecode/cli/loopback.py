@@ -1,53 +1,34 @@
-import math
+"""The `loopback` command."""
+
 import time
 from contextlib import closing
 
-from .. import signals
-from ..checks import SettingError
-from ..faults import log
-from ..figures import Figures, as_dict
+from ..common import signals
+from ..common.faults import SettingError, log
+from ..common.figures import Figures, as_dict
+from ..common.settings import pick
 from ..link.pacing import describe_delay
 from ..monitor.wording import brief
-from ..settings import pick
+from ..options import build, packets
+from ..options.commands import SYMBOLS, add_loopback
+from ..options.parser import Arguments, warn_of_idle_options
 from ..simulation.loop import ClosedLoop
 from ..simulation.scenario import Scenario
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
-from . import INTERRUPTED, build, loopback_table, options, output, packets, rig_file, unused, watch
-from .options import Arguments, Parser
+from . import INTERRUPTED, output, tables, watch
 
-_SYMBOLS = 200_000
-
-
-def configure(parser: Parser) -> None:
-    rig_file.add_option(parser)
-    options.add_link(parser)
-    watch.add_option(parser)
-    parser.add_argument(
-        "--symbols",
-        type=options.count,
-        help=f"how many symbol vectors to send (default {_SYMBOLS}, or all of the users' own data)",
-    )
-    parser.add_argument(
-        "--seconds", type=options.positive, default=math.inf, help="stop after this many seconds"
-    )
-    options.add_precoder(parser, several=True)
-    options.add_csi_flaws(options.add_channel(parser))
-    options.add_transmission(frames := options.add_frames(parser))
-    options.add_recording(frames)
-    options.add_delay_limit(frames, None)
-    options.add_room(parser)
-    packets.add_options(parser, sends=True, receives=True)
+configure = add_loopback
 
 
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     packets.settle(arguments)
     build.refuse_what_needs_frames(arguments)
-    unused.in_loopback(arguments)
+    warn_of_idle_options(arguments)
     own_data = packets.has_own_data(arguments)
     if arguments.symbols is None:
-        arguments.symbols = 0 if own_data else _SYMBOLS
+        arguments.symbols = 0 if own_data else SYMBOLS
     once = own_data or arguments.record_csi
     methods = arguments.method or (["ci"] if arguments.json or once else ["ci", "rzf"])
     if once and len(methods) > 1:
@@ -71,7 +52,7 @@ def run(arguments: Arguments) -> int:
             results[0] if len(methods) == 1 else {"results": results, "format_version": 1}
         )
     else:
-        loopback_table.print_table(results)
+        tables.print_loopback(results)
     return status
 
 
@@ -115,7 +96,7 @@ def _closed_loop(arguments: Arguments, scenario: Scenario) -> Figures:
 
 
 def _symbol_rate(arguments: Arguments, scenario: Scenario) -> Figures:
-    from ..flowgraphs.loopback import Loopback
+    from ..flowgraphs.symbol_rate import Loopback
 
     build.refuse_room(arguments)
     graph = Loopback(scenario, arguments.symbols, arguments.threads)

@@ -12,8 +12,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..faults import SettingError, log
-from ..figures import Figures
+from ..common.faults import SettingError, log
+from ..common.figures import Figures
 from ..monitor.wording import describe, is_at_chance
 from . import INTERRUPTED
 from .watch import Watch
@@ -32,7 +32,7 @@ _deliver_json: Callable[[str], Any] = print
 
 @cache
 def reserve_stdout() -> None:
-    """GNU Radio and UHD print to standard output, which would spoil a JSON result."""
+    """Sends what GNU Radio and UHD print to standard error, where it spoils no JSON."""
     sys.stdout = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
 
@@ -181,7 +181,7 @@ def warn_of_chance(figures: Figures) -> None:
 
 
 def largest_change(statistics: Figures) -> str:
-    """How far the channel moves between a report and its use, for the user where that is most."""
+    """Returns the largest movement of any user's channel between a report and its use."""
     measured = [level for level in statistics["channel_change_db"] if level is not None]
     return f"{max(measured):.0f} dB" if measured else "-"
 

@@ -1,8 +1,10 @@
+"""The `paper` command."""
+
 from pathlib import Path
 
-from ..simulation.sweep import all_cores
-from . import INTERRUPTED, options, output
-from .options import Arguments, Parser
+from ..options.link import add_seed, add_workers
+from ..options.parser import Arguments, Parser
+from . import INTERRUPTED, output
 
 
 def configure(parser: Parser) -> None:
@@ -18,14 +20,12 @@ def configure(parser: Parser) -> None:
         action="store_true",
         help="use few trials, which takes seconds but gives ragged curves",
     )
-    parser.add_argument(
-        "--workers", type=int, default=all_cores(), help="how many cores to use (default: all)"
-    )
-    options.add_seed(parser)
+    add_workers(parser)
+    add_seed(parser)
 
 
 def run(arguments: Arguments) -> int:
-    from ..simulation import paper
+    from ..plots import paper
 
     progress = output.Progress(log_seconds=10)
 

@@ -1,26 +1,27 @@
-import argparse
+"""The `receive` command."""
+
 import math
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..checks import SettingError
 from ..coding.constellations import MODULATIONS
-from ..csi.endpoint import DEFAULT_ADDRESS
-from ..figures import Figures
+from ..common import checks
+from ..common.faults import SettingError
+from ..common.figures import Figures
+from ..common.settings import pick
+from ..csi.wire.endpoint import DEFAULT_ADDRESS
 from ..link.settings import ReceiverSettings
 from ..monitor.wording import brief, describe, is_at_chance
-from ..radio.captures import read_transmission
-from ..radio.recordings import SAMPLE_TYPES, Recording, one_for_each_user, open_recording
-from ..settings import pick
+from ..options import build, packets
+from ..options.commands import add_receive
+from ..options.parser import Arguments, warn_of_idle_options
+from ..radio.captures.sample_files import SampleFile, one_for_each_user, open_samples
+from ..radio.captures.transmission import read_transmission
 from ..simulation.scenario import Scenario
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
-from . import build, options, output, packets, rig_file, unused, watch
-from .options import Arguments, Parser
-from .units import number, whole_number
+from . import output, watch
 
 _LINGER_SECONDS = 2.0
 _RECORDING_ADVICE = (
@@ -29,77 +30,7 @@ _RECORDING_ADVICE = (
 )
 
 
-def configure(parser: Parser) -> None:
-    rig_file.add_option(parser)
-    watch.add_option(parser)
-    parser.add_argument(
-        "--source",
-        choices=("file", "usrp", "soapy", "air"),
-        default="file",
-        help="where the samples come from (default file); soapy is for an RTL-SDR, a HackRF, a "
-        "Pluto or a LimeSDR, and air is the simulated room of `ciprecode air`",
-    )
-    parser.add_argument(
-        "--input",
-        "--in",
-        type=Path,
-        metavar="PATH",
-        help="a folder from `transmit`, played to all users through a simulated channel; "
-        "or what one user received, as SigMF, .npy, stereo WAV or raw samples",
-    )
-    parser.add_argument(
-        "--sample-type",
-        type=str.lower,
-        choices=SAMPLE_TYPES,
-        metavar="TYPE",
-        help="of a raw file: cf32, cf64, sc16 (UHD's default), sc8 or cu8 (RTL-SDR) "
-        "(default: told from the file's ending, or else from its content)",
-    )
-    parser.add_argument(
-        "--input-rate",
-        type=options.positive,
-        metavar="HZ",
-        help="the recording's samples a second, if it does not say; it is resampled to --rate",
-    )
-    parser.add_argument(
-        "--input-channel",
-        type=options.listed(whole_number),
-        metavar="N",
-        help="which channel of the recording each user has, counting from 0",
-    )
-    parser.add_argument(
-        "--user",
-        type=options.listed(whole_number),
-        action="append",
-        metavar="N",
-        help="which user to receive, counting from 0 (default 0); repeat it or write 0,1 for "
-        "several, which take the radios' channels in order",
-    )
-    options.add_link(parser)
-    options.add_channel(parser)
-    reports = parser.add_argument_group("reports to the transmitter")
-    reports.add_argument(
-        "--csi-address",
-        metavar="ADDRESS",
-        help=f"the transmitter's ZMQ address; '' for none (default on the air: {DEFAULT_ADDRESS})",
-    )
-    reports.add_argument(
-        "--csi-keys", default="", metavar="DIR", help="the folder of keys that `csi keys` made"
-    )
-    reports.add_argument(
-        "--report-status",
-        action=argparse.BooleanOptionalAction,
-        help="also send lock, BER and the like, for the transmitter's table (default: with OFDM)",
-    )
-    options.add_frames(parser)
-    options.add_radio(parser, several=True).add_argument(
-        "--ppm",
-        type=options.listed(number),
-        default=[0.0],
-        metavar="PPM[,PPM...]",
-        help="with soapy, each crystal's known error, where the search for the carrier starts",
-    )
-    packets.add_options(parser, sends=False, receives=True)
+configure = add_receive
 
 
 def run(arguments: Arguments) -> int:
@@ -107,7 +38,7 @@ def run(arguments: Arguments) -> int:
     packets.settle(arguments)
     if (arguments.source == "file") != bool(arguments.input):
         raise SettingError("give either --input PATH or a --source such as usrp")
-    unused.in_receive(arguments)
+    warn_of_idle_options(arguments)
     rate = arguments.rate or (None if arguments.input else build.AIR_RATE)
     is_recording = bool(arguments.input and not arguments.input.is_dir())
     graph = (_all_users if arguments.input and not is_recording else _chosen_users)(arguments, rate)
@@ -140,7 +71,7 @@ def run(arguments: Arguments) -> int:
         output.print_users(figures)
     output.warn_of_missed_frames(figures)
     if figures.get("frames") == 0 and not graph.interrupted:
-        raise ValueError(graph.advice() + _RECORDING_ADVICE * is_recording)
+        raise ValueError(graph.advice() + (_RECORDING_ADVICE if is_recording else ""))
     if is_at_chance(figures) and is_recording:
         raise ValueError(_chance_advice(build.is_framed(arguments)))
     output.warn_of_chance(figures)
@@ -205,10 +136,10 @@ def _users(arguments: Arguments) -> list[int]:
     return users
 
 
-def _recordings(arguments: Arguments, count: int) -> list[Recording]:
+def _recordings(arguments: Arguments, count: int) -> list[SampleFile]:
     if arguments.input_rate and not arguments.rate:
         raise SettingError("--input-rate needs --rate, the link's own")
-    whole = open_recording(arguments.input, arguments.sample_type)
+    whole = open_samples(arguments.input, arguments.sample_type)
     whole = whole._replace(rate=arguments.input_rate or whole.rate)
     return one_for_each_user(whole, arguments.input_channel, count, arguments.rate)
 

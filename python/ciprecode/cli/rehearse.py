@@ -1,27 +1,32 @@
+"""The `rehearse` command."""
+
 import json
 from importlib import import_module
 from pathlib import Path
 
-from ..figures import Figures
-from ..radio import rehearsal
-from . import air, build, options, output, packets, run_command, transmit, watch
-from .options import Arguments, Parser
-from .parser import Parser as OwnParser
+from ..common.faults import presence
+from ..common.figures import Figures
+from ..options import build, packets
+from ..options.link import add_delay_limit, add_log, add_precoder, add_recording, add_transmission
+from ..options.parser import Arguments, Parser
+from ..options.room import READING
+from ..rehearsal import processes
+from . import air, output, run_command, transmit
 
-_ONLY_FOR_AIR = {"snr_db", "channel", "coherence", "doppler", *build.READING}
+_ONLY_FOR_AIR = {"snr_db", "channel", "coherence", "doppler", *READING}
 _ONLY_FOR_TRANSMIT = {"seconds", "log"}
 
 
 def configure(parser: Parser) -> None:
     air.configure(parser, packets=False)
-    watch.add_option(parser)
-    options.add_precoder(parser, in_turn=True)
+    add_log(parser)
+    add_precoder(parser, in_turn=True)
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="where several methods' comparison is drawn"
     )
-    options.add_transmission(group := parser.add_argument_group("the transmitter"))
-    options.add_recording(group)
-    options.add_delay_limit(group, None)
+    add_transmission(group := parser.add_argument_group("the transmitter"))
+    add_recording(group)
+    add_delay_limit(group, None)
     packets.add_options(parser, sends=True, receives=True)
 
 
@@ -29,20 +34,20 @@ def run(arguments: Arguments) -> int:
     packets.settle(arguments)
     file = build.channel_file(arguments, arguments.users, arguments.antennas)
     users, antennas = build.size(arguments.users, arguments.antennas, file)
-    air_address, csi_address = rehearsal.free_addresses(2)
+    air_address, csi_address = processes.free_addresses(2)
     if "air_address" in arguments.given:
         air_address = arguments.air_address
     rate, waveform = build.air_rate(arguments, file), arguments.waveform or "ofdm"
     shared = f"--users={users} --antennas={antennas} --rate={rate} --waveform={waveform}".split()
     shared.append(f"--air-address={air_address}")
-    ends = [*shared, f"--csi-address={csi_address}", *["--packets"] * arguments.packets]
+    ends = [*shared, f"--csi-address={csi_address}", *(["--packets"] if arguments.packets else [])]
     everyone = ",".join(map(str, range(users)))
     words = {
         "air": [*_typed_for("air", arguments), *shared, "--together"],
         "receive": [*_typed_for("receive", arguments), *ends, "--source=air", f"--user={everyone}"],
         "transmit": [*_typed_for("transmit", arguments), *ends, "--sink=air"],
     }
-    figures, status = rehearsal.rehearse(_run_part, words, bool(arguments.save_file))
+    figures, status = processes.rehearse(_run_part, words, bool(arguments.save_file))
     if arguments.json:
         output.print_json(figures)
     else:
@@ -60,6 +65,7 @@ def run(arguments: Arguments) -> int:
 def _run_part(words: list[str]) -> tuple[int, Figures | None]:
     """Runs in a worker, and returns the command's exit status and its figures."""
     texts: list[str] = []
+    presence.disabled = True
     try:
         status = run_command([*words, "--json"], texts.append)
     except SystemExit as refusal:  # of an option
@@ -69,7 +75,7 @@ def _run_part(words: list[str]) -> tuple[int, Figures | None]:
 
 def _typed_for(command: str, arguments: Arguments) -> list[str]:
     """Returns those of the typed options that this command is to get, with their values."""
-    import_module(f".{command}", __package__).configure(parser := OwnParser())
+    import_module(f".{command}", __package__).configure(parser := Parser())
     others = {"air": _ONLY_FOR_TRANSMIT, "transmit": _ONLY_FOR_AIR}.get(
         command, _ONLY_FOR_AIR | _ONLY_FOR_TRANSMIT
     )
@@ -78,5 +84,5 @@ def _typed_for(command: str, arguments: Arguments) -> list[str]:
         if word.startswith("--"):
             action = parser.options.get(word.partition("=")[0])
             takes = action is not None and action.dest not in others
-        words += [word] * takes
+        words += [word] if takes else []
     return words

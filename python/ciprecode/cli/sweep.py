@@ -1,3 +1,5 @@
+"""The `sweep` command."""
+
 import argparse
 import itertools
 import math
@@ -7,21 +9,33 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .. import checks
 from ..channels.disturbances import Disturbances
 from ..coding.constellations import MODULATIONS
-from ..faults import log
+from ..common import checks
+from ..common.faults import log
+from ..options import build, packets
+from ..options.link import (
+    ANTENNAS,
+    USERS,
+    add_frames,
+    add_json,
+    add_seed,
+    add_solver,
+    add_transmission,
+    add_workers,
+    method,
+)
+from ..options.parser import Arguments, Idle, Parser, warn_of_idle_options
+from ..options.room import ROOM_NAMES, add_channel, add_room
+from ..options.values import count, modulation_name, number, whole_number
 from ..precoding.methods import check_method
-from ..precoding.precoder import SOLVERS
-from ..simulation import results_file
-from ..simulation.columns import PACKET_RESULTS, Kind, Row
-from ..simulation.journal import Journal
-from ..simulation.points import LoopPoint, Point, StopRule, SymbolPoint
-from ..simulation.sweep import all_cores, sweep
-from . import INTERRUPTED, build, options, output, packets, unused
-from .options import Arguments, Parser
-from .sweep_table import SweepTable
-from .units import modulation_name, number, whole_number
+from ..sweeps import results_file
+from ..sweeps.columns import PACKET_RESULTS, Kind, Row
+from ..sweeps.engine import sweep
+from ..sweeps.points import LoopPoint, Point, StopRule, SymbolPoint
+from ..sweeps.results_file import Journal
+from . import INTERRUPTED, output
+from .tables import SweepTable
 
 _MOST_POINTS = 100_000
 _FEW_ROOMS = 10
@@ -41,7 +55,7 @@ def _grid(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     def list_or_range(text: str) -> list[Any]:
         if "," in text:
             return [value for word in text.split(",") for value in list_or_range(word)]
-        if ":" not in text or kind is options.method:
+        if ":" not in text or kind is method:
             return [kind(text.strip())]
         start, stop, step = [*map(number, text.split(":")), 1.0][:3]
         if not (step and 0 <= (stop - start) / step < _MOST_POINTS):
@@ -66,18 +80,18 @@ def configure(parser: Parser) -> None:
         )
 
     axis("--snr-db", number, 30.0, "the transmit power over the noise power, in dB (default 30)")
-    axis("--users", whole_number, None, f"users served (default: a file's, else {options.USERS})")
+    axis("--users", whole_number, None, f"users served (default: a file's, else {USERS})")
     axis(
         "--antennas",
         whole_number,
         None,
-        f"transmit antennas (default: a file's, else {options.ANTENNAS})",
+        f"transmit antennas (default: a file's, else {ANTENNAS})",
     )
     axis("--modulation", modulation_name, "qpsk", "such as qpsk (the default), 8psk, 16qam or auto")
     axis("--schedule", str.lower, "all", "with packets: all (the default), or fair")
     axis(
         "--method",
-        options.method,
+        method,
         "ci",
         "precoding methods, such as ci (the default), ci-triage or rzf",
     )
@@ -89,31 +103,29 @@ def configure(parser: Parser) -> None:
     )
     axis(
         "--csi-delay",
-        options.count,
+        count,
         0,
         "the age of the CSI in symbols; it needs --doppler or --channel",
     )
-    options.add_channel(parser)
-    options.add_seed(parser)
-    options.add_transmission(options.add_frames(parser))
-    options.add_room(parser, type=_grid(number), nargs="+")
-    parser.add_argument("--solver", choices=SOLVERS, default="native", help=options.SOLVER_HELP)
+    add_channel(parser)
+    add_seed(parser)
+    add_transmission(add_frames(parser))
+    add_room(parser, type=_grid(number), nargs="+")
+    add_solver(parser, lambda a: itertools.chain(*a.method))
     parser.add_argument(
         "--errors",
-        type=options.count,
+        type=count,
         default=1000,
         help="stop a point at this many bit errors (default 1000)",
+        idle=[Idle("a closed loop always runs --max-symbols", build.is_framed)],
     )
     parser.add_argument(
         "--max-symbols",
-        type=options.count,
+        type=count,
         default=10**6,
-        metavar="N",
         help="or at this many vectors (default 1e6)",
     )
-    parser.add_argument(
-        "--workers", type=int, default=all_cores(), help="how many cores to use (default: all)"
-    )
+    add_workers(parser, Idle("the cluster has its own workers", lambda a: a.cluster))
     parser.add_argument(
         "--out",
         type=Path,
@@ -132,6 +144,7 @@ def configure(parser: Parser) -> None:
         type=lambda text: text.lower().replace("-", "_"),
         choices=("ber", *PACKET_RESULTS),
         help="which result --plot draws (default: goodput with packets, else ber)",
+        idle=[Idle("nothing is drawn without --plot", lambda a: not a.plot)],
     )
     parser.add_argument(
         "--cluster",
@@ -144,7 +157,7 @@ def configure(parser: Parser) -> None:
         "--packets", action="store_true", help="measure goodput, loss and delay, over OFDM"
     )
     packets.add_coding(group, schedule=False)
-    options.add_json(parser)
+    add_json(parser)
 
 
 def _points(arguments: Arguments) -> list[Point]:
@@ -157,7 +170,7 @@ def _points(arguments: Arguments) -> list[Point]:
         build.refuse_room(arguments)
     elif arguments.waveform != "ofdm":
         raise checks.SettingError("a sweep of the closed loop needs --waveform ofdm")
-    names, rule = [*_AXES, *options.ROOM_NAMES], StopRule(arguments.errors, arguments.max_symbols)
+    names, rule = [*_AXES, *ROOM_NAMES], StopRule(arguments.errors, arguments.max_symbols)
     axes = [list(itertools.chain(*getattr(arguments, name) or [[None]])) for name in names]
     if (count := math.prod(map(len, axes))) > _MOST_POINTS:
         sizes = zip(names, map(len, axes), strict=True)
@@ -222,7 +235,7 @@ def _warn_of_few_rooms(points: list[Point]) -> None:
 
 
 def _plot(rows: list[Row], kind: Kind, path: Path, quantity: str | None) -> None:
-    from ..simulation import sweep_plot
+    from ..plots import sweep
 
     if not rows:
         raise ValueError("there are no points to draw")
@@ -230,7 +243,7 @@ def _plot(rows: list[Row], kind: Kind, path: Path, quantity: str | None) -> None
     quantity = quantity or (
         "goodput" if all(row.get("payload") == "packets" for row in rows) else "ber"
     )
-    if left_out := sweep_plot.draw(rows, kind.settings, path, quantity):
+    if left_out := sweep.draw(rows, kind.settings, path, quantity):
         log.info("%d points have no errors or no place on the axis, and are not drawn", left_out)
     log.info("drew %s", path)
 
@@ -246,7 +259,7 @@ def run(arguments: Arguments) -> int:
         return 0
     points = _points(arguments)
     known, kind = [point.settings() for point in points], points[0].kind
-    unused.in_sweep(arguments, [row["method"] for row in known])
+    warn_of_idle_options(arguments)
     _check_quantity(arguments.quantity, known)
     table = SweepTable(known)
     max((point.scenario for point in points), key=lambda each: each.snr_db).warn_if_only_noise()

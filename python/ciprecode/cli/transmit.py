@@ -1,102 +1,30 @@
-import argparse
+"""The `transmit` command."""
+
 import math
-from pathlib import Path
 from typing import Any
 
-from ..checks import SettingError
-from ..csi.endpoint import DEFAULT_ADDRESS
-from ..faults import log
-from ..figures import Figures
-from ..link.pacing import MAX_DELAY
-from ..radio.captures import Transmission
-from ..settings import pick
-from ..simulation.air import first_channel
+from ..common.faults import SettingError, log
+from ..common.figures import Figures
+from ..common.settings import pick
+from ..csi.wire.endpoint import DEFAULT_ADDRESS
+from ..options import build, packets
+from ..options.commands import LIVE_SINKS, SYMBOLS, add_transmit
+from ..options.parser import Arguments, warn_of_idle_options
+from ..radio.captures.transmission import Transmission
+from ..simulation.propagation import first_channel
 from ..simulation.scenario import Scenario
 from ..traffic.settings import TrafficSettings
 from ..waveforms.interface import Waveform
-from . import build, comparison, options, output, packets, rig_file, unused, watch
-from .options import Arguments, Parser
+from . import output, tables, watch
 
-_SYMBOLS = 200_000
-_LIVE_SINKS = "usrp", "air"
-
-
-def configure(parser: Parser) -> None:
-    rig_file.add_option(parser)
-    watch.add_option(parser)
-    parser.add_argument(
-        "--sink",
-        choices=("null", "file", *_LIVE_SINKS),
-        help="where the samples go (default: file with --out, else null, which discards them); "
-        "air is the simulated room of `ciprecode air`",
-    )
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="DIR",
-        help="the folder that gets a SigMF recording for each antenna",
-    )
-    options.add_link(parser)
-    parser.add_argument(
-        "--symbols",
-        type=options.count,
-        help=f"how many symbol vectors to send; 0 for no end (default {_SYMBOLS}, or no end with "
-        "a radio or --seconds)",
-    )
-    options.add_precoder(parser, in_turn=True)
-    parser.add_argument(
-        "--plot",
-        type=Path,
-        metavar="FILE",
-        help="where several methods' comparison is drawn (default: a new comparison.png)",
-    )
-    options.add_channel(parser)
-    csi = parser.add_argument_group(
-        "channel state information (CSI) from a socket, in place of the channel above"
-    )
-    csi.add_argument(
-        "--csi-address",
-        metavar="ADDRESS",
-        help=f"the ZMQ address (default on the air: {DEFAULT_ADDRESS})",
-    )
-    csi.add_argument(
-        "--csi-bind",
-        action=argparse.BooleanOptionalAction,
-        help="listen at the address, or connect to it (default: listen with frames, else connect)",
-    )
-    options.add_listening(csi, "csi-")
-    csi.add_argument(
-        "--csi-mode",
-        choices=("lockstep", "latest"),
-        help="lockstep waits for each symbol's own matrix, and latest uses the newest (default: "
-        "lockstep, but latest with frames)",
-    )
-    csi.add_argument(
-        "--csi-timeout",
-        type=float,
-        default=0.0,
-        metavar="S",
-        help="in lockstep, give up after waiting this many seconds (default 0: never)",
-    )
-    csi.add_argument(
-        "--csi-max-age",
-        type=float,
-        default=1.0,
-        metavar="S",
-        help="warn of CSI older than this many seconds, and leave such a user out (default 1; 0 "
-        "for never)",
-    )
-    options.add_transmission(frames := options.add_frames(parser))
-    options.add_recording(frames)
-    options.add_delay_limit(options.add_radio(parser), MAX_DELAY)
-    packets.add_options(parser, sends=True, receives=False)
+configure = add_transmit
 
 
 def run(arguments: Arguments) -> int:
     output.reserve_stdout()
     packets.settle(arguments)
     _settle_defaults(arguments)
-    unused.in_transmit(arguments)
+    warn_of_idle_options(arguments)
     scenario = build.scenario(
         arguments, build.channel_spec(arguments), arguments.method.partition(",")[0]
     )
@@ -111,36 +39,36 @@ def run(arguments: Arguments) -> int:
     )
     if traffic:
         figures |= {"files_complete": traffic.finish()} | graph.figures()
-    rate = arguments.rate or (build.AIR_RATE if arguments.sink in _LIVE_SINKS else None)
+    rate = arguments.rate or (build.AIR_RATE if arguments.sink in LIVE_SINKS else None)
     if methods := figures.get("comparison"):
-        comparison.add_rates(figures, rate)
+        tables.add_rates(figures, rate)
     if arguments.json:
         output.print_json(figures)
     else:
         print_summary(figures, rate)
     if methods:
-        comparison.draw(methods, rate, arguments.plot)
+        tables.draw_comparison(methods, rate, arguments.plot)
     return output.exit_status(figures)
 
 
 def print_summary(figures: Figures, sample_rate: float | None) -> None:
     print(_status(figures))
     if methods := figures.get("comparison"):
-        comparison.print_table(methods, sample_rate)
+        tables.print_comparison(methods, sample_rate)
 
 
 def _settle_defaults(arguments: Arguments) -> None:
     arguments.sink = arguments.sink or ("file" if arguments.out else "null")
     if (arguments.sink == "file") != bool(arguments.out):
         raise SettingError("--sink file and --out DIR go together")
-    on_air = arguments.sink in _LIVE_SINKS
+    on_air = arguments.sink in LIVE_SINKS
     arguments.framed = build.is_framed(arguments) or on_air
     build.refuse_what_needs_frames(arguments)
     if arguments.symbols is None:
         arguments.symbols = (
             0
             if on_air or arguments.seconds < math.inf or packets.has_own_data(arguments)
-            else _SYMBOLS
+            else SYMBOLS
         )
     if arguments.csi_address and arguments.channel:
         raise SettingError("CSI comes from --channel or from --csi-address; give one")
@@ -178,7 +106,7 @@ def _status(now: Figures) -> str:
         line += f", {given_up:,} bits given up"
     if "frames" in now:
         line += f", {now['frames']:,} frames, serving {now['served_users']} user"
-        line += "s" * (now["served_users"] != 1)
+        line += "s" if now["served_users"] != 1 else ""
         if (change := output.largest_change(now)) != "-":
             line += f", channel change {change}"
         if ages := [age for age in now.get("csi_age_on_air", ()) if age is not None]:
@@ -203,7 +131,7 @@ def _sinks(
 
     if not arguments.out:
         return null_sinks(scenario.channel.antennas, scenario.modulation.is_qam and not waveform)
-    from ..flowgraphs import capture
+    from ..blocks import sample_files
 
     backoff_db = build.transmitter(arguments).first_backoff_db if waveform else None
     gain = waveform.modulator(backoff_db).gain if waveform else 1.0
@@ -211,7 +139,7 @@ def _sinks(
     transmission = Transmission.of(
         scenario, waveform, room, gain, channel_known=not arguments.csi_address
     )
-    return capture.open_sinks(
+    return sample_files.open_sinks(
         arguments.out, transmission, arguments.rate, arguments.frequency, samples
     )
 

@@ -7,24 +7,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from ..faults import log
-from ..figures import Figures, as_dict
-from ..monitor import columns
+from ..common.faults import log
+from ..common.figures import Figures, as_dict
+from ..monitor import wording
 from ..monitor.log_file import LogFile
 from ..monitor.metrics import LinkFigures
 from ..monitor.recent import STATUS_SECONDS
-from .options import Parser
 
 _SETTLED_LOOKS = 5  # for which a verdict must hold before it gets a plain line
-
-
-def add_option(parser: Parser) -> None:
-    parser.add_argument(
-        "--log",
-        type=Path,
-        metavar="FILE",
-        help="with frames, add each user's figures to this file twice a second, as JSON lines",
-    )
 
 
 def table(recent: Figures, line: str) -> Any:
@@ -34,11 +24,11 @@ def table(recent: Figures, line: str) -> Any:
     from rich.text import Text
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in columns.HEADINGS:
+    for heading in wording.HEADINGS:
         grid.add_column(heading, justify="left" if heading == "verdict" else "right")
     for own in recent["users"]:
-        grid.add_row(*map(Text, columns.cells(own)), style="red" if own["advice"] else "")
-    notes = [*columns.advice(recent), columns.summary(recent), line]
+        grid.add_row(*map(Text, wording.cells(own)), style="red" if own["advice"] else "")
+    notes = [*wording.advice(recent), wording.summary(recent), line]
     return Group(grid, *(Text(note) for note in notes if note))
 
 
@@ -65,7 +55,7 @@ class Watch(ExitStack):
             verdicts = {own["verdict"] for own in recent["users"]}
             self._looks = {name: self._looks.get(name, 0) + 1 for name in verdicts}
             due = [own for own in recent["users"] if self._looks[own["verdict"]] == _SETTLED_LOOKS]
-            for line in columns.advice({"users": due}):
+            for line in wording.advice({"users": due}):
                 log.warning("%s", line)
 
     def clear(self) -> None:

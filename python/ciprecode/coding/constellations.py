@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..precoding import qam
 
 _ONES = np.array([value.bit_count() for value in range(256)], np.uint8)
@@ -90,9 +90,10 @@ def _psk_offset(order: int) -> float:
 
 
 def psk_points(order: int) -> np.ndarray:
-    """The unit complex64 point for each value from 0 to order - 1, Gray coded.
+    """Returns the (order,) Gray-coded unit points. The first is at pi / order, or for BPSK at 0.
 
-    Value 0 lies at the angle pi / order, or at 0 for BPSK.
+    >>> psk_points(2).real
+    array([ 1., -1.], dtype=float32)
     """
     order = check_order(order)
     points = np.empty(order, np.complex64)
@@ -101,9 +102,10 @@ def psk_points(order: int) -> np.ndarray:
 
 
 def qam_points(order: int) -> np.ndarray:
-    """The complex64 point for each value from 0 to order - 1, Gray coded, with a mean power of 1.
+    """Returns the (order,) Gray-coded points of mean power 1. A value's upper bits give Re.
 
-    The value's upper bits give the real part and its lower bits the imaginary part.
+    >>> qam_points(16).shape
+    (16,)
     """
     side = 2 ** (Modulation.checked(order, "qam").bits // 2)
     levels = np.empty(side)
@@ -112,7 +114,7 @@ def qam_points(order: int) -> np.ndarray:
 
 
 def recognise(points: np.ndarray) -> tuple[Modulation, float]:
-    """What a table of points is, and its scale beside ours. PSK of any order has the scale 1."""
+    """Returns the modulation of these points, and their scale beside ours, which is 1 for PSK."""
     moduli, order = np.abs(points), len(points)
     if moduli.max() - moduli.min() < 0.01 * moduli.max():
         return Modulation(order), 1.0
@@ -125,5 +127,5 @@ def recognise(points: np.ndarray) -> tuple[Modulation, float]:
 
 
 def without_gain(received: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """(T, users) points at the scale of their symbols. Where the gain is 0 they stay."""
+    """Divides (T, users) points by their vector's gain, unless that is 0."""
     return received / np.where(gain > 0, gain, 1).astype(np.float32)[:, None]

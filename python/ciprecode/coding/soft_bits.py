@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from .. import _kernel
+from ..common.process import instruction_set
 from ..precoding import qam
-from ..precoding.native import instruction_set
 from .constellations import Modulation
 from .ldpc import SOFT_UNIT
 

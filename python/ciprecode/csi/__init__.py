@@ -1,1 +1,1 @@
-"""Channel state information (CSI): wire formats, sockets, recordings and prediction."""
+"""Channel state information (CSI): its updates, the feeds that order them, and prediction."""

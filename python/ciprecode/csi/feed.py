@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import checks
-from ..faults import Faults
+from ..common import checks
+from ..common.faults import Faults
 from ..precoding.runs import Runs, join
-from .decoders import Format, PduDecoder
-from .endpoint import Endpoint
 from .latest import Latest
-from .listener import SOCKETS, Listener
 from .lockstep import Lockstep
-from .status import Status
 from .update import MalformedError, Update, csi_faults, is_unmeasured, usable
+from .wire.decoders import Format, PduDecoder
+from .wire.endpoint import Endpoint
+from .wire.listener import SOCKETS, Listener
+from .wire.status import Status
 
 SILENCE_SECONDS = 2.0
 _READ_SECONDS = 0.002  # for one call, so that a flood of messages cannot starve the solver
@@ -146,7 +146,7 @@ class LockstepFeed(Feed):
         return time.monotonic() - self.schedule.arrived if self.schedule.arrived > 0 else None
 
     def take(self, count: int) -> Runs | None:
-        """The channel for up to `count` next symbols. Raises TimeoutError; never blocks."""
+        """Returns the channel for up to `count` next symbols, or None if it has not come."""
         parts: list[Runs] = []
         size, deadline = 0, time.monotonic() + _READ_SECONDS
         while count and size < _WORTH_A_CALL_BYTES:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..faults import Faults
+from ..common.faults import Faults
 from .update import Update
 
 
@@ -58,6 +58,9 @@ class Latest:
             note("csi_gaps", self._gap(user, end, first, hold))
         elif 0 < first == start < end:
             hint = f"; if two receivers run as user {user}, give each its own --user"
-            note("csi_duplicates", f"CSI came twice for symbol {first}" + hint * (user is not None))
+            note(
+                "csi_duplicates",
+                f"CSI came twice for symbol {first}" + (hint if user is not None else ""),
+            )
         self._newest[user] = first, stop
         return True

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..faults import Faults
+from ..common.faults import Faults
 from ..precoding.runs import Runs
 from .update import Update
 
@@ -133,7 +133,7 @@ class Lockstep:
         return set() if None in covered else {k for k in range(self._shape[0]) if k not in covered}
 
     def _merge(self, updates: list[Update], count: int) -> Runs:
-        """Separate users' rows may change at different symbols; the matrix changes at each."""
+        """Joins the users' rows into matrices, with a new one wherever any row changes."""
         parts = [update.runs(self.position, count) for update in updates]
         if len(updates) == 1 and updates[0].user is None:
             return parts[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _kernel
 from .._kernel import Predictor
-from ..precoding.native import instruction_set
+from ..common.process import instruction_set
 
 _LEAST_TAPS, _TAPS = 5, 16
 _LEAST_EXAMPLES, _MOST_EXAMPLES = 3, 96

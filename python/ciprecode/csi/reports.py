@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _kernel
-from ..faults import Faults
-from . import native_format
+from ..common.faults import Faults
 from .latest import Latest
 from .prediction import Predictor, make_predictor, refit
 from .update import Update
+from .wire import native_format
 
 _WIDEST_GAP = 4  # subcarriers, across which rows are interpolated
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..coding.constellations import Modulation
+from ..common import checks
 from ..precoding.precoder import Precoder
-from .recording import EDGE_FRAMES
+from .recordings.recording import EDGE_FRAMES
 from .update import Update, usable
 
 _SAMPLE_VALUES = 2**19
@@ -56,7 +56,8 @@ class Survey:
             self._keep(good.reshape(-1, *good.shape[-2:]))
         else:
             self.user_rows += count
-            self._frames[update.user] += count * (not 0 < update.first_symbol < end == update.end)
+            is_repeat = 0 < update.first_symbol < end == update.end
+            self._frames[update.user] += 0 if is_repeat else count
             self._note_presence(update.user, update)
             self._add_row(update.user, good)
 

@@ -6,15 +6,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ..channels.channel_file import ChannelFile
+from ..channels.files.channel_file import ChannelFile
 from ..channels.spec import ChannelSpec
-from . import recording
-from .decoders import Format, likely_format
-from .endpoint import Endpoint
 from .feed import SILENCE_SECONDS
-from .listener import Listener
-from .publisher import CsiPublisher, matrices_per_message
+from .recordings import recording
 from .update import Update, csi_faults
+from .wire.decoders import Format, likely_format
+from .wire.endpoint import Endpoint
+from .wire.listener import Listener
+from .wire.publisher import CsiPublisher, matrices_per_message
 
 Timed = tuple[float, Update]  # seconds from the start
 _PACED_MESSAGES_A_SECOND = 1000
@@ -43,7 +43,7 @@ def wideband(file: ChannelFile, count: int, hold: int, rate: float | None) -> It
 def replayed(path: Path, rate: float | None, real_time: bool) -> Iterator[Timed]:
     matrices = 0
     for seconds, update in recording.read(path):
-        yield matrices / rate if rate else seconds * real_time, update
+        yield matrices / rate if rate else seconds if real_time else 0.0, update
         matrices += len(update.matrices)
 
 
@@ -78,7 +78,7 @@ class Tap:
         self._listener.close()
 
     def listen(self, seconds: float, matrices: int) -> Iterator[Timed]:
-        """For this long, or until this many matrices have come; 0 sets no such limit."""
+        """Yields updates for this long, or until this many matrices have come, unless that is 0."""
         start = heard_at = time.monotonic()
         limit = matrices or 2**62
         while (now := time.monotonic()) < start + seconds and self.matrices < limit:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..faults import Faults
+from ..common.faults import Faults
 from ..precoding.runs import Runs, span
 
 MAX_MESSAGE_BYTES = 16 * 2**20

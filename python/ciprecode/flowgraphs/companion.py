@@ -11,9 +11,14 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from .. import resources
-from ..faults import log
+from ..common.faults import log
 from . import finder
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_SHARE = _PACKAGE / "share" if (_PACKAGE / "share").is_dir() else _PACKAGE.parents[1]  # a checkout
+
+BLOCKS = _SHARE / "grc"
+EXAMPLES = _SHARE / "examples"
 
 _MARKER_BLOCK = "ciprecode_precoder_cc.block.yml"
 _COPIES = "gr-ciprecode-examples"
@@ -30,7 +35,7 @@ def _config() -> Any:
 
 
 def _link() -> Path:
-    """GRC always searches the folder of the user's own hierarchical blocks."""
+    """Returns our place in the user's hierarchical blocks, which GRC always searches."""
     return Path(_config().hier_block_lib_dir) / "ciprecode"
 
 
@@ -40,7 +45,7 @@ def _blocks_found() -> bool:
 
 
 def _hook() -> tuple[Path, Path]:
-    """In the user's site folder, as a Python that is started with no environment finds it."""
+    """Returns our files in the user's site folder, as a Python with no environment finds it."""
     site = Path(sysconfig.get_path("purelib", "posix_user", {"userbase": Path.home() / ".local"}))
     return site / "gr_ciprecode_grc.pth", site / "_gr_ciprecode_finder.py"
 
@@ -49,12 +54,12 @@ def register() -> list[Path]:
     """Links each block, so that an upgrade is seen. GRC does not follow links to folders."""
     folder, starter, module = unregister()
     folder.mkdir(parents=True, exist_ok=True)
-    for block in resources.BLOCKS.glob("*.yml"):
+    for block in BLOCKS.glob("*.yml"):
         (folder / block.name).symlink_to(block)
     module.parent.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(finder.__file__, module)
     libraries = sorted({sysconfig.get_path(kind) for kind in ("purelib", "platlib")})
-    places = str(Path(resources.__file__).parents[1]), libraries
+    places = str(Path(__file__).parents[2]), libraries
     starter.write_text(f"import {module.stem}; {module.stem}.install{places!a}\n")
     return [folder, starter, module]
 
@@ -85,7 +90,7 @@ def prove() -> str:
     bare = {"HOME": str(Path.home()), "PATH": f"{Path(grcc).parent}:{os.defpath}"}
     # A desktop has these too, and a newer GRC looks for the user's blocks by them.
     bare |= {name: value for name, value in os.environ.items() if name.startswith("XDG_")}
-    example = resources.EXAMPLES / "transmitter_to_files.grc"
+    example = EXAMPLES / "transmitter_to_files.grc"
     with tempfile.TemporaryDirectory() as folder:
         for step in (
             [grcc, "-o", ".", str(example)],
@@ -108,8 +113,8 @@ def command(files: list[str]) -> list[str]:
 
 
 def _flowgraph(name: str) -> str:
-    """An example opens as a copy, since GRC writes beside it and an upgrade replaces it."""
-    path, example = Path(name), resources.EXAMPLES / f"{Path(name).stem}.grc"
+    """Returns the file to open. An example is copied, since GRC writes beside it."""
+    path, example = Path(name), EXAMPLES / f"{Path(name).stem}.grc"
     if path.is_file() and path.resolve() != example.resolve():
         return name
     if example.is_file():
@@ -117,14 +122,14 @@ def _flowgraph(name: str) -> str:
         copy.parent.mkdir(exist_ok=True)
         log.info("opening your copy, %s", copy)
         return str(copy if copy.exists() else shutil.copyfile(example, copy))
-    examples = ", ".join(sorted(path.stem for path in resources.EXAMPLES.glob("*.grc")))
+    examples = ", ".join(sorted(path.stem for path in EXAMPLES.glob("*.grc")))
     raise FileNotFoundError(f"there is no flowgraph {name}; the examples are {examples}")
 
 
 def environment() -> dict[str, str]:
     """Adds the blocks, and the package for the case that only the launcher had it on its path."""
-    added = {"PYTHONPATH": Path(resources.__file__).parents[2]}
+    added = {"PYTHONPATH": Path(__file__).parents[3]}
     if not _blocks_found():
-        added["GRC_BLOCKS_PATH"] = resources.BLOCKS
+        added["GRC_BLOCKS_PATH"] = BLOCKS
     paths = {name: filter(None, [os.environ.get(name), str(path)]) for name, path in added.items()}
     return os.environ | {name: os.pathsep.join(parts) for name, parts in paths.items()}

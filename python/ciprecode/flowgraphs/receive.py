@@ -5,31 +5,32 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..blocks.air import air_cc
-from ..blocks.air_ends import air_source_c
-from ..blocks.ber_meter import ber_meter_c
-from ..blocks.playback import playback_c
+from ..blocks import sample_files
+from ..blocks.ber import ber_meter_c
+from ..blocks.channels import air_cc
 from ..blocks.receiver import receiver_c
+from ..blocks.rehearsal import air_source_c
+from ..blocks.sample_files import playback_c
 from ..channels.room import Room
-from ..faults import SettingError, log
-from ..figures import as_dict
+from ..common import checks
+from ..common.faults import SettingError, log
+from ..common.figures import as_dict
+from ..common.settings import keywords
 from ..link.metrics import AllReceivers
+from ..link.remote_receiver import spread_over_cores
 from ..link.settings import ReceiverSettings
-from ..link.workers import spread_over_cores
 from ..monitor.metrics import LinkFigures
 from ..monitor.recent import Monitor
-from ..radio.air_link import Link
-from ..radio.captures import antenna_paths
-from ..radio.carrier_search import CarrierSearch
-from ..radio.recordings import Recording, open_recording
+from ..radio.captures.sample_files import SampleFile, open_samples
+from ..radio.captures.transmission import antenna_paths
 from ..radio.settings import RadioSettings
-from ..settings import keywords
-from ..simulation.air import simulated_air
+from ..radio.soapy.carrier_search import CarrierSearch
+from ..rehearsal.messages import Link
+from ..simulation.propagation import simulated_air
 from ..simulation.scenario import Scenario
 from ..traffic.routes import Traffic
 from ..waveforms.interface import Waveform
-from . import capture, parts
+from . import symbol_rate
 from .runner import Flowgraph
 
 _FOLLOW_SECONDS = 0.05
@@ -65,7 +66,7 @@ class FramedReceive(Flowgraph):
 
     def add_usrps(self, radio: RadioSettings, devices: list[str], users: list[int]) -> None:
         """Gives the users the devices' channels in order. The devices need no common clock."""
-        from ..radio.usrp import open_source  # gr-uhd may be absent
+        from ..radio.usrp.device import open_source  # gr-uhd may be absent
 
         if len(set(devices)) < len(devices):  # UHD would hand out the same channels again
             raise SettingError(
@@ -90,7 +91,7 @@ class FramedReceive(Flowgraph):
         self, radio: RadioSettings, devices: list[str], users: list[int], ppm: list[float]
     ) -> None:
         """Gives each user a device of SoapySDR, and searches for the carrier with each."""
-        from ..radio.soapy import open_receivers  # gr-soapy may be absent
+        from ..radio.soapy.device import open_receivers  # gr-soapy may be absent
 
         if len(devices) != len(users) or len(ppm) not in (1, len(users)):
             raise SettingError(
@@ -145,7 +146,7 @@ class FramedReceive(Flowgraph):
     def figures(self) -> dict[str, Any]:
         each = [receiver.metrics(self._rate) for receiver in self._receivers.values()]
         figures = as_dict(AllReceivers.of(each))
-        for own in figures["per_user"] * bool(self._searches):
+        for own in figures["per_user"] if self._searches else []:
             device, search = self._searches[own["user"]]
             own["crystal_ppm"] = search.ppm
             if not (own["overflows"] or device.reports_overflows):
@@ -153,13 +154,13 @@ class FramedReceive(Flowgraph):
         return figures
 
 
-def play(graph: Flowgraph, recording: Recording) -> playback_c:
+def play(graph: Flowgraph, recording: SampleFile) -> playback_c:
     graph.watched.append(source := playback_c(recording))
     return source
 
 
 def _antenna_sources(graph: Flowgraph, folder: Path, antennas: int) -> tuple[list[Any], int]:
-    opened = [open_recording(path) for path in antenna_paths(folder, antennas)]
+    opened = [open_samples(path) for path in antenna_paths(folder, antennas)]
     lengths = [recording.length for recording in opened]
     if min(lengths) != max(lengths):
         log.warning("the antennas' recordings differ in length; reading %d samples", min(lengths))
@@ -171,13 +172,13 @@ def symbol_capture(folder: Path, scenario: Scenario) -> SymbolReceive:
     graph = SymbolReceive()
     sources, symbols = _antenna_sources(graph, folder, scenario.channel.antennas)
     if scenario.modulation.is_qam:
-        sources.append(capture.open_gain(folder))
-    truth = parts.add_publisher(graph, scenario.channel, address="")
-    graph.meter = parts.add_channel_and_meter(graph, scenario, sources, truth, symbols)
+        sources.append(sample_files.open_gain(folder))
+    truth = symbol_rate.add_publisher(graph, scenario.channel, address="")
+    graph.meter = symbol_rate.add_channel_and_meter(graph, scenario, sources, truth, symbols)
     return graph
 
 
-def symbol_recording(recording: Recording, user: int, order: int, seed: int) -> SymbolReceive:
+def symbol_recording(recording: SampleFile, user: int, order: int, seed: int) -> SymbolReceive:
     graph = SymbolReceive()
     graph.meter = ber_meter_c(1, order, seed=seed, first_user=user)
     graph.connect(play(graph, recording), graph.meter)

@@ -9,9 +9,9 @@ from typing import Any
 
 from gnuradio import gr
 
-from .. import signals
 from ..blocks.base import Block
-from ..faults import log
+from ..common import signals
+from ..common.faults import log
 
 _POLL_SECONDS = 0.01
 _STOP_SECONDS = 2.0  # after which another signal ends a flowgraph that will not stop

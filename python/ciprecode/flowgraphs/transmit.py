@@ -5,22 +5,22 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from ..blocks.air_ends import air_sink_c
 from ..blocks.base import Block
-from ..blocks.precoding_block import PrecodingBlock
+from ..blocks.precoder import PrecodingBlock
+from ..blocks.rehearsal import air_sink_c
 from ..blocks.transmitter import transmitter_c
-from ..faults import log
+from ..common.faults import log
+from ..common.settings import keywords
 from ..link.pacing import Pacer, describe_delay, feedback_frames
 from ..link.settings import TransmitterSettings
-from ..radio.air_link import Link
 from ..radio.settings import RadioSettings
-from ..settings import keywords
+from ..radio.speed import warn_if_too_slow
+from ..rehearsal.messages import Link
 from ..simulation.scenario import Scenario
-from ..simulation.speed import warn_if_too_slow
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
 from ..waveforms.interface import Waveform
-from . import parts
+from . import symbol_rate
 from .runner import Flowgraph
 
 _AIR_FRAMES = 4  # from a frame to the one that its report shapes, through the air's own queues
@@ -28,7 +28,7 @@ Sinks = list[tuple[Any, int]]  # a block and its port, for each output
 
 
 def null_sinks(antennas: int, with_gain: bool) -> Sinks:
-    sizes = [gr.sizeof_gr_complex] * antennas + [gr.sizeof_float] * with_gain
+    sizes = [gr.sizeof_gr_complex] * antennas + ([gr.sizeof_float] if with_gain else [])
     return [(blocks.null_sink(size), 0) for size in sizes]
 
 
@@ -51,12 +51,12 @@ class SymbolTransmit(Transmit):
         super().__init__()
         spec, publisher = scenario.channel, None
         if not options.get("csi_address"):
-            publisher = parts.add_publisher(self, spec, parts.ANY_LOCAL_PORT)
+            publisher = symbol_rate.add_publisher(self, spec, symbol_rate.ANY_LOCAL_PORT)
             self.connect(
                 publisher, blocks.null_sink(gr.sizeof_gr_complex * spec.users * spec.antennas)
             )
             options = {"csi_address": publisher.csi_address(), "threads": options["threads"]}
-        self.block = parts.add_precoder(self, scenario, symbols, **options)
+        self.block = symbol_rate.add_precoder(self, scenario, symbols, **options)
         if publisher:
             publisher.end_with(self.block)
         self._watch(sinks)
@@ -132,7 +132,7 @@ class FramedTransmit(Transmit):
         live = self._on_air or (answered and bool(pipeline.pacer or pipeline.sample_rate))
         traffic = Traffic(settings, patient=not live)
         if not (self._on_air or answered):
-            link.packets.name_run_by_seed()
+            link.packets.seed_session_id()
         traffic.open_inlets(link.packets, link.waveform.users, link.waveform.seed)
 
         def refill() -> None:

@@ -1,33 +1,82 @@
 """The framed transmitter joined to a USRP sink."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 from gnuradio import gr, uhd
+from numpy.typing import ArrayLike
 
 from ..blocks.transmitter import packet_ports, transmitter_c
+from ..common.settings import pick
 from ..link.pacing import Pacer
 from ..radio.settings import RadioSettings
-from ..radio.usrp import open_sink
-from ..settings import keywords, pick, takes
-from ..simulation.speed import warn_if_too_slow
+from ..radio.speed import warn_if_too_slow
+from ..radio.usrp.device import open_sink
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _START_SECONDS = 0.2  # from set-up to the first sample
 
 
-class usrp_transmitter(gr.hier_block2):
-    """Takes the radio's settings, and those of `transmitter_c` as further keywords.
+class _TransmitterKeywords(TypedDict, total=False):
+    users: int
+    antennas: int
+    order: int | str
+    family: str
+    waveform: str
+    seed: int
+    frame_symbols: int
+    samples_per_symbol: int
+    subcarriers: int
+    prefix: int
+    method: str
+    solver: str
+    threads: int
+    noise_power: float
+    backoff_db: float | str | None
+    predict: bool | None
+    frames: int
+    payload: str
+    schedule: str
+    code_rate: str
+    retries: int
+    csi_address: str
+    csi_socket: str
+    csi_bind: bool
+    csi_format: str
+    csi_keys: str
+    csi_max_age: float
+    record_csi: str
+    channel: ArrayLike | None
 
-    It has no stream ports, so add it to a flowgraph with `tb.connect(block)`.
+
+class usrp_transmitter(gr.hier_block2):
+    """Joins `transmitter_c`, whose keywords it takes too, to a USRP sink, and keeps both in time.
+
+    Frequencies are in hertz, `gain` is in dB, and `max_delay` is in seconds or "auto". It has no
+    stream ports, so add it as in `graph.connect(usrp_transmitter(frequency=2.45e9, antennas=2))`.
     """
 
-    @takes(RadioSettings, more=True)
-    def __init__(self, *, max_delay: float | str = 0.1, **transmitter_options: Any) -> None:
+    def __init__(
+        self,
+        *,
+        frequency: float,
+        sample_rate: float = 1000000.0,
+        device_args: str = "",
+        subdev: str = "",
+        gain: float | Sequence[float] = 0.0,
+        antenna: str = "",
+        clock_source: str = "",
+        time_source: str = "",
+        lo_offset: float | None = None,
+        max_delay: float | str = 0.1,
+        **transmitter_options: "Unpack[_TransmitterKeywords]",
+    ) -> None:
         nothing = gr.io_signature(0, 0, 0)
         super().__init__("ciprecode_usrp_transmitter", nothing, nothing)
-        radio = pick(RadioSettings, transmitter_options)
-        others = {k: v for k, v in transmitter_options.items() if k not in keywords(radio)}
-        self.transmitter = transmitter = transmitter_c(**others)
+        radio = pick(RadioSettings, locals())
+        self.transmitter = transmitter = transmitter_c(**transmitter_options)
         waveform, sample_rate = transmitter.link.waveform, radio.sample_rate
         try:
             pacer = Pacer(waveform.samples / sample_rate, max_delay)

@@ -5,7 +5,7 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
-from .. import checks
+from ..common import checks
 
 _OWN_PORTS = "system", "wake"
 
@@ -14,6 +14,8 @@ class with_vector_ports(gr.hier_block2):
     """The block's first `inputs` inputs become one port, and so do its first `outputs` outputs.
 
     Its other ports follow them, and its methods can be called here.
+
+    >>> bits = with_vector_ports(bit_source_b(users=5), outputs=5)
     """
 
     def __init__(self, block: Any, inputs: int = 0, outputs: int = 0) -> None:
@@ -54,7 +56,7 @@ def _sizes(signature: Any) -> list[int]:
 
 
 def _signature(sizes: list[int], joined: int) -> Any:
-    sizes = [sum(sizes[:joined])] * bool(joined) + sizes[joined:]
+    sizes = ([sum(sizes[:joined])] if joined else []) + sizes[joined:]
     return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
 
 

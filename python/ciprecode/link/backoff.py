@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, special
 
-from ..csi.status import Health
+from ..csi.wire.status import Health
 
 MOST_LEAKAGE_DB = -36.0  # a decibel under the promise, since a measurement scatters
 _LEVELS_DB = np.arange(-45, -2.9, 0.5)  # of the mean antenna's power, under full scale
@@ -121,7 +121,7 @@ class AutomaticBackoff:
         self._others = {place: own for place, own in self._others.items() if own[1] > oldest}
 
     def _other_distortion(self) -> np.ndarray | float:
-        """Below the levels tried it hopes that an amplifier is the cause, and so goes to look."""
+        """Estimates the distortion besides clipping at each level, and hopefully at lower ones."""
         if not (places := sorted(self._others)):
             return 0.0
         tried = _LEVELS_DB[places]

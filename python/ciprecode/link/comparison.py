@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..mac.recent import Recent
-from .intervals import BatchSums, clustered_interval, mean_with_interval
+from ..waveforms.interface import FrameHistory
+from .error_rates import BatchSums, clustered_interval, mean_with_interval
 
 _ERRORS, _UNITS, _BYTES, _FRAMES = range(4)
 
@@ -31,7 +31,9 @@ class Comparison:
     def __init__(self, methods: tuple[str, ...], frame_samples: int, coded: bool) -> None:
         self._methods, self._frame_samples, self._coded = methods, frame_samples, coded
         self._batches, self._frames = [BatchSums(4, len(methods)) for _ in methods], 0
-        self._sent: Recent[tuple[int, int]] = Recent()  # its place among our frames, and its users
+        self._sent: FrameHistory[tuple[int, int]] = (
+            FrameHistory()
+        )  # its place among our frames, and its users
 
     def add_frame(self, number: int, served_users: int) -> None:
         if served_users:

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from ..csi.status import Health
+from ..csi.wire.status import Health
 from ..waveforms.interface import Frame
 
 _STRIDE, _KEPT = 7, 2**14  # of the samples
@@ -20,7 +20,7 @@ class HealthMeter:
         self._frames: deque[tuple[float, float, float]] = deque(maxlen=_FRAMES)
 
     def add_samples(self, samples: np.ndarray) -> None:
-        """Keeps a thin selection of the newest, however they are cut."""
+        """Keeps every seventh of the newest samples, wherever the buffers were cut."""
         chosen, self._skip = samples[self._skip :: _STRIDE], (self._skip - len(samples)) % _STRIDE
         self._count += len(chosen)
         chosen = chosen[-_KEPT:]

@@ -1,11 +1,23 @@
-"""The figures of the two ends, as typed records. docs/blocks.md describes each."""
+"""The figures of the two ends as typed records, and the transmitter's counters that fill them."""
 
+import time
+from collections import Counter, deque
 from dataclasses import dataclass
+from typing import Any
 
-from ..csi.status import Health
-from ..figures import merged, released_as, share, total
+import numpy as np
+
+from .. import _kernel
+from ..common.figures import merged, released_as, total
+from ..csi.feed import Feed
+from ..csi.wire.status import Health
 from ..mac.metrics import PacketMetrics, QueueMetrics
+from ..precoding.precoder import Result, given_up_by_user
+from ..waveforms.interface import Contents, Waveform
 from .comparison import MethodMetrics
+from .error_rates import ErrorRate
+
+_RECENT_FRAMES = 128
 
 
 @dataclass(frozen=True)
@@ -56,17 +68,6 @@ class TransmitterMetrics:
     queues: QueueMetrics | None = merged()
     faults: dict[str, int] = merged()
     pacing: PacingMetrics | None = merged(default=None)
-
-
-@dataclass(frozen=True)
-class ErrorRate:
-    bit_errors: int
-    bits: int
-    ber_interval: list[float]
-
-    @property
-    def ber(self) -> float | None:
-        return share(self.bit_errors, self.bits)
 
 
 @dataclass(frozen=True)
@@ -126,3 +127,67 @@ class AllReceivers:
         parts = [o.packets for o in users if o.packets], [o.account for o in users if o.account]
         totals = (total(part) if part else None for part in parts)
         return cls(users, errors, total([own.frames for own in users]), *totals)
+
+
+class PrecodingCounter:
+    def __init__(self, users: int) -> None:
+        self._counts = Counter(dict.fromkeys(["symbols", "infeasible", "fallback", "exact"], 0))
+        self._iterations, self._given_up = 0, np.zeros(users, np.int64)
+        self._started_at = self._worked_at = time.monotonic()
+
+    def start(self) -> None:
+        if self._counts["symbols"] == 0:
+            self._started_at = time.monotonic()
+
+    def add(self, result: Result, served: Any = slice(None)) -> None:
+        feasible, level, iterations, exact, fallback = _kernel.add_up(
+            result.margin, result.iterations, result.exact, result.fallback
+        )
+        if level:  # a vector of idle users has no margin, and is feasible
+            feasible = int(np.count_nonzero(result.feasible))
+        counts = self._counts
+        counts["symbols"] += len(result.x)
+        counts["infeasible"] += len(result.x) - feasible
+        counts["fallback"] += fallback
+        counts["exact"] += exact
+        self._iterations += iterations
+        if (given_up := given_up_by_user(result)) is not None:
+            self._given_up[served] += given_up
+        self._worked_at = time.monotonic()
+
+    def metrics(self, feed: Feed) -> PrecodingMetrics:
+        symbols = self._counts["symbols"]
+        return PrecodingMetrics(
+            **self._counts,
+            symbols_per_second=symbols / max(self._worked_at - self._started_at, 1e-9),
+            mean_iterations=self._iterations / max(symbols, 1),
+            given_up_bits=self._given_up.tolist(),
+            csi_messages=feed.messages,
+            csi_age_seconds=feed.age(),
+            faults=dict(feed.faults.counts),
+        )
+
+
+class ServiceCounter:
+    def __init__(self, waveform: Waveform) -> None:
+        self._own, self._counts = waveform.modulation, [0] * waveform.users
+        self._recent: deque[Contents] = deque(maxlen=_RECENT_FRAMES)
+
+    def add(self, contents: Contents, served: list[int]) -> None:
+        for user in served:
+            self._counts[user] += 1
+        if served:
+            self._recent.append(contents)
+
+    def metrics(self) -> ServiceMetrics:
+        users, recent = len(self._counts), list(self._recent)
+        served = np.array([each.rate_indices for each in recent], bool).reshape(-1, users)
+        names = np.array([(each.modulation or self._own).name for each in recent])
+        commonest = [_commonest(names[own]) for own in served.T]
+        shares = served.sum(axis=0) / max(len(recent), 1)
+        return ServiceMetrics(list(self._counts), shares.tolist(), commonest)
+
+
+def _commonest(names: np.ndarray) -> str | None:
+    kinds, counts = np.unique(names, return_counts=True)
+    return str(kinds[counts.argmax()]) if len(kinds) else None

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..mac.schedules import ChannelOf
+from ..mac.adaptation.schedule import ChannelOf
 from ..waveforms.interface import Waveform
 
 COSTLY_DB = -25.0  # from here on, an overloaded link's BER at least triples; see docs/results.md
@@ -52,7 +52,7 @@ class Movement:
     def measure(
         self, users: np.ndarray, numbers: np.ndarray, rows: np.ndarray, noise_power: np.ndarray
     ) -> None:
-        """For each of these users: the frame that it measured, its rows and its noise power."""
+        """Takes the frame, the rows and the noise power that each of these users has reported."""
         places, antennas = numbers % len(self._numbers), rows.shape[2]
         used = self._used[places, users].astype(complex)
         rows = rows[:, self._carriers].astype(complex)
@@ -71,7 +71,7 @@ class Movement:
         self._find_costly()
 
     def decibels(self) -> list[float | None]:
-        """For each user, the change's power over the channel's. None until it has been measured."""
+        """Returns each user's change over its channel's power, or None until it is measured."""
         levels = 10 * np.log10(np.maximum(self._change, _FLOOR))
         return [float(x) if n else None for x, n in zip(levels, self._reports, strict=True)]
 

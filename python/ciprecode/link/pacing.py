@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from .. import checks
+from ..common import checks
 
 MAX_DELAY = 0.1  # seconds, by default
 _FIRST_LIMIT, _LONGEST_LIMIT = 0.1, 1.0  # seconds, for "auto"
@@ -71,7 +71,7 @@ class Pacer:
         return self._lead + self.frame_seconds
 
     def back_off(self) -> None:
-        """After the radio ran out of samples. Its reports of one stall come in a flood."""
+        """Lengthens an automatic lead after an underflow, once for each stall."""
         now, longest = self._clock(), self.longest_delay - self.frame_seconds
         if self._automatic and now - self._failed_at > _CALM_SECONDS:
             self._least_lead = min(_SAFETY * self._lead, longest)
@@ -98,7 +98,7 @@ class Pacer:
         self._burst_at, self._excused_until, self._is_behind = math.inf, -math.inf, False
 
     def stamp_again(self) -> None:
-        """After lost samples, since a radio that counts the time on would stay early for good."""
+        """Plans a fresh time stamp after lost samples, or the radio would stay early for good."""
         self._gap = max(self._gap, 1)  # room for the end of the burst
 
     def radio_was_late(self) -> None:

@@ -5,24 +5,97 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..csi import native_format
-from ..csi.status import MOST_GAINS, MOST_POINTS, Status, Totals
+from ..common import checks
+from ..common.faults import Faults, log
 from ..csi.update import Update
-from ..faults import Faults, log
+from ..csi.wire import native_format
+from ..csi.wire.status import MOST_GAINS, MOST_POINTS, Status, Totals
 from ..mac.metrics import PacketMetrics
 from ..mac.sink import PacketSink
-from ..waveforms.interface import Frame, Waveform
-from .bit_counts import pack_bit_counts
+from ..waveforms.interface import FRAME_NUMBERS, Frame, Waveform
+from .error_rates import ErrorCounter, ErrorRate
 from .health import HealthMeter
-from .metrics import ReceiverMetrics
-from .score import Score
+from .metrics import FrameCounts, LastFrame, ReceiverMetrics
+from .seeded_payload import Payload, pack_bit_counts
+
+_TALLY_FRAMES = 256
+_SLACK = 0.01  # frames, for a drifting clock
+_OVERDUE_FRAMES = 0.75  # frames: a receiver looks past a frame's end before it gives the frame out
 
 _PATIENCE_SAMPLES = 2**20  # without a frame, before saying so
 _LARGEST_SAMPLE = 1e15  # squares of larger ones overflow
 
 
-class Heard(NamedTuple):
+class FrameCounter:
+    """Missed frames are counted apart: their bits are in neither `bits` nor `bit_errors`.
+
+    Between two frames their numbers tell how many were missed. Before the first, after the last and
+    across a restart of the transmitter, it is as many as the samples had room for.
+    """
+
+    def __init__(self, waveform: Waveform, user: int, cluster_frames: int = 1) -> None:
+        self.frames = self.missed = self.unserved = self.restarts = 0
+        self.last: Frame | None = None
+        self._length, self._frame_samples = waveform.vectors, waveform.samples
+        self._payload = Payload([user], 256, waveform.seed)  # whole bytes, to be cut to any order
+        self._tally, self._cluster_frames = ErrorCounter(1, 1, 1), cluster_frames
+        self._untallied: list[tuple[int, int, int]] = []  # cluster, errors and bits
+
+    def add(self, frame: Frame, word_errors: tuple[int, int] | None = None) -> tuple[int, int]:
+        """Counts a frame, and returns its wrong bits and all its bits.
+
+        With packets, only the words that decoded tell which bits were sent.
+        """
+        if self.last is None:
+            self.missed = min(frame.number, self._room_before(frame.position))
+        else:
+            skipped = (frame.number - self.last.number - 1) % FRAME_NUMBERS
+            if skipped < FRAME_NUMBERS // 2:
+                self.missed += skipped
+            else:
+                self.missed += self._room_before(frame.position)
+                self.restarts += 1
+        self.frames, self.last = self.frames + 1, frame
+        if frame.symbols is None:
+            self.unserved += 1
+            return 0, 0
+        start, modulation = frame.number * self._length, frame.modulation
+        if word_errors is None:
+            sent = self._payload.values(start, self._length)[:, 0] & np.uint8(modulation.order - 1)
+            wrong = int(modulation.bit_errors(frame.symbols, sent).sum(dtype=np.int64))
+            word_errors = wrong, self._length * modulation.bits
+        if word_errors[1]:
+            self._untallied.append((frame.number // self._cluster_frames, *word_errors))
+        if len(self._untallied) >= _TALLY_FRAMES:
+            self.errors()
+        return word_errors
+
+    def errors(self) -> ErrorRate:
+        """Returns the BER so far. Frames are tallied in batches, since each call has a cost."""
+        if self._untallied:
+            clusters, errors, bits = np.array(self._untallied).T
+            self._tally.add_clusters(clusters, errors[:, None], bits)
+            self._untallied.clear()
+        return self._tally.total()
+
+    def _room_before(self, sample: float) -> int:
+        """Returns how many frames fit between the last one that was heard and this sample."""
+        start = self.last.position + self._frame_samples if self.last else 0
+        return max(0, int((sample - start) / self._frame_samples + _SLACK))
+
+    def frame_counts(self, samples: int) -> FrameCounts:
+        """Returns the counts after the receiver has taken this many samples."""
+        overdue = self._room_before(samples - _OVERDUE_FRAMES * self._frame_samples)
+        return FrameCounts(self.frames, self.missed + overdue, self.unserved)
+
+    def last_frame(self) -> LastFrame | None:
+        if (last := self.last) is None:
+            return None
+        snr_db = float(10 * np.log10(np.mean(np.abs(last.row) ** 2) / last.noise_power))
+        return LastFrame(snr_db, float(last.clock_ppm), float(last.carrier_offset))
+
+
+class Reception(NamedTuple):
     frame: Frame
     report: Update
     packets: list[bytes]
@@ -46,7 +119,7 @@ class Receiver:
         self.faults = Faults("reports_dropped", "bad_samples", "overflows", "silences")
         self.reports = 0  # that reached the transmitter; counted by whoever carries them
         self._demodulator = waveform.demodulator(self.user)
-        self._score = Score(waveform, self.user, cluster_frames)
+        self._counter = FrameCounter(waveform, self.user, cluster_frames)
         self._samples = self._quiet_since = 0
         self._modulation = waveform.modulation
         self._sink: PacketSink | None = None
@@ -57,7 +130,7 @@ class Receiver:
         """Says what to check when no frames come out."""
         return self._demodulator.advice()
 
-    def push(self, samples: np.ndarray) -> Iterator[Heard]:
+    def push(self, samples: np.ndarray) -> Iterator[Reception]:
         samples = self._finite(samples)
         self._health.add_samples(samples)
         for frame in self._demodulator.push(samples):
@@ -70,13 +143,13 @@ class Receiver:
                 self._sink = self._sink or PacketSink(self.waveform, self.user, self._simulation)
                 packets, answer, errors = self._sink.take(frame)
             if frame.quality.intact:
-                counts = self._score.add(frame, errors)
+                counts = self._counter.add(frame, errors)
                 if counts[1] and not frame.session and self.waveform.carries_packets:
                     answer = pack_bit_counts(*counts)
                 self._health.add_frame(frame)
                 self._served = self._served if frame.symbols is None else frame
             self._quiet_since = self._samples + len(samples)
-            yield Heard(frame, self._report(frame, answer), packets)
+            yield Reception(frame, self._report(frame, answer), packets)
         self._samples += len(samples)
         if self._samples - self._quiet_since > max(_PATIENCE_SAMPLES, 8 * self.waveform.samples):
             self._quiet_since = self._samples
@@ -92,7 +165,7 @@ class Receiver:
         )
 
     def metrics(self, sample_rate: float | None = None) -> ReceiverMetrics:
-        score = self._score
+        score = self._counter
         return ReceiverMetrics(
             self.user,
             self._demodulator.locked,
@@ -112,7 +185,7 @@ class Receiver:
         parts = own.errors, own.frames, own.packets or PacketMetrics()
         counts = {name: count for part in parts for name, count in vars(part).items()}
         totals = Totals(self._samples, *(counts[name] for name in Totals._fields[1:]))
-        if (last := self._score.last) is None or own.last is None:
+        if (last := self._counter.last) is None or own.last is None:
             return Status(self.user, False, 0.0, 0.0, totals, np.zeros(0), np.zeros(0), own.health)
         points, modulation = np.zeros(0), ""
         if (served := self._served) and served.symbols is not None:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from .. import checks
-from ..csi.endpoint import DEFAULT_ADDRESS
-from ..mac.schedules import SCHEDULES
+from ..common import checks
+from ..common.settings import store
+from ..csi.wire.endpoint import DEFAULT_ADDRESS
+from ..mac.adaptation.schedule import SCHEDULES
 from ..mac.source import CODE_RATES, RETRIES
-from ..settings import store
 
 PAYLOADS = ("seeded", "packets")
 

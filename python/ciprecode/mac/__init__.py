@@ -1,1 +1,1 @@
-"""Medium access control: packet queues, fragments, acknowledgements, retries and code rates."""
+"""Medium access control: users' packets into frames, and out of them."""

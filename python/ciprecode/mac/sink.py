@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from ..coding import ldpc
+from ..coding.code_words import WordCoder
 from ..coding.constellations import Modulation
-from ..coding.words import WordCoder
 from ..waveforms.interface import Frame, Waveform
+from .arq.reassembly import Reassembly
+from .arq.sessions import draw_id, methods_in_turn
 from .metrics import PacketMetrics, goodput
-from .names import draw_name, turns_of
-from .reassembly import Reassembly
 
 
 class Unpacked(NamedTuple):
@@ -23,7 +23,7 @@ class PacketSink:
         self._waveform, self._user = waveform, user
         self._coders: dict[tuple[Modulation, int], WordCoder] = {}
         self._reassembly = Reassembly(
-            draw_name(2**16, None if simulation is None else waveform.seed, 1 + (simulation or 0))
+            draw_id(2**16, None if simulation is None else waveform.seed, 1 + (simulation or 0))
         )
         self._words = self._failed_words = 0
         self._first_frame_at: float | None = None
@@ -35,7 +35,7 @@ class PacketSink:
             if self._first_frame_at is None:
                 self._first_frame_at = frame.position
             # Each method has errors of its own kind, so soft bits are learned for each apart.
-            kind = frame.modulation, frame.number % turns_of(frame.session)
+            kind = frame.modulation, frame.number % methods_in_turn(frame.session)
             if kind not in self._coders:
                 sizes = self._waveform.vectors, len(self._waveform.carriers)
                 self._coders[kind] = WordCoder(self._user, frame.modulation, *sizes)

@@ -4,30 +4,63 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from .. import checks
 from ..coding import ldpc
+from ..coding.code_words import WordCoder, word_bytes
 from ..coding.constellations import Modulation
-from ..coding.words import WordCoder, word_bytes
-from ..faults import Faults
-from ..figures import share
-from ..waveforms.interface import Contents, Waveform
-from ..waveforms.ofdm.fields import SESSIONS
-from . import fragments
-from .acknowledgements import parse_acknowledgement
+from ..common import checks
+from ..common.faults import Faults
+from ..common.figures import share
+from ..waveforms.interface import FRAME_NUMBERS, Contents, FrameHistory, Waveform
+from .adaptation.schedule import ChannelOf, Filling, OnOutcome, Schedule
+from .arq import fragments
+from .arq.acknowledgements import Acknowledgement, parse_acknowledgement
+from .arq.send_queue import Outcome, SendQueue
+from .arq.sessions import AckStatus, session_id
 from .metrics import QueueMetrics
-from .names import draw_name, with_turns
-from .peer import Standing
-from .recent import Recent
-from .schedules import ChannelOf, Filling, OnOutcome, Schedule
-from .send_queue import Outcome, SendQueue, ShadowQueue
 
 CODE_RATES = ("auto", *ldpc.RATES)
 RETRIES = 3
 _BYTES = bytes, bytearray, memoryview
+
+
+class Source(Protocol):
+    def report_outcomes(self, on_outcome: OnOutcome | None, turns: int) -> None:
+        """Tells this function from now on what became of each user's part of each frame.
+
+        `turns` is the number of methods that take the frames in turn.
+        """
+
+    def fill(self, number: int, reachable: list[bool], channel_of: ChannelOf) -> Filling:
+        """Chooses among the reachable users, and returns their payload."""
+
+    def hear(self, user: int, frame: int, data: bytes) -> bool:
+        """Takes the acknowledgement in a report. Returns False if the report is not to be used."""
+
+    def restart(self) -> None:
+        """Prepares for the frames' numbers to start from 0 again."""
+
+
+class ShadowQueue:
+    """Tells what some of a user's frames would deliver if they alone served a full queue."""
+
+    def __init__(self, retries: int) -> None:
+        self._queue, self._frames, self._earned = SendQueue(retries), 0, 0
+        self._queue.on_outcome = lambda own: setattr(self, "_earned", own.earned_bytes)
+
+    def replay(self, outcome: Outcome, packet_bytes: int) -> int:
+        """Lets the same words fail here, and returns the bytes of goodput that this earns."""
+        queue, room = self._queue, outcome.words * outcome.word_bytes
+        while queue.unsent_packets < 2 + room // packet_bytes and queue.put(bytes(packet_bytes)):
+            pass
+        frame, self._frames = self._frames % FRAME_NUMBERS, self._frames + 1
+        queue.begin_frame(frame)
+        queue.fill(outcome.words, outcome.word_bytes)
+        queue.acknowledge(frame, Acknowledgement(1, 0, 0, outcome.decoded, 0))
+        return self._earned
 
 
 class PacketSource:
@@ -46,8 +79,10 @@ class PacketSource:
         self._retries, self._packet_bytes = retries, [1] * waveform.users  # of the newest
         self.on_goodput: Callable[[int, int, int], None] = lambda user, frame, earned_bytes: None
         self.report_outcomes(None, 1)
-        self._unanswered: Recent[list[int]] = Recent()  # for each frame, each user's words
-        self._session = with_turns(draw_name(SESSIONS), methods)
+        self._unanswered: FrameHistory[list[int]] = (
+            FrameHistory()
+        )  # for each frame, each user's words
+        self._session = session_id(methods)
         self._refused = [0] * waveform.users
         self._lock = threading.Lock()
         self.before_each_frame: Callable[[], None] = lambda: None  # a chance to send
@@ -78,9 +113,9 @@ class PacketSource:
         if user in range(self._waveform.users):
             self._refused[int(user)] += count
 
-    def name_run_by_seed(self) -> None:
+    def seed_session_id(self) -> None:
         """Makes a simulation repeat. On the air, a receiver must tell one run from the next."""
-        self._session = with_turns(draw_name(SESSIONS, self._waveform.seed), self._methods)
+        self._session = session_id(self._methods, self._waveform.seed)
 
     def queued_bytes(self, user: int) -> int:
         return self._queues[user].queued_bytes
@@ -125,19 +160,19 @@ class PacketSource:
         if answer.session != self._session:
             return True
         with self._lock:
-            standing = self._queues[user].acknowledge(frame, answer)
+            ack_status = self._queues[user].acknowledge(frame, answer)
         words = self._unanswered.get(frame)
-        if standing is Standing.CURRENT and words and words[user]:
+        if ack_status is AckStatus.CURRENT and words and words[user]:
             failed = 1 - min(answer.decoded.bit_count() / words[user], 1)
             self.schedule.hear(user, frame, answer.information, failed)
             words[user] = 0
-        if standing is Standing.RIVAL:
+        if ack_status is AckStatus.RIVAL:
             cause = (
                 f"two receivers report as user {user}, and only the first is served; "
                 "give each its own --user"
             )
             self.faults.note("rival_reports", cause)
-        return standing not in (Standing.STRANGER, Standing.RIVAL)
+        return ack_status not in (AckStatus.STRANGER, AckStatus.RIVAL)
 
     def restart(self) -> None:
         with self._lock:

@@ -5,8 +5,8 @@ import os
 import time
 from pathlib import Path
 
-from .. import outputs
-from ..figures import Figures
+from ..common import outputs
+from ..common.figures import Figures
 from .metrics import PICTURES
 
 _LOG_START = b'{"time": '

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ..csi.status import Health
-from ..figures import merged, released_as
+from ..common.figures import merged, released_as
+from ..csi.wire.status import Health
 
 PICTURES = "points", "gains_db"
 

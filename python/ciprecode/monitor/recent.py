@@ -6,11 +6,11 @@ from collections import deque
 import numpy as np
 
 from ..coding.constellations import MODULATIONS
-from ..csi.status import Status, Totals
-from ..figures import share
+from ..common.figures import share
+from ..common.settings import pick
+from ..csi.wire.status import Status, Totals
 from ..link.transmitter import Transmitter
 from ..mac.metrics import PacketMetrics, goodput
-from ..settings import pick
 from .metrics import LinkFigures, RadioFigures, UserFigures
 from .verdicts import verdict
 from .view import TransmitterView, lost_share
@@ -18,6 +18,7 @@ from .view import TransmitterView, lost_share
 STATUS_SECONDS = 0.5
 _SILENT_SECONDS = 2.0
 _USUAL_DISTORTION = 1e-4  # of a good radio, which nothing mends
+_USELESS_CSI = 100  # the error of a user's CSI over its signal, once it is served without
 _RECENT = 5  # states
 _MOST_CARRIERS = 8  # that are looked at for a verdict
 
@@ -47,7 +48,7 @@ class Monitor:
 
     def at_transmitter(self, link: Transmitter, sample_rate: float | None) -> LinkFigures:
         """Returns the figures of all users, with what the transmitter knows of their channels."""
-        waveform, csi, sent = link.waveform, link.csi, link.metrics()
+        waveform, csi, sent = link.waveform, link.feedback.csi, link.metrics()
         users = [self._user(user, sample_rate) for user in range(waveform.users)]
         for user, own in enumerate(users):
             reporting = (
@@ -79,13 +80,13 @@ class Monitor:
             prefix_needed=lambda user: waveform.prefix_needed(csi.matrix[user]),
             row_errors=waveform.row_noise * csi.noise_power[numbers],
             snrs_db=[own.snr_db for own in heard],
-            moving=link.movement.costly,
+            moving=link.feedback.movement.costly,
             without_csi=without_csi,
             unreachable=link.packets.schedule.unreachable if link.packets else [],
-            chains_drift=link.movement.chains_drift(),
-            method=link.methods[0],
+            chains_drift=link.feedback.movement.chains_drift(),
+            method=link.methods.names[0],
             code_rates=sent.queues.code_rates if sent.queues else None,
-            predicts=link.predicts,
+            predicts=link.feedback.predicts,
             scheduled=link.settings.schedule == "fair",
             adapts=waveform.settings.adapts,
         )
@@ -134,13 +135,11 @@ def _lost_share(channel: np.ndarray, users: list[UserFigures], without_csi: list
         return 0.0 if level_db is None else 10 ** (min(max(level_db, -100), 100) / 10)
 
     snrs = [power(own.health.undistorted_snr_db) or power(own.snr_db) or 1.0 for own in users]
-    harms = [
-        power(own.csi_error_db) + power(own.health.distortion_db) + 100 * (own.user in without_csi)
-        for own in users
-    ]
+    harms = np.array([power(own.csi_error_db) + power(own.health.distortion_db) for own in users])
+    harms += np.where([own.user in without_csi for own in users], _USELESS_CSI, 0)
     if not channel.any(axis=(0, 2)).all():
         return 0.0
-    return lost_share(channel, 1 / np.array(snrs) + _USUAL_DISTORTION, np.array(harms))
+    return lost_share(channel, 1 / np.array(snrs) + _USUAL_DISTORTION, harms)
 
 
 def _judged(users: list[UserFigures], bits: int, view: TransmitterView | None) -> list[UserFigures]:

@@ -75,7 +75,7 @@ def _cures(name: str, user: int, bits: int, view: TransmitterView) -> str:
 
 
 def _is_poor(own: UserFigures) -> bool:
-    """With packets a raw BER of a few per cent is normal, and retries mend a few failed words."""
+    """Tells whether errors reach the user. With packets, a raw BER of a few per cent does not."""
     if own.word_loss is None:
         return (own.ber or 0) > _POOR_BER
     lost = (own.packet_loss or 0) > _POOR_PACKETS and bool(own.word_loss)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..precoding import selection
+from ..precoding import linear
 
 _ALIKE = 0.9  # the squared correlation of two rows
 _DEAD_SHARE, _DEAD_NOISE = 0.03, 3.0  # of the mean antenna's power, and times the rows' error
@@ -29,8 +29,8 @@ def lost_share(channel: np.ndarray, noises: np.ndarray, harms: np.ndarray) -> fl
 
     def total(levels: np.ndarray) -> float:
         own = (rows / np.sqrt(levels)[:, None]).astype(np.complex64)
-        order = selection.greedy_order(own, list(range(users)), [1.0] * users)
-        each = bits(10 ** (selection.prefix_sinrs_db(own, order, sizes) / 10))
+        order = linear.greedy_order(own, list(range(users)), [1.0] * users)
+        each = bits(10 ** (linear.prefix_sinrs_db(own, order, sizes) / 10))
         return max(float(row[:size].sum()) for row, size in zip(each, sizes, strict=True))
 
     now = max(total(noises + harms), (1 - _FADE) * float(bits(_FADE / noises).mean()))

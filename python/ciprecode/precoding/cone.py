@@ -8,7 +8,7 @@ from scipy import sparse
 def solve_cone_program(
     channel: np.ndarray, symbols: np.ndarray, order: int, strict: bool = False
 ) -> tuple[np.ndarray, float]:
-    """The best x at unit power, and its margin, for one vector of symbols."""
+    """Returns the best x at unit power, and its margin, for one vector of symbols."""
     users, antennas = channel.shape
     turned = (
         channel.astype(np.complex128) * np.exp(-1j * np.angle(symbols.astype(complex)))[:, None]

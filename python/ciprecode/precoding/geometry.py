@@ -15,13 +15,13 @@ def unit(symbols: np.ndarray) -> np.ndarray:
 
 
 def margins(received: np.ndarray, unit_symbols: np.ndarray, order: int) -> np.ndarray:
-    """min over users of Re(lam) - |Im(lam)| cot(pi / M), where lam = received / symbol."""
+    """Returns min over users of Re(lam) - |Im(lam)| cot(pi / M), where lam = received / symbol."""
     turned = received * unit_symbols.conj()
     return (turned.real - np.abs(turned.imag) * cotangent(order)).min(axis=-1)
 
 
 def to_power(x: np.ndarray, power: float) -> np.ndarray:
-    """Each row scaled to ||x||^2 = power, as complex64. A zero row stays zero."""
+    """Scales each row to"""
     norms = np.sqrt((x.real**2 + x.imag**2).sum(axis=-1, keepdims=True))
     norms[norms == 0] = np.inf
     return (x * (math.sqrt(power) / norms)).astype(np.complex64)
@@ -38,7 +38,7 @@ def faces(order: int, strict: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def constraints(channel: np.ndarray, unit_symbols: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """The A for which A [Re x, Im x] lists Re(c lam): all users on one face, then the next."""
+    """Returns the A for which A [Re x, Im x] lists Re(c lam): all users, face after face."""
     turned = channel * unit_symbols.conj()[:, None]
     rows = (factors[:, None, None] * turned).reshape(-1, channel.shape[1])
     return np.hstack([rows.real, -rows.imag])

@@ -11,7 +11,7 @@ _SLAB_VALUES = 2**21  # of the matrices gathered at a time
 
 
 def solve_for_active(problem: Problem, solve: Callable[[Problem], Solution]) -> Solution:
-    """Each vector gets the answer for a channel that has only its active users' rows."""
+    """Solves each vector for a channel that has only its active users' rows."""
     problem.require_finite()
     active, owners = problem.symbols != 0, problem.channel.owners()
     counts = active.sum(axis=1)

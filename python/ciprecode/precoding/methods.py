@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from . import fast, loading, triage
-from .custom import CustomMethod
+from ..common import checks
+from . import fast, triage, user_import
 from .problem import Problem, Solution, Solver
+from .user_method import CustomMethod
 
 
 def _ci(problem: Problem, solver: Solver) -> Solution:
@@ -42,6 +42,15 @@ METHODS: dict[str, Callable[[Problem, Solver], Solution]] = {
 }
 
 
+LABELS = {  # for GRC's menus, which scripts/update_grc.py writes
+    "ci": "CI",
+    "ci-strict": "CI, strict phase",
+    "ci-mmse": "CI-MMSE",
+    "ci-triage": "CI with triage",
+    "ci-fast": "CI at a fixed cost",
+    "rzf": "RZF",
+    "zf": "ZF",
+}
 _BUILT_IN = frozenset(METHODS)
 
 
@@ -52,8 +61,10 @@ def register_method(
 
     It gets a (K, Nt) matrix and (T, K) symbols, and returns (T, Nt) at any scale. A `batched` one
     gets and returns many of each at once, along a first axis.
+
+    >>> register_method("matched", lambda channel, symbols, noise_power: symbols @ channel.conj())
     """
-    if not isinstance(name, str) or not name or "," in name or loading.names_code(name):
+    if not isinstance(name, str) or not name or "," in name or user_import.names_code(name):
         raise checks.SettingError(f"{name!r} cannot name a method; use a plain word")
     if name in _BUILT_IN:
         raise checks.SettingError(f"{name} is a built-in method; choose another name")
@@ -64,7 +75,7 @@ def register_method(
 
 def solve_of(method: str) -> Callable[[Problem, Solver], Solution]:
     """Returns the function of a method that `check_method` gave."""
-    return method.solve if isinstance(method, loading.LoadedMethod) else METHODS[method]
+    return method.solve if isinstance(method, user_import.LoadedMethod) else METHODS[method]
 
 
 def is_users(method: str) -> bool:
@@ -73,7 +84,7 @@ def is_users(method: str) -> bool:
 
 def fingerprint(method: str) -> str:
     """Returns the method's name, with a checksum if it is code that the user may edit."""
-    if isinstance(method, loading.LoadedMethod):
+    if isinstance(method, user_import.LoadedMethod):
         return f"{method}@{method.code.checksum():08x}"
     return method
 
@@ -87,8 +98,8 @@ def shares_gain(method: str, order: int, family: str, users: int, antennas: int)
 
 def check_method(method: str, users: int, antennas: int, qam: bool = False) -> str:
     """Returns the method to use. A user's file is read now, unless it came from this check."""
-    if loading.names_code(method):
-        return method if isinstance(method, loading.LoadedMethod) else loading.load(method)
+    if user_import.names_code(method):
+        return method if isinstance(method, user_import.LoadedMethod) else user_import.load(method)
     checks.one_of("method", method, METHODS)
     if method == "zf" and users > antennas:
         raise checks.SettingError(

@@ -1,16 +1,8 @@
 """The C++ kernel as a solver."""
 
-import os
-
-from .. import _kernel, checks
+from .. import _kernel
+from ..common.process import instruction_set
 from .problem import Problem, Solution
-
-_RUNNABLE = _kernel.instruction_sets()
-
-
-def instruction_set() -> str:
-    """The fastest that this CPU runs, unless CIPRECODE_ISA names another."""
-    return checks.one_of("CIPRECODE_ISA", os.getenv("CIPRECODE_ISA") or _RUNNABLE[0], _RUNNABLE)
 
 
 class NativeSolver:

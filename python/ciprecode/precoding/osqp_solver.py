@@ -34,7 +34,7 @@ _ONE_SOLVE_AT_A_TIME = threading.Lock()
 
 @cache
 def _interrupt_flag(library: str) -> Callable[[], int]:
-    """OSQP's own note of a SIGINT. Its status misses one that comes after its last look at that."""
+    """Returns OSQP's own flag for a SIGINT, since its status misses one that comes late."""
     return getattr(ctypes.CDLL(library), "osqp_is_interrupted", lambda: 0)
 
 
@@ -131,7 +131,7 @@ def _certified(faces: _Faces, u: np.ndarray, problem: Problem) -> np.ndarray | N
 
 
 def _give_up(faces: _Faces, face: int, order: int) -> None:
-    """The user's region grows by the sector across that face."""
+    """Widens the user's region by the sector across that face."""
     if order <= 4:
         faces.absent[face] = True
         return
@@ -174,7 +174,7 @@ class OsqpSolver:
     def _solve_one(
         self, problem: Problem, owner: int, symbols: np.ndarray, solution: Solution, vector: int
     ) -> np.ndarray | float:
-        """x at any power, or 0. It enters the iterations and the bits given up in the solution."""
+        """Returns x at any power, or 0, and enters iterations and bits given up in the solution."""
         plain = channel = problem.channel.matrices[owner].astype(complex)
         (users, antennas), loading = plain.shape, problem.loading[owner]
         if problem.loaded and loading > 0:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _kernel, checks
+from .. import _kernel
+from ..common import checks
 from . import idle, qam, triage
 from .methods import check_method, solve_of
 from .native import NativeSolver
@@ -20,7 +21,11 @@ _SINGLE_RANGE = (1e-25, 1e25)  # what complex64 holds with room for weaker entri
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome for T symbol vectors."""
+    """What `Precoder.precode` gives for T vectors of symbols.
+
+    >>> Precoder().precode([[1, 0]], [[1], [-1]]).x.shape
+    (2, 2)
+    """
 
     x: np.ndarray
     """(T, Nt) complex64: what the antennas send."""
@@ -72,9 +77,19 @@ def given_up_by_user(result: Result) -> np.ndarray | None:
 
 
 class Precoder:
-    """Symbol-level precoding of M-PSK, or of square M-QAM with `family="qam"`. M is `order`.
+    """Precodes vectors of K users' symbols for Nt antennas, on arrays.
+
+    - order, family: the M of M-PSK ("psk"), or of square M-QAM ("qam").
+    - method: "ci", "ci-mmse", "ci-triage", "ci-fast", "ci-strict", "rzf", "zf", or your own.
+    - solver: "native", or the far slower "osqp" to compare with.
+    - power: the mean of ||x||^2. noise_power: that of each user, as a plain ratio too.
+    - warm_start: lets the solver reuse work from vector to vector, which changes no answer.
+    - threads: how many the native solver uses.
 
     `method`, `power` and `noise_power` may be assigned between calls.
+
+    >>> Precoder(order=4, method="ci").precode(channel=[[2]], symbols=[[1j]]).margin.round(3)
+    array([2.])
     """
 
     def __init__(
@@ -135,9 +150,9 @@ class Precoder:
     def precode(
         self, channel: ArrayLike, symbols: ArrayLike, *, lengths: ArrayLike | None = None
     ) -> Result:
-        """Precodes (T, K) symbols for a (K, Nt) or (T, K, Nt) channel.
+        """Returns what the antennas send for (T, K) symbols and a (K, Nt) or (T, K, Nt) channel.
 
-        A zero symbol means that its user is idle in that vector.
+        The users then receive `x @ channel.T`. A zero symbol means that its user is idle.
         With `lengths`, the channel is (N, K, Nt) and matrix i serves the next lengths[i] vectors.
         """
         given = _numbers("symbols", symbols)
@@ -154,7 +169,7 @@ class Precoder:
         return solve_valid(self, runs, vectors, _kernel.has_zero(vectors))
 
     def prices(self, channel: ArrayLike) -> np.ndarray:
-        """What `ci-triage` takes a bit of each user to cost: (K,) for (K, Nt), or (N, K)."""
+        """Returns what `ci-triage` takes a bit of each user to cost: (K,) or (N, K)."""
         given = _numbers("channel", channel)
         if given.ndim not in (2, 3) or not given.size:
             raise ValueError(f"channel has shape {given.shape}; it must be (K, Nt) or (N, K, Nt)")
@@ -164,7 +179,7 @@ class Precoder:
         return triage.prices(problem).reshape(given.shape[:-1])
 
     def _problem(self, runs: Runs, vectors: np.ndarray) -> tuple[Problem, np.ndarray | None]:
-        """And the scales that were divided out of the matrices, if any."""
+        """Returns the problem, and any scales that were divided out of its matrices."""
         matrices, scales = _to_single(runs.matrices)
         power, users = self.power, matrices.shape[1]
         loading = np.full(len(matrices), math.sqrt(users * self.noise_power / power))
@@ -225,7 +240,7 @@ def _as_runs(channel: np.ndarray, shape: tuple[int, ...], lengths: ArrayLike | N
 
 
 def _to_single(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """complex64 matrices, and the scales divided out of them if they would not fit."""
+    """Returns complex64 matrices, and the scales divided out of any that would not fit."""
     if matrices.dtype == np.complex64:
         return np.ascontiguousarray(matrices), None
     double = np.ascontiguousarray(matrices, np.complex128)

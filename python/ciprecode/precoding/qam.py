@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .. import _kernel, checks
+from .. import _kernel
+from ..common import checks
 from .problem import Solution
 from .runs import Runs
 
@@ -22,7 +23,7 @@ def is_qam(family: str, order: int) -> bool:
 
 
 def half_step(order: int) -> float:
-    """From a point to the edge of its decision region, at a mean power of 1."""
+    """Returns the distance from a point to its decision edge, at a mean power of 1."""
     return math.sqrt(1.5 / (order - 1))
 
 
@@ -52,7 +53,7 @@ def require_on_grid(symbols: np.ndarray, order: int) -> None:
 
 
 def margins(received: np.ndarray, symbols: np.ndarray, gain: np.ndarray, order: int) -> np.ndarray:
-    """The least distance of any user's point from an edge of its symbol's region."""
+    """Returns the least distance of any user's point from an edge of its symbol's region."""
     wanted, got = (np.hstack([values.real, values.imag]) for values in (symbols, received))
     inwards = np.abs(wanted) * gain[:, None] - np.sign(wanted) * got
     stray = np.where(is_outer(wanted, order), inwards, np.abs(inwards))

@@ -31,7 +31,7 @@ class Runs(NamedTuple):
         return np.unique(self.lengths.cumsum().searchsorted(vectors, "right"), return_counts=True)
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
-        """Each (T, n) row times its (m, n) matrix, as (T, m) complex128.
+        """Multiplies each (T, n) row by its (m, n) matrix, which gives (T, m) complex128.
 
         Double precision keeps the choice of route from showing in complex64 results.
         """
@@ -54,8 +54,8 @@ class Runs(NamedTuple):
 
 
 def span(start: int, count: int, hold: int) -> tuple[int, np.ndarray]:
-    """For matrices that each last `hold` symbols: the first one that `count` symbols from
-    `start` use, and how many symbols fall to it and to each later one."""
+    """Returns the first matrix that these symbols use, if each lasts `hold` symbols, and
+    how many symbols fall to it and to each later one."""
     first, last = start // hold, (start + count - 1) // hold
     lengths = np.full(last - first + 1, hold, np.int64)
     lengths[0] -= start - first * hold
@@ -70,7 +70,7 @@ def join(parts: list[Runs]) -> Runs:
 
 
 def at_most(runs: Runs, longest: int) -> Runs:
-    """The same channel, with each run cut into pieces of `longest` and a rest."""
+    """Cuts each run into pieces of `longest` vectors and a rest."""
     if runs.lengths.max(initial=0) <= longest:
         return runs
     pieces = -(-runs.lengths // longest)

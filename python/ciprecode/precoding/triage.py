@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from .. import _kernel
+from ..common.process import instruction_set
 from .geometry import faces, unit
-from .native import instruction_set
 from .problem import Problem, Solution, Solver
 
 _GUIDING_LOADING = 1e-3  # of a row's mean energy: enough for multipliers in single precision
@@ -23,7 +23,7 @@ def prices(problem: Problem) -> np.ndarray:
 def expected_errors(
     received: np.ndarray, unit_symbols: np.ndarray, order: int, sigma: np.ndarray | float
 ) -> np.ndarray:
-    """For each user, the chances of crossing each face of its sector, added up."""
+    """Adds up each user's chances of crossing the faces of its sector."""
     factors, _ = faces(order, strict=False)
     turned = received * unit_symbols.conj()
     distances = [(turned * factor).real / abs(factor) for factor in factors]
@@ -43,7 +43,7 @@ class Ledger:
         self._first = self._best = np.empty(0)
 
     def accepts(self, errors: np.ndarray) -> bool:
-        """Whether an answer with these expected errors is the best so far."""
+        """Tells whether an answer with these expected errors is the best so far."""
         if not len(self._first):
             self._first = errors
         elif not (saves(errors, self._best, self._prices) and saves(errors, self._first)):

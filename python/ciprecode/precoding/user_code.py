@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ..faults import log
+from ..common.faults import log
 
 RUNNING = threading.RLock()
 """Held while any user's code runs, since it may keep state and so is not safe for threads."""

@@ -1,1 +1,1 @@
-"""Setting up a radio, keeping frames in time for it, and recordings of samples."""
+"""Real radios: their settings, and keeping frames in time for them."""

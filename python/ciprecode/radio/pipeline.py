@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import process
+from ..common import process
 from ..link.metrics import PacingMetrics, TransmitterMetrics
 from ..link.pacing import Pacer
 from ..link.transmitter import Transmitter
@@ -36,7 +36,7 @@ class FramePipeline:
     """Makes frames in order, and on time if it has a pacer. A second thread precodes large ones."""
 
     def __init__(self, link: Transmitter, frames: int) -> None:
-        """0 frames means no end."""
+        """Makes this many frames, or with 0 no end of them."""
         process.keep_freed_memory()
         self.pacer: Pacer | None = None
         self.sample_rate: float | None = None  # of a sink that keeps the time by itself
@@ -65,7 +65,7 @@ class FramePipeline:
     def start(self) -> None:
         self._earlier_slots += self._slot  # a recording's time goes on after a restart
         if rate := self.rate:
-            self._link.time_recording(rate, lambda: self._earlier_slots + self._slot)
+            self._link.feedback.time_recording(rate, lambda: self._earlier_slots + self._slot)
         self._slot, self._ending, self._dropped, self._asks = 0, False, False, self.real_time
         self._under_way.clear()
         self._link.source.restart()

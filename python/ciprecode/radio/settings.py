@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 
 SOURCE_BUFFER_SAMPLES = 2**18  # a receiver works a frame at a time, and reads nothing meanwhile
 _USB_SEND_FRAMES = 128  # of 8 KiB each, which Linux's limit for USB memory allows many times over

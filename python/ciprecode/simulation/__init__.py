@@ -1,1 +1,1 @@
-"""The link without a radio: the simulated air, the closed loop, sweeps and their plots."""
+"""The link without a radio: bare symbols, and the closed loop."""

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import checks, process
-from ..csi import native_format
-from ..figures import merged
-from ..link.intervals import BatchSums, mean_with_interval
+from ..common import checks, process
+from ..common.figures import merged
+from ..csi.wire import native_format
+from ..link.error_rates import BatchSums, mean_with_interval
 from ..link.metrics import AllReceivers, PacketAccount, ReceiverMetrics, TransmitterMetrics
-from ..link.receiver import Heard, Receiver
+from ..link.receiver import Receiver, Reception
 from ..link.transmitter import Transmitter
 from ..mac.metrics import PacketMetrics, goodput
 from ..monitor.metrics import LinkFigures
@@ -59,20 +59,20 @@ class ClosedLoop:
         self.transmitter = Transmitter(waveform, replace(settings.transmitter, csi_address=""))
         self._packets, self._traffic, self._rooms = self.transmitter.packets, traffic, 0
         if self._packets:
-            self._packets.name_run_by_seed()
+            self._packets.seed_session_id()
             self._packets.on_goodput = self._earn
         endless = not settings.symbols and bool(self._packets)
-        symbols = checks.whole("symbols", settings.symbols or endless * 2**61)
+        symbols = checks.whole("symbols", 2**61 if endless else settings.symbols)
         self._payload_frames = math.ceil(symbols / waveform.vectors)
         self.symbols = self._payload_frames * waveform.vectors
-        self.transmitter.time_recording(settings.room.sample_rate, lambda: self.slot)
+        self.transmitter.feedback.time_recording(settings.room.sample_rate, lambda: self.slot)
         self.step_seconds = np.zeros(3)  # of the transmitter, the air and the receivers
         self._enter_room()
         if traffic and self._packets:
             traffic.open_inlets(self._packets, waveform.users, waveform.seed)
             traffic.open_outlets(list(range(waveform.users)))
 
-    def step(self) -> list[tuple[int, Heard]]:
+    def step(self) -> list[tuple[int, Reception]]:
         """Sends a frame, or the silence after the last. Returns each user with what it heard."""
         started, marks = time.monotonic(), [time.perf_counter()]
         self._follow_settings()
@@ -80,7 +80,7 @@ class ClosedLoop:
             self._deliver_reports()
         if self.slot < self._frames and not self._is_drained():
             if self.slot % self._placement == 0:
-                self.transmitter.distrust_reports_before(self.slot + self._learning)
+                self.transmitter.feedback.distrust_reports_before(self.slot + self._learning)
             samples = self.transmitter.frame(self.slot)
             if self._is_served(self.slot):
                 self._served_samples += len(samples)
@@ -171,10 +171,10 @@ class ClosedLoop:
         before, self._in_use = self._in_use, self.settings
         if self._in_use.room != before.room:
             self.transmitter.source.restart()
-            self.transmitter.feed.restart()
+            self.transmitter.feedback.feed.restart()
             self._enter_room()
         if self._in_use.transmitter.method is not before.transmitter.method:
-            self.transmitter.set_method(self._in_use.transmitter.method)
+            self.transmitter.methods.set(self._in_use.transmitter.method)
         self._air.noise_power = self._in_use.scenario.noise_power * self._waveform.noise_bandwidth
 
     def _completed(self, own: ReceiverMetrics, sent: TransmitterMetrics) -> ReceiverMetrics:
@@ -189,20 +189,18 @@ class ClosedLoop:
         if not (self._packets and sent.queues):
             return own
         got = own.packets or PacketMetrics()
-        lost = max(
-            got.lost_packets, (self._packets.finished_with(own.user) - got.packets) * self.finished
-        )
+        lost = got.lost_packets
+        if self.finished:
+            lost = max(lost, self._packets.finished_with(own.user) - got.packets)
         earned = self._goodput_bytes(own.user, got.delivered_bytes)
         rates = goodput(earned, self._served_samples, self._in_use.room.sample_rate)
-        accepted, refused = (
-            sent.queues.accepted_packets[own.user],
-            sent.queues.refused_packets[own.user],
-        )
+        accepted = sent.queues.accepted_packets[own.user]
+        refused = sent.queues.refused_packets[own.user]
         account = PacketAccount(accepted + refused, refused, accepted - got.packets - lost)
         return replace(own, packets=replace(got, lost_packets=lost, **rates), account=account)
 
     def _goodput_bytes(self, user: int, in_whole_packets: int) -> int:
-        """Only at the end has the transmitter heard of all frames, and so of parts of packets."""
+        """Returns a user's bytes. Parts of packets count only at the end, once all are known."""
         return max(self._earned[user], 0) if self.finished else in_whole_packets
 
     def _earn(self, user: int, frame: int, earned_bytes: int) -> None:
@@ -236,7 +234,7 @@ class ClosedLoop:
         waiting = deque(report for report in self._reports if report[0] > self.slot)
         for due, user, message in self._reports:
             if due <= self.slot:
-                if not (feed := self.transmitter.feed).take_report(message):
+                if not (feed := self.transmitter.feedback.feed).take_report(message):
                     feed.add([native_format.decode(message)])
                 self._receivers[user].reports += 1
         self._reports = waiting

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import checks
 from ..channels.spec import ChannelSpec
 from ..coding.constellations import Modulation, without_gain
-from ..coding.payload import Payload
-from ..faults import log
+from ..common import checks
+from ..common.faults import log
+from ..common.seeded import Purpose, Sequence
+from ..common.settings import store
+from ..link.seeded_payload import Payload
 from ..precoding.methods import check_method, shares_gain
 from ..precoding.precoder import SOLVERS, Precoder
 from ..precoding.runs import Runs, at_most
-from ..seeded import Purpose, Sequence
-from ..settings import store
 
 GAIN_SYMBOLS = 64  # the most vectors that share a gain, unless a block is told otherwise
 
@@ -83,7 +83,7 @@ class FlatChannel:
 def simulate(
     scenario: Scenario, start: int, count: int, truth: Runs | None = None
 ) -> tuple[np.ndarray, int]:
-    """The (count, users) bit errors of the symbols from `start`, and how many were feasible.
+    """Returns the (count, users) bit errors from symbol `start` on, and how many were feasible.
 
     `truth` takes the place of the scenario's channel.
     """

@@ -7,11 +7,11 @@ from ..channels.air import Air
 from ..channels.disturbances import Disturbances
 from ..channels.room import Room
 from ..channels.spec import MOST_COHERENCE, ChannelSpec
-from ..checks import SettingError
+from ..common.faults import SettingError
+from ..common.settings import keywords, pick, store
 from ..link.settings import TransmitterSettings
-from ..settings import keywords, pick, store
 from ..waveforms.interface import Waveform
-from .air import simulated_air
+from .propagation import simulated_air
 from .scenario import Scenario
 
 # A receiver looks past a frame's end, so a report shapes the next but one.
@@ -86,13 +86,13 @@ class LoopSettings:
 
     @property
     def placement_frames(self) -> int:
-        """Each draw of the channel is a new placement of the rig, and starts with pilots alone."""
+        """The frames for which one draw of the channel lasts. Each starts with pilots alone."""
         lasts = self.moves or not self.symbols
         return 2**62 if lasts else self.scenario.channel.coherence // self.waveform.symbols
 
     @property
     def rooms(self) -> float:
-        """How many independent rooms a run sees. A Doppler cycle counts as one."""
+        """The number of independent rooms that a run sees. A Doppler cycle counts as one."""
         frames = math.ceil(self.symbols / self.waveform.vectors)
         if self.moves:
             return frames * self.frame_seconds * self.room.doppler_hz

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ..checks import SettingError
-from ..faults import Faults, log
-from ..mac.fragments import MOST_PACKET_BYTES
+from ..common.faults import Faults, SettingError, log
+from ..mac.arq.fragments import MOST_PACKET_BYTES
 from .files import Send
 
 _BUFFER_BYTES = 2**22
@@ -19,7 +18,7 @@ _SO_MEMINFO, _MEMORY = 55, struct.Struct("9I")  # Linux's option, whose ninth nu
 
 
 def _resolve(address: str) -> tuple[socket.socket, Any]:
-    """PORT, which is on loopback; or HOST:PORT."""
+    """Returns a socket and an address for HOST:PORT, or for a PORT on loopback."""
     host, _, port = address.rpartition(":")
     if not (port.isascii() and port.isdigit() and 0 < int(port) < 2**16):
         raise SettingError(

@@ -13,7 +13,7 @@ from pathlib import Path
 from queue import Empty, Full, Queue
 from typing import BinaryIO
 
-from .. import outputs
+from ..common import outputs
 
 _HEADER = struct.Struct("<4sQ")  # kind; and the data's offset, or the file's size
 _DATA, _END = b"CIF1", b"CIE1"  # the digit is the version
@@ -55,7 +55,7 @@ class FileSender:
                     return
                 self._waiting.pop()
                 self._ended = packet.startswith(_END)
-                self.offset += (len(packet) - _HEADER.size) * (not self._ended)
+                self.offset += 0 if self._ended else len(packet) - _HEADER.size
 
     def close(self) -> None:
         self._closed = True
@@ -178,7 +178,7 @@ class FileReceiver:
 def _create_part(path: Path) -> tuple[Path, BinaryIO]:
     """Creates PATH.part, or PATH.1.part and so on where that name is in use."""
     for number in itertools.count():
-        part = path.with_name(f"{path.name}{f'.{number}' * bool(number)}.part")
+        part = path.with_name(f"{path.name}{(f'.{number}' if number else '')}.part")
         with suppress(FileExistsError):
             return part, outputs.create(part)
     raise AssertionError

@@ -4,10 +4,9 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from ..checks import SettingError
-from ..faults import Faults, log
+from ..common.faults import Faults, SettingError, log
+from ..common.seeded import Purpose, Sequence
 from ..mac.source import PacketSource
-from ..seeded import Purpose, Sequence
 from .datagrams import DatagramInlet, DatagramOutlet
 from .files import FileReceiver, FileSender, Send
 from .settings import TrafficSettings
@@ -73,7 +72,7 @@ class Traffic:
                 self.inlets[user] = FileSender(Path(text), self._patient)
             else:
                 self.inlets[user] = DatagramInlet(text, partial(source.refuse, user))
-        for user in range(users * (not ways)):
+        for user in () if ways else range(users):
             self.inlets[user] = SeededPackets(
                 user, seed, self._settings.packet_bytes, source.most_frame_bytes
             )
@@ -130,7 +129,7 @@ class Traffic:
         for user, file in self._files_in().items():
             assert self._source
             if file.trouble or not self._is_sent(user) or self._source.lost_any(user):
-                cause = f": {file.trouble}" * bool(file.trouble)
+                cause = f": {file.trouble}" if file.trouble else ""
                 log.error("%s did not reach user %d whole%s", file.path, user, cause)
                 whole = False
         return whole

@@ -2,20 +2,20 @@
 
 from dataclasses import dataclass
 
-from .. import checks
-from ..mac.fragments import MOST_PACKET_BYTES
+from ..common import checks
+from ..mac.arq.fragments import MOST_PACKET_BYTES
 
-Ways = list[tuple[int | None, str]] | None  # a user, or None for the next free one; and a place
+Routes = list[tuple[int | None, str]] | None  # a user, or None for the next free one; and a place
 
 
 @dataclass(frozen=True)
 class TrafficSettings:
     """Each is the option of the same name. With no way in, test packets keep all queues full."""
 
-    send_file: Ways = None
-    udp_in: Ways = None
-    save_file: Ways = None
-    udp_out: Ways = None
+    send_file: Routes = None
+    udp_in: Routes = None
+    save_file: Routes = None
+    udp_out: Routes = None
     packet_bytes: int = 1500
 
     def __post_init__(self) -> None:

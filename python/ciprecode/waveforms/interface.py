@@ -1,7 +1,7 @@
 """What the link needs of a waveform."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from .settings import WaveformSettings
 
 NUMBER_BITS = 24
 FRAME_NUMBERS = 2**NUMBER_BITS
+
+_KEPT_FRAMES = 1024
+Value = TypeVar("Value")
 
 
 class Contents(NamedTuple):
@@ -120,3 +123,15 @@ class Waveform(Protocol):
         """Returns the prefix that echoes in (subcarriers, Nt) rows need, if ours is too short."""
 
     def demodulator(self, user: int) -> Demodulator: ...
+
+
+class FrameHistory(Generic[Value]):
+    def __init__(self) -> None:
+        self._places: dict[int, tuple[int, Value]] = {}
+
+    def put(self, frame: int, value: Value) -> None:
+        self._places[frame % _KEPT_FRAMES] = frame, value
+
+    def get(self, frame: int) -> Value | None:
+        kept = self._places.get(frame % _KEPT_FRAMES)
+        return kept[1] if kept and kept[0] == frame else None

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from .. import checks
 from ..coding.constellations import Modulation
+from ..common import checks
 
 WAVEFORMS = ("single-carrier", "ofdm")
 

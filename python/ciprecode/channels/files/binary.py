@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..variable import Index, Variable, is_numeric
+from .variable import Index, Variable, is_numeric
 
 _MOST_MAPPED_BYTES = 2**26
 

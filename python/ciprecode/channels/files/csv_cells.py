@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...faults import with_progress
-from ...text import decode
+from ...common.faults import with_progress
+from ...common.text import decode
 
 _HASH = r"#(?!N/A|[A-Z]+[/0]*[!?])"  # a spreadsheet's #DIV/0! is a spoilt cell, not a comment
 _COMMENT = re.compile(rf"""^\s*["']?({_HASH}|%|//).*|\s{_HASH}.*""")
@@ -73,7 +73,7 @@ def _split_cells(lines: Iterable[str], delimiter: str | None) -> Iterator[_Row]:
 
 
 def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
-    """Leading rows without numbers are titles and names; the last of them names the columns."""
+    """Separates the leading rows without numbers, the last of which names the columns."""
     if rows and not any(row.cells[0] for row in rows):  # an empty first column
         rows = [_Row(row.line, row.cells[1:]) for row in rows]
     start = 0
@@ -85,7 +85,7 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
 
 
 def _numbers_columns(cells: list[str], below: list[str]) -> bool:
-    """pandas heads a table with 0, 1, 2..."""
+    """Tells whether a row is the 0, 1, 2... with which pandas heads a table."""
     names = cells if cells[0].isdigit() else cells[1:]
     counts_up = names == [str(i) for i in range(len(names))]
     return counts_up and (cells[0] == "" or not all(cell.lstrip("-").isdigit() for cell in below))
@@ -132,7 +132,7 @@ def _parse_table(header: list[str], rows: list[_Row]) -> Table:
 
 
 def _parse_quickly(start: Table, lines: list[str], delimiter: str | None) -> Table | None:
-    """With NumPy's parser, if all the lines are as regular as those of the start."""
+    """Parses with NumPy, if all the lines are as regular as the first ones."""
     lines = [line.rstrip(f" {delimiter or ''}") for line in lines if line.strip()]
     width, is_complex = len(start.text), start.literal.any()
     if any(not start.text[column] for column in start.faults) or any(

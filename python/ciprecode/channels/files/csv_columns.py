@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...faults import log
-from .. import axes as ax
-from ..variable import Container, Variable
+from ...common.faults import log
+from . import axes as ax
 from . import long_form, parts
 from .csv_cells import Table, read_table
+from .variable import Container, Variable
 
 _PART = re.compile(r"(?<![a-z])(re|real|im|imag|imaginary)(?![a-z])")
 _POLAR = re.compile(r"(?<![a-z])(mag|magnitude|abs|amp|amplitude|phase|angle|db)(?![a-z])")
@@ -66,7 +66,7 @@ def read(path: Path, columns: str) -> Container:
 
 
 def _header_names(table: Table) -> list[str]:
-    """One for each column, or none if the header is only a title."""
+    """Returns a name for each column, or none if the header is only a title."""
     names, width = table.header, len(table.text)
     if len(names) > width and parts.pairs(names):
         if _PART.search(names[width].lower()) or any(b >= width for _, b, _ in parts.pairs(names)):
@@ -97,7 +97,7 @@ def _axis_of(name: str) -> str | None:
 
 
 def _value_columns(table: Table, names: list[str]) -> list[tuple[int, ...]]:
-    """For each value of a row, its column, or those of its real and imaginary part."""
+    """Returns for each value of a row its column, or those of its real and imaginary part."""
 
     def stem(place: int) -> str:
         return re.sub(r"\d+", "", names[place].lower())
@@ -111,7 +111,7 @@ def _value_columns(table: Table, names: list[str]) -> list[tuple[int, ...]]:
         return sorted(chosen, key=lambda column: _numbers_in(names[column[0]]))
     if polar := next((name for name in names if _POLAR.search(name.lower())), None):
         raise ValueError(f"column {polar!r} looks polar; save real and imaginary parts")
-    shown = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+    shown = ", ".join(names[:6]) + (", ..." if len(names) > 6 else "")
     raise ValueError(f"its header ({shown}) names no real and imaginary parts; {_NAME_THEM}")
 
 
@@ -131,7 +131,7 @@ def _counts_up(column: np.ndarray) -> bool:
 
 
 def _without_names(table: Table) -> dict[str, Variable]:
-    """Its possible readings, the likeliest first."""
+    """Returns the possible readings of a table without a header, the likeliest first."""
     kept = np.flatnonzero(~table.text)
     values, has_literals = _numbers(table, kept.tolist()), table.literal.any()
     rows, columns = values.shape

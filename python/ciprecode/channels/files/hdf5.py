@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..variable import Index, Variable, is_numeric
 from . import parts
 from .matlab import Named, items
+from .variable import Index, Variable, is_numeric
 
 _MAGIC = b"\x89HDF"
 _LEAST_USER_BLOCK = 512

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from .. import axes as ax
-from ..variable import Container, Variable
+from . import axes as ax
+from .variable import Container, Variable
 
 Labels = list[tuple[str, np.ndarray]]  # an axis, and each row's place on it
 _ORDER = ax.TIME, ax.SUBCARRIER, ax.TAP, ax.USER, ax.ANTENNA
 
 
 def unfold(values: np.ndarray, labels: Labels) -> Container:
-    """Several values in a row run over whichever of user and antenna has no column."""
+    """Unfolds the table. Values in one row run over the user or antenna that has no column."""
     link = [label for label in labels if label[0] in (ax.USER, ax.ANTENNA)]
     missing = {ax.USER, ax.ANTENNA} - {axis for axis, _ in link}
     if len(link) + len(missing) != 2 or (not missing and values.shape[1] > 1):
@@ -47,7 +47,7 @@ def unfold(values: np.ndarray, labels: Labels) -> Container:
 
 
 def _repeats(labels: Labels) -> np.ndarray:
-    """For each row, how many before it have the same labels."""
+    """Counts for each row how many rows before it have the same labels."""
     table = np.column_stack([places for _, places in labels])
     groups = np.unique(table, axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(groups, kind="stable")

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...text import decode
-from ..variable import Variable, is_numeric, stacked
+from ...common.text import decode
+from .variable import Variable, is_numeric, stacked
 
 Named = Iterator[tuple[str, Variable]]
 
@@ -25,7 +25,7 @@ def read(path: Path, wanted: str) -> Named:
 
 
 def items(name: str, brackets: str, contents: list[dict[str, Variable]]) -> Named:
-    """Of a cell or struct array: all together where they fit, and then each, counted from 1."""
+    """Lists a cell or struct array's items: all together where they fit, and then each."""
     opening, closing = brackets[0], brackets[1]
     for tail in contents[0] if contents else ():
         if together := stacked([each.get(tail) for each in contents]):
@@ -61,7 +61,7 @@ def read_octave_text(path: Path) -> Named:
             name = f"{cell}{{{seen[cell]}}}"
         else:
             seen[name] += 1
-            name += f"({seen[name]})" * (seen[name] > 1)
+            name += f"({seen[name]})" if seen[name] > 1 else ""
         if facts["type"] == "cell":
             cell = name
             seen[cell] = 0

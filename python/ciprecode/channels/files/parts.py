@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict, deque
 
-from ..variable import Variable
+from .variable import Variable
 
 _SPELLINGS = [
     *((real, imaginary) for real in ("real", "re") for imaginary in ("imaginary", "imag", "im")),
@@ -16,7 +16,7 @@ _SPELLINGS = [
 
 
 def pairs(names: list[str]) -> list[tuple[int, int, str]]:
-    """The places of each real part and of its imaginary one, and their name without the part."""
+    """Returns the places of each real part and its imaginary one, and their common name."""
     free: dict[str, deque[int]] = defaultdict(deque)
     for place, name in enumerate(names):
         free[name.lower()].append(place)

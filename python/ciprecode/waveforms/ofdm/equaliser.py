@@ -7,8 +7,8 @@ import numpy as np
 
 from ... import _kernel
 from ...coding.constellations import Modulation
+from ...common.sampling import phasors
 from ...precoding import qam
-from ...sampling import phasors
 from .estimation import polynomials
 from .layout import QAM_REFERENCE, USERS_A_REFERENCE_SYMBOL, Layout
 
@@ -51,7 +51,7 @@ class Equaliser:
         symbols = _kernel.take_payload(
             cells, self._subcarriers, first, count, delay, level * (size / abs(level))
         )
-        grid, side = symbols.reshape(-1, count), math.isqrt(kind.order) * kind.is_qam
+        grid, side = symbols.reshape(-1, count), math.isqrt(kind.order) if kind.is_qam else 0
         step = 2 * qam.half_step(kind.order) if side else 1.0
         if not lone_noise:  # CI puts a PSK point anywhere in its sector, so that tells nothing
             if side:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import _kernel
-from ...sampling import phasors
+from ...common.sampling import phasors
 from .layout import Layout
 
 _CLUSTER = 4 / 64  # of the FFT, in samples: paths that are nearer than this belong together
@@ -60,7 +60,7 @@ class Estimator:
 
 
 def polynomials(points: np.ndarray) -> np.ndarray:
-    """Orthonormal on these points, in columns of rising degree."""
+    """Returns polynomials that are orthonormal on these points, in columns of rising degree."""
     basis = np.empty((len(points), len(points)))
     vector = np.ones(len(points))
     for degree in range(len(points)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import _kernel
-from ...precoding.native import instruction_set
+from ...common.process import instruction_set
 
 _MEMORY = 64  # frames
 _LEAST_PAYLOAD_POWER = 0.3  # of that before it

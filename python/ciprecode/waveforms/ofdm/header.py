@@ -37,7 +37,7 @@ class Header:
         return np.ascontiguousarray(self._scrambler[..., None] * beams[self._bins])
 
     def modulate(self, contents: Contents, beams: np.ndarray, cells: np.ndarray) -> None:
-        """Writes the header's QPSK into a frame's (size, symbols, antennas) cells."""
+        """Returns (symbols, antennas). Each copy has other beams, so that no user is in a null."""
         first = self._layout.header.start
         _kernel.write_header(cells, first, self._bins, beams, self._bits(contents))
 
@@ -79,7 +79,7 @@ class Header:
         return guesses[int(np.argmax(sums))] if shortfall < _UNCHANGED * certain.var() else None
 
     def mismatch(self, cells: np.ndarray) -> str | None:
-        """Which of the transmitter's settings differ from ours, if they can be read."""
+        """Says which of the transmitter's settings differ from ours, if they can be read."""
         soft = self._soft_bits(cells, 2 * self._scrambler.size)[: fields.coded_header_bits(0)]
         theirs = fields.read_settings(decode(soft, terminated=False))
         ours = self._settings
@@ -105,9 +105,9 @@ def _differences(theirs: fields.Settings, ours: fields.Settings) -> str:
         )
     # The default length follows from the sizes, so it is named only when they agree.
     names = [name for name in ("users", "antennas") if getattr(theirs, name) != getattr(ours, name)]
-    names = names or ["frame_symbols"] * (theirs.frame_symbols != ours.frame_symbols)
+    names = names or (["frame_symbols"] if theirs.frame_symbols != ours.frame_symbols else [])
     found = [
         f"{name} is {getattr(theirs, name)} there and {getattr(ours, name)} here" for name in names
     ]
-    found += ["the seed is another"] * (theirs.seed != ours.seed)
+    found += ["the seed is another"] if theirs.seed != ours.seed else []
     return f"the transmitter's settings differ: {'; '.join(found)}"

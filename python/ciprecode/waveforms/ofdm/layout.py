@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ... import checks
-from ...seeded import Purpose, Sequence
+from ...common import checks
+from ...common.seeded import Purpose, Sequence
 from ..settings import WaveformSettings
 from .fields import coded_header_bits
 
@@ -78,7 +78,7 @@ class Layout:
         return np.searchsorted(self.used, subcarriers)
 
     def references(self, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each, the symbol and the places among the data subcarriers that are beamed to it."""
+        """Returns each user's reference symbol, and its places among the data subcarriers."""
         symbols, firsts = np.divmod(users, USERS_A_REFERENCE_SYMBOL)
         comb = np.arange(0, len(self.data), USERS_A_REFERENCE_SYMBOL)
         return self.training.stop + symbols, firsts[:, None] + comb

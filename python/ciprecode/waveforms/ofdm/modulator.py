@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy import fft
 
-from ... import _kernel, checks
-from ...precoding.native import instruction_set
+from ... import _kernel
+from ...common import checks
+from ...common.process import instruction_set
 from ...precoding.precoder import Precoder, Result, solve_valid
 from ...precoding.runs import Runs
 from ..interface import Contents
@@ -86,7 +87,7 @@ class OfdmModulator:
         return samples.T
 
     def _beamed(self, values: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
-        """From (symbols, subcarriers) to their cells."""
+        """Turns (symbols, subcarriers) values into cells, with each subcarrier's own beam."""
         return values.T[..., None] * self._beams[subcarriers]
 
     def _known_cells(self) -> np.ndarray:
@@ -100,7 +101,7 @@ class OfdmModulator:
 
 
 def _common_gain(gains: np.ndarray) -> tuple[float, np.ndarray]:
-    """One QAM gain for all subcarriers at the same mean power, and what that does to each."""
+    """Returns one QAM gain for all subcarriers at the same mean power, and each one's factor."""
     inverse = [1 / gain if gain > 0 else 0.0 for gain in gains.tolist()]
     gain = math.sqrt(len(inverse)) / (math.hypot(*inverse) or math.inf)
     return gain, np.array([gain * each for each in inverse], np.float32)

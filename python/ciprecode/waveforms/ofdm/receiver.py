@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import checks
-from ..acquisition import Acquisition
+from ...common import checks
 from ..interface import FRAME_NUMBERS, Contents, Frame
-from ..noise import NoiseLevel
+from ..receiving import Acquisition, NoiseLevel
 from .equaliser import Equaliser
 from .estimation import Estimator
 from .header import Header
@@ -152,7 +151,8 @@ class OfdmReceiver(Acquisition[Lock]):
             paths = self._placer.paths(raw)
             centre = self._placer.centre(paths)
             self._estimator.expect_paths(paths.delays)
-        lock = Lock(lock.position + step, lock.carrier + track.carrier * track.intact, centre)
+        carrier = lock.carrier + track.carrier if track.intact else lock.carrier
+        lock = Lock(lock.position + step, carrier, centre)
         return _Demodulation(lock, cells, track, contents, rows, delay)
 
     def _was_off(self, result: _Demodulation, guess: Lock) -> bool:
@@ -187,7 +187,7 @@ class OfdmReceiver(Acquisition[Lock]):
         )
 
     def _suspect(self, mismatch: str | None) -> None:
-        """Only twice counts: the settings' short check passes one damaged header in 64."""
+        """Believes a mismatch the second time, since one damaged header in 64 passes its check."""
         if mismatch:
             self._mismatch = mismatch if mismatch == self._suspicion else self._mismatch
             self._suspicion = mismatch

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import fft
 
 from ... import _kernel
-from ...precoding.native import instruction_set
-from ...sampling import Samples
-from ..preamble import find_repetitions
-from ..tones import without_tone
+from ...common.process import instruction_set
+from ...common.sampling import Samples
+from ..receiving import find_repetitions, without_tone
 from .front_end import FrontEnd
 from .layout import SIZES, Layout
 
@@ -63,7 +62,7 @@ class Synchroniser:
         )
 
     def opening_match(self, spectra: np.ndarray, shift: int = 0) -> complex:
-        """How well the second symbol follows from the first, with the phase that it gained."""
+        """Returns how well the second symbol follows from the first, with the phase it gained."""
         first, second = spectra[self._even + shift, :2].T.astype(complex)
         norms = (np.vdot(first, first).real * np.vdot(second, second).real) ** 0.5
         return complex(np.vdot(first * self._step, second) / norms) if norms else 0j
@@ -105,7 +104,7 @@ class Synchroniser:
 
 
 def guess_numerology(samples: np.ndarray) -> tuple[int, int] | None:
-    """The subcarriers and the prefix of any OFDM in the samples, from how prefixes repeat."""
+    """Returns the subcarriers and the prefix of any OFDM in the samples, from its repeats."""
     signal = samples.astype(complex) - samples.mean()
     found = []
     for size in (size for size in SIZES if 16 * size <= len(signal)):

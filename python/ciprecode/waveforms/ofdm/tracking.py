@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernel
-from ...precoding.native import instruction_set
-from ...sampling import phasors
+from ...common.process import instruction_set
+from ...common.sampling import phasors
 from .layout import Layout
 
 _MOST_DRIFT = 150e-6

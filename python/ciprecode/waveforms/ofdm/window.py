@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sampling import phasors
+from ...common.sampling import phasors
 from .layout import Layout
 
 _MOST_PATHS = 12

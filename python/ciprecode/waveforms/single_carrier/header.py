@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..interface import FRAME_NUMBERS, NUMBER_BITS
-from .frame import CHECK_BITS, HEADER_COPIES, VERSION, Layout
+from .layout import CHECK_BITS, HEADER_COPIES, VERSION, Layout
 
 _MOST_WRONG_BITS = 3  # for a header that fails its check to pass as the expected one
 
@@ -33,7 +33,7 @@ def _bits(layout: Layout, header: Header) -> np.ndarray:
 
 
 def modulate(layout: Layout, header: Header) -> np.ndarray:
-    """(symbols, antennas). Each copy goes out on other beams, so that no user is in a null."""
+    """Returns (symbols, antennas). Each copy has other beams, so that no user is in a null."""
     levels = (1 - 2.0 * _bits(layout, header)) * 0.5**0.5
     return np.tile(levels[0::2] + 1j * levels[1::2], HEADER_COPIES)[:, None] * layout.header_beams
 

@@ -5,22 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import checks
-from ...sampling import phasors
-from ..acquisition import Acquisition
+from ...common import checks
+from ...common.sampling import phasors
 from ..interface import Frame
-from ..noise import Average, NoiseLevel
-from ..tones import without_tone
+from ..receiving import Acquisition, Average, NoiseLevel, without_tone
 from . import header
-from .frame import Layout
-from .phase import intact, track_phase
+from .layout import Layout
 from .sync import Lock, Synchroniser
 
 _MOST_DRIFT = 300e-6
 _DRIFT_MEMORY = 16  # frames
 
+_BROKEN_SIGMAS = 6
 
-class FrameReceiver(Acquisition[Lock]):
+
+class SingleCarrierReceiver(Acquisition[Lock]):
     def __init__(self, layout: Layout, user: int) -> None:
         self.user = checks.whole("user", user, 0, layout.users - 1)
         self._unreadable_headers = 0
@@ -104,3 +103,22 @@ class FrameReceiver(Acquisition[Lock]):
         return Frame(
             found.number, row, noise_power, payload, offset, ppm, lock.position, layout.modulation
         )
+
+
+def intact(references: np.ndarray, noise_power: float) -> bool:
+    """Tells whether the references agree, which they do not when samples are missing."""
+    weakest, strongest = np.abs(references).min(), np.abs(references).max()
+    return bool(strongest - weakest < max(strongest / 2, _BROKEN_SIGMAS * noise_power**0.5))
+
+
+def track_phase(
+    references: np.ndarray, at: np.ndarray, wanted: np.ndarray, noise_power: float
+) -> np.ndarray:
+    """Fits a line to the references' phases, and bends it as far as noise cannot explain."""
+    phases, times = np.unwrap(np.angle(references)), at - at.mean()
+    slope = times @ phases / (times @ times)
+    residual = phases - phases.mean() - slope * times
+    seen = residual @ residual / (len(phases) - 2)
+    from_noise = noise_power / (2 * np.mean(np.abs(references) ** 2))
+    bend = 1 - from_noise / seen if seen > from_noise else 0.0
+    return phases.mean() + slope * (wanted - at.mean()) + bend * np.interp(wanted, at, residual)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ...sampling import Samples, phasors
-from ..preamble import find_repetitions
+from ...common.sampling import Samples, phasors
+from ..receiving import find_repetitions
 from . import pulse
-from .frame import PERIOD, PREAMBLE, Layout
+from .layout import PERIOD, PREAMBLE, Layout
 
 MOST_CARRIER = 0.2  # of the symbol rate
 _BINS_A_PILOT = 4
@@ -49,7 +49,7 @@ class Synchroniser:
         count: int,
         response: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The frame's first symbols from the matched filter, with DC and carrier removed."""
+        """Returns the frame's first symbols from the matched filter, without DC and carrier."""
         sps, margin = self._layout.sps, self._resampler.margin
         start = int(lock.position) - margin
         window = samples.window(start, int(lock.position + count * sps * (1 + drift)) + margin)
@@ -67,7 +67,7 @@ class Synchroniser:
         return row, float(np.vdot(residual, residual).real) / (len(received) - len(row) - 2)
 
     def fit(self, samples: Samples, guess: Lock, drift: float) -> Lock | None:
-        """Gauss-Newton on what the channel cannot explain. None if no frame is there."""
+        """Fits by Gauss-Newton what the channel cannot explain, or returns None for no frame."""
         layout, lock = self._layout, guess
         for _ in range(_MOST_STEPS):
             output = self.symbols(samples, lock, drift, layout.training_end, self._with_slope)
@@ -109,7 +109,7 @@ class Synchroniser:
                 yield Lock(start - slack + peak + shift, 2 * np.pi * cycles / sps, complex(dc))
 
     def _align_training(self, filtered: np.ndarray) -> tuple[int, float] | None:
-        """The shift, up to two periods, and the cycles a symbol at which the pilots explain most.
+        """Finds the shift, up to two periods, and the carrier at which the pilots explain most.
 
         Without their scrambler the pilots are Nt tones, so one FFT tries every carrier offset.
         """
@@ -129,7 +129,7 @@ class Synchroniser:
         return None if cycles is None else (shift, cycles)
 
     def _choose_carrier(self, received: np.ndarray, cycles: float) -> float | None:
-        """To the pilots, 1 / Nt cycles more only renumber the antennas. The preamble decides."""
+        """Lets the preamble choose among carriers 1 / Nt cycles apart, which pilots cannot."""
         antennas = self._layout.antennas
         choices = cycles + np.arange(-antennas, antennas) / antennas
         choices = choices[np.abs(choices) <= MOST_CARRIER]

@@ -1,0 +1,1 @@
+"""What every layer uses: checks, records, seeds, safe files, signals and workers."""

@@ -1,0 +1,1 @@
+"""CSI on the wire: message formats, sockets and keys."""

@@ -1,0 +1,1 @@
+"""Link adaptation and scheduling: who is served in a frame, and with which MCS."""

@@ -1,0 +1,1 @@
+"""Automatic repeat request (ARQ): fragments, acknowledgements, retries and reassembly."""

@@ -1,0 +1,1 @@
+"""Every figure that we draw."""

@@ -1,0 +1,1 @@
+"""Files of samples: our own captures, and those of other SDR tools."""

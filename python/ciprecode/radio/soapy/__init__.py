@@ -1,0 +1,1 @@
+"""Cheap receivers, through SoapySDR."""

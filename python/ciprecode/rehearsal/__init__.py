@@ -1,0 +1,1 @@
+"""The simulated air as a process, which stands in for radios between the real commands."""

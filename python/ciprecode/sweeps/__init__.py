@@ -1,0 +1,1 @@
+"""Grids of simulations: their points, their workers and their results files."""
