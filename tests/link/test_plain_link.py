@@ -181,6 +181,6 @@ def test_a_receiver_whose_samples_have_stopped_is_silent(monkeypatch):
 
 def test_clipping_that_the_back_off_chose_is_no_interference():
     link = "--users 8 --antennas 4 --schedule fair --modulation auto --backoff-db auto --rate 1M"
-    run = cli_json("loopback --method ci-fast --frame-symbols 50 --coherence 5e6", link)
+    run = cli_json("loopback --method ci-fast --frame-symbols 50 --coherence 5e6 --snr-db 27", link)
     assert run["transmitter"]["clipped_samples"] > 1000
     assert {own["verdict"] for own in run["per_user"]} == {"good"}

@@ -15,6 +15,7 @@ SMALL = "--users 2 --antennas 2"
         ("loopback --symbols 10 --method zf --solver osqp", "needs no solver, so --solver"),
         ("transmit --symbols 10 --gain 3 --subdev A:0", "--sink usrp, so --gain, --subdev will"),
         ("transmit --symbols 10 --csi-timeout 3", "there is no --csi-address, so --csi-timeout"),
+        ("loopback --symbols 10 --waveform ofdm --echo-delay 2us", "no --echo-db, so --echo-delay"),
         ("sweep --max-symbols 10 --quantity ber", "without --plot, so --quantity"),
         ("loopback --symbols 10 --waveform ofdm --prefix 8 --predict --peak-snr-db 40", None),
     ],

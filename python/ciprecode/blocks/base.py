@@ -154,6 +154,7 @@ class Block(gr.basic_block):
         pass
 
     def statistics(self) -> dict[str, Any]:
+        """Returns the figures so far, by the names that docs/blocks.md lists."""
         return dict(self._input_watch.faults.counts) if self._input_watch else {}
 
     def report(self, now: bool = False) -> None:

@@ -78,6 +78,7 @@ class simulated_link(Block):
         self._worker: threading.Thread | None = None
 
     def send(self, user: int, data: bytes) -> bool:
+        """Queues a packet of 1 to 65,535 bytes, or returns False if that user's queue is full."""
         return self._source.send(user, data)
 
     def set_method(self, method: str) -> None:

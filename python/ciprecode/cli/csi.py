@@ -27,7 +27,8 @@ def configure(parser: Parser) -> None:
         "--align", action="store_true", help="take out each report's own gain, phase and delay"
     )
 
-    actions.add_parser("keys", help="make CURVE keys").add_argument("folder", type=Path)
+    making = actions.add_parser("keys", help="make CURVE keys")
+    making.add_argument("folder", type=Path, help="a new folder for both ends' keys")
 
 
 def run(arguments: Arguments) -> int:

@@ -4,7 +4,7 @@ import json
 from importlib import import_module
 from pathlib import Path
 
-from ..common.faults import presence
+from ..common.faults import log, presence
 from ..common.figures import Figures
 from ..options import build, packets
 from ..options.link import add_delay_limit, add_log, add_precoder, add_recording, add_transmission
@@ -57,6 +57,8 @@ def run(arguments: Arguments) -> int:
             output.print_users(figures["receive"])
         if figures["air"]:
             print(output.describe_air(figures["air"]))
+    if not (status or figures["receive"]):
+        log.error("error: the run ended before the receivers had started; raise --seconds")
     return status or int(
         not (figures["receive"] or {}).get("files_complete", bool(figures["receive"]))
     )

@@ -108,6 +108,7 @@ class usrp_transmitter(gr.hier_block2):
         self.msg_connect(sink, "async_msgs", transmitter, "radio")
 
     def send(self, user: int, data: bytes) -> bool:
+        """Queues a packet of 1 to 65,535 bytes, or returns False if that user's queue is full."""
         return self.transmitter.send(user, data)
 
     def set_method(self, method: str) -> None:

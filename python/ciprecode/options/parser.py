@@ -24,7 +24,7 @@ def warn_of_idle_options(arguments: Arguments) -> None:
     """Warns once of each given option that does nothing, with the first reason that holds."""
     reasons: dict[str, str] = {}
     for case, name in arguments.idle_options:
-        if name in arguments.given and case.holds(arguments):
+        if name in arguments.given and getattr(arguments, name) != "" and case.holds(arguments):
             reasons.setdefault(name, case.reason)
     for reason in dict.fromkeys(reasons.values()):
         names = sorted(name for name, own in reasons.items() if own == reason)

@@ -6,14 +6,15 @@ from typing import Any
 
 from ..channels.files.channel_file import Reading
 from .link import NO_FRAMES
-from .parser import Arguments, Idle, Parser
+from .parser import Arguments, Idle, Parser, flag
 from .values import _numbers, count, positive
 
 READING = [field.name for field in fields(Reading)]
 
 
-def _has(name: str, arguments: Arguments) -> bool:
-    return (value := getattr(arguments, name)) is not None and value is not False
+def _has(names: list[str], arguments: Arguments, wanted: bool = True) -> bool:
+    values = [getattr(arguments, name) for name in names]
+    return wanted == any(value is not None and value is not False for value in values)
 
 
 def add_file(parser: Parser) -> Any:
@@ -22,7 +23,7 @@ def add_file(parser: Parser) -> Any:
         "--channel",
         metavar="FILE",
         help="a file of channel matrices: NumPy, MATLAB, Octave, HDF5, NetCDF, CSV, raw complex64 "
-        "or a CSI recording (default: random Rayleigh fading)",
+        "or a CSI recording (in place of random Rayleigh fading)",
     )
     group.add_argument(
         "--variable",
@@ -164,7 +165,15 @@ def add_room(parser: Parser, **reading: Any) -> None:
         ("each user has its own Doppler", "user_doppler_hz", "doppler_hz"),
         ("the radios are flawless", "no_impairments", "carrier_offset"),
     ]:
-        parser.idle_when(Idle(reason, partial(_has, cause)), name)
+        parser.idle_when(Idle(reason, partial(_has, [cause])), name)
+    for levels, details in [
+        (["echo_db"], ["echo_delay"]),
+        (["burst_db"], ["burst_length", "burst_interval"]),
+        (["gain_step_db"], ["gain_step_interval"]),
+        (["weak_user_db", "weak_antenna_db"], ["weak_after"]),
+    ]:
+        reason = f"there is no {' or '.join(map(flag, levels))}"
+        parser.idle_when(Idle(reason, partial(_has, levels, wanted=False)), *details)
     group = parser.add_argument_group("disturbances in that room")
     for name, (unit, text) in DISTURBANCE_OPTIONS.items():
         group.add_argument(name, metavar=unit, help=text, **reading or {"type": float})

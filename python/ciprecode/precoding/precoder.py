@@ -23,23 +23,21 @@ _SINGLE_RANGE = (1e-25, 1e25)  # what complex64 holds with room for weaker entri
 class Result:
     """What `Precoder.precode` gives for T vectors of symbols.
 
+    `x` is the (T, Nt) that the antennas send. The others are (T,): the `margin` that x achieves,
+    the solver's `iterations`, `exact` where the exact solver had to decide, and `fallback` where
+    no margin exists and x is RZF. With QAM a user receives about `gain` times its symbol.
+
     >>> Precoder().precode([[1, 0]], [[1], [-1]]).x.shape
     (2, 2)
     """
 
     x: np.ndarray
-    """(T, Nt) complex64: what the antennas send."""
     margin: np.ndarray
-    """(T,): the margin that x achieves on the channel."""
     iterations: np.ndarray
-    """(T,): the solver's passes or iterations, plus the exact solver's steps."""
     exact: np.ndarray
-    """(T,) bool: the first answer failed its certificate, and the exact solver decided."""
     fallback: np.ndarray
-    """(T,) bool: no positive margin exists, so x is RZF."""
     _symbols: np.ndarray = field(repr=False)
     gain: np.ndarray | None = None
-    """(T,) for QAM: user k receives about gain * s[k]. None for PSK."""
     _given_up: np.ndarray | None = field(default=None, repr=False)
 
     @property

@@ -17,18 +17,18 @@ _NEAR = 8  # updates of one sender
 
 
 class CsiHistory(NamedTuple):
-    """Everything that a user did not report at some time is NaN."""
+    """A recording's arrays. Everything that a user did not report at some time is NaN.
+
+    `channel` is (time, subcarrier, user, antenna), exactly as reported, and `noise_power` is
+    (time, user) in its units, or 0 if not stated. `subcarriers` are counted from the centre. For
+    each time, `seconds` says when the first report came, and `symbols` which symbol it is for.
+    """
 
     channel: np.ndarray
-    """(time, subcarrier, user, antenna) complex64, exactly as it was reported."""
     seconds: np.ndarray
-    """(time,): when the first report on that moment came."""
     subcarriers: np.ndarray
-    """(subcarrier,): their numbers from the centre, or just 0 for flat CSI."""
     noise_power: np.ndarray
-    """(time, user): in the units of the channel, or 0 where the sender did not state it."""
     symbols: np.ndarray
-    """(time,): the index of the first symbol that the CSI is for."""
 
 
 def load_csi(path: str | Path) -> CsiHistory:

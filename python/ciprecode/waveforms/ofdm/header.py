@@ -37,7 +37,7 @@ class Header:
         return np.ascontiguousarray(self._scrambler[..., None] * beams[self._bins])
 
     def modulate(self, contents: Contents, beams: np.ndarray, cells: np.ndarray) -> None:
-        """Returns (symbols, antennas). Each copy has other beams, so that no user is in a null."""
+        """Writes the header's QPSK into a frame's (size, symbols, antennas) cells."""
         first = self._layout.header.start
         _kernel.write_header(cells, first, self._bins, beams, self._bits(contents))
 
