@@ -32,7 +32,7 @@ else()
     install(DIRECTORY python/ciprecode/ DESTINATION ${package_dir}
         FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed" PATTERN "__pycache__" EXCLUDE)
     install(DIRECTORY grc examples DESTINATION ${package_dir}/share
-        FILES_MATCHING PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.py")
+        FILES_MATCHING PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.py" PATTERN "*.ipynb")
 endif()
 
 add_subdirectory(lib)

@@ -33,6 +33,11 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: method
+  label: Method (if it has a receiving side)
+  dtype: string
+  default: ''
+  hide: part
 - id: error_output
   label: Error Output
   dtype: bool
@@ -64,7 +69,7 @@ inputs:
 - label: gain
   domain: stream
   dtype: float
-  hide: ${ family != 'qam' }
+  hide: ${ family != 'qam' and not method }
 
 outputs:
 - label: errors
@@ -92,6 +97,7 @@ templates:
         seed=${seed},
         coherence=${coherence},
         first_user=${first_user},
+        method=${method},
         error_output=${error_output},
         print_result=${print_result},
     )${', {}, {})'.format(users, 0) if ports == 'vector' else ''}

@@ -58,6 +58,11 @@ parameters:
   dtype: int
   default: '2'
   hide: part
+- id: method
+  label: Method (if it has a receiving side)
+  dtype: string
+  default: ''
+  hide: part
 - id: symbol_output
   label: Symbol Output
   dtype: bool
@@ -146,6 +151,7 @@ templates:
         seed=${seed},
         frame_symbols=${frame_symbols},
         samples_per_symbol=${samples_per_symbol},
+        method=${method},
         symbol_output=${symbol_output},
         print_result=${print_result},
         csi_address=${csi_address},

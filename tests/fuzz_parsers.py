@@ -11,14 +11,14 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["gnuradio.ciprecode"]):
-    from gnuradio.ciprecode.csi.decoders import FORMATS, Format
-    from gnuradio.ciprecode.csi.endpoint import Endpoint
     from gnuradio.ciprecode.csi.feed import LatestFeed, LockstepFeed
     from gnuradio.ciprecode.csi.reports import Reports
     from gnuradio.ciprecode.csi.update import usable
-    from gnuradio.ciprecode.mac.acknowledgements import parse_acknowledgement
-    from gnuradio.ciprecode.mac.reassembly import Reassembly
-    from gnuradio.ciprecode.mac.send_queue import SendQueue
+    from gnuradio.ciprecode.csi.wire.decoders import FORMATS, Format
+    from gnuradio.ciprecode.csi.wire.endpoint import Endpoint
+    from gnuradio.ciprecode.mac.arq.acknowledgements import parse_acknowledgement
+    from gnuradio.ciprecode.mac.arq.reassembly import Reassembly
+    from gnuradio.ciprecode.mac.arq.send_queue import SendQueue
     from gnuradio.ciprecode.precoding.precoder import Precoder
 
 SEPARATOR = b"\xee\xee"

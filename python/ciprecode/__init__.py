@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 # Each is imported on first use, so that all but the blocks work without GNU Radio.
 _STUB = Path(__file__).with_suffix(".pyi").read_text()
 _HOMES = {name: home for home, name in re.findall(r"^from (\S+) import (\w+)", _STUB, re.MULTILINE)}
-__all__ = [name for name in _HOMES if name != "qt_monitor"]  # `import *` must not need Qt
+__all__ = [name for name in _HOMES if name not in ("qt_monitor", "plot")]  # these need extras
 
 
 def __getattr__(name: str) -> Any:

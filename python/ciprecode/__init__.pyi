@@ -12,10 +12,15 @@ from .coding.constellations import psk_points as psk_points
 from .coding.constellations import qam_points as qam_points
 from .csi.recordings.history import load_csi as load_csi
 from .csi.wire.publisher import CsiPublisher as CsiPublisher
+from .experiments.run import Run as Run
+from .experiments.simulate import simulate as simulate
+from .experiments.sweep import sweep as sweep
 from .flowgraphs.usrp_transmitter import usrp_transmitter as usrp_transmitter
 from .flowgraphs.vector_ports import with_vector_ports as with_vector_ports
+from .plots.sweep import plot as plot
 from .precoding.methods import register_method as register_method
 from .precoding.precoder import Precoder as Precoder
 from .precoding.precoder import Result as Result
+from .sweeps.table import load_results as load_results
 
 __version__: str

@@ -57,7 +57,7 @@ def test_a_usb_radio_gets_more_send_buffers(given, opened):
 
 def test_real_time_priority_is_had_exactly_if_it_is_said_to_be():
     code = (
-        "import os; from gnuradio.ciprecode import process\n"
+        "import os; from gnuradio.ciprecode.common import process\n"
         "print(process.ask_for_real_time(), os.sched_getscheduler(0))"
     )
     with background([sys.executable, "-c", code]) as child:

@@ -99,7 +99,7 @@ def test_osqp_swallows_no_ctrl_c():
 def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost():
     code = """
 import os, signal, time
-from gnuradio.ciprecode import signals
+from gnuradio.ciprecode.common import signals
 signals.interrupt_on_all()
 class Unlucky:
     def __del__(self):
@@ -119,7 +119,7 @@ def test_a_signal_that_another_thread_takes_does_not_cut_a_tick_short():
     code = """
 import signal, threading, time
 from gnuradio import blocks
-from gnuradio.ciprecode import signals
+from gnuradio.ciprecode.common import signals
 from gnuradio.ciprecode.flowgraphs.runner import Flowgraph
 signals.interrupt_on_all()
 (older := threading.Thread(target=time.sleep, args=[60], daemon=True)).start()

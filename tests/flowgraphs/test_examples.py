@@ -223,7 +223,7 @@ def test_yaml_offers_every_parameter_of_its_block(path):
 
 
 ODD_FIGURES = """
-from gnuradio.ciprecode.blocks.monitor_window import MonitorWindow
+from gnuradio.ciprecode.blocks.qt_monitor import MonitorWindow
 from PyQt5.QtWidgets import QApplication
 application, window = QApplication([]), MonitorWindow("")
 figures = "snr_db ber packet_loss goodput carrier_offset csi_age csi_error_db".split()

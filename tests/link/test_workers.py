@@ -56,7 +56,7 @@ def test_a_worker_ends_with_its_owner_and_its_death_is_an_error():
 def test_a_busy_worker_ends_when_its_parent_is_killed():
     program = """
 import re, sys, time
-from gnuradio.ciprecode.workers import Worker
+from gnuradio.ciprecode.common.workers import Worker
 worker = Worker()
 worker.submit(lambda: (print("busy"), re.match("(a*)*b", "a" * 99)))  # which keeps the GIL
 print(worker.process.pid, flush=True)

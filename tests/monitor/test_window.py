@@ -10,7 +10,7 @@ from matplotlib.image import imread
 from support.commands import run
 
 DRAW = """
-from gnuradio.ciprecode.blocks.monitor_window import MonitorWindow
+from gnuradio.ciprecode.blocks.qt_monitor import MonitorWindow
 from PyQt5.QtWidgets import QApplication
 application, window = QApplication([]), MonitorWindow("")
 figures = "snr_db ber packet_loss goodput carrier_offset csi_age csi_error_db".split()

@@ -18,13 +18,13 @@ from support.arrays import ROOT
 from support.commands import run
 
 
-@pytest.mark.parametrize("name", sorted(set(ciprecode.__all__) - {"usrp_transmitter"}))
+@pytest.mark.parametrize("name", sorted({*ciprecode.__all__, "plot"} - {"usrp_transmitter"}))
 def test_each_docstrings_example_runs(name, tmp_path, monkeypatch):
     shutil.copy(ROOT / "tests/data/recording-timed-3.csi", tmp_path / "room.csi")
     shutil.copy(ROOT / "tests/data/results-3.csv", tmp_path / "results.csv")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(METHODS, "matched", None)  # so that it is taken out again
-    names = {each: getattr(ciprecode, each) for each in ciprecode.__all__}
+    names = {each: getattr(ciprecode, each) for each in [*ciprecode.__all__, "plot"]}
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(names[name]), names, name, "", 0)
     failed, tried = doctest.DocTestRunner().run(example)
     assert (failed, tried > 0) == (0, True)

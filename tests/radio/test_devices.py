@@ -161,7 +161,7 @@ def test_the_guides_rates_are_good(bench):
     assert len(rows) == 4
     code = """
 import sys
-from gnuradio.ciprecode.radio.usrp import RadioSettings, open_source
+from gnuradio.ciprecode.radio.usrp.device import RadioSettings, open_source
 for arguments, rate in zip(sys.argv[1::2], sys.argv[2::2]):
     usrp = open_source(RadioSettings(1e9, float(rate) * 1e6, arguments)).block
     assert round(usrp.get_clock_rate() / usrp.get_samp_rate()) % 4 == 0, rate

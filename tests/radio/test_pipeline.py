@@ -43,7 +43,7 @@ def test_they_are_the_same_and_in_order(pipeline):
 
 def test_an_error_in_the_second_thread_comes_out(link, pipeline):
     register_method("broken", lambda *given: 1 / 0)
-    link.set_method("broken")
+    link.methods.set("broken")
     with pytest.raises(ValueError, match="ZeroDivisionError"):
         pipeline.take().samples.result()
 

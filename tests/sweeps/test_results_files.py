@@ -32,11 +32,11 @@ from gnuradio.ciprecode.channels import disturbances
 later = [("rain_db", float, float(sys.argv.pop(1)))]
 disturbances.Disturbances = dataclasses.make_dataclass(
     "Disturbances", later, bases=(disturbances.Disturbances,), frozen=True)
-from gnuradio.ciprecode.simulation import columns, journal, results_file
+from gnuradio.ciprecode.sweeps import columns, results_file
 import pathlib
 path = pathlib.Path(sys.argv[1])
 (row,) = results_file.read(path).rows
-stored = journal.Journal(path, columns.WHOLE_LINK)
+stored = results_file.Journal(path, columns.WHOLE_LINK)
 assert stored.find(row)["goodput"] > 1e7 and not stored.find(row | {"rain_db": 3.0})
 stored.add(row | {"rain_db": 3.0})
 print([row["rain_db"] for row in results_file.read(path).rows])

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..coding.constellations import Modulation, without_gain
+from ..coding.constellations import Modulation
 from ..common import checks
 from ..common.figures import as_dict
 from ..link.error_rates import ErrorCounter
 from ..link.seeded_payload import Payload
 from ..monitor.wording import describe
+from ..precoding.methods import check_method
+from ..precoding.precoder import as_decided
+from ..precoding.user_method import Function
 from .base import DONE, Block, Ports, scatter, stack
 
 
@@ -41,7 +44,8 @@ class ber_meter_c(Block):
     """Counts the bit errors in `users` symbol streams, against `bit_source_b` with this `seed`.
 
     `coherence` is the symbols that share a channel, and `first_user` the user on input 0. For QAM,
-    a last input takes the precoder's gain. `error_output` adds a stream of each vector's BER.
+    or for a `method` whose receiving side it is to apply, a last input takes the precoder's gain.
+    `error_output` adds a stream of each vector's BER.
 
     >>> ber_meter_c(users=5, order=4).statistics()["bits"]
     0
@@ -58,13 +62,15 @@ class ber_meter_c(Block):
         error_output: bool = False,
         print_result: bool = False,
         family: str = "psk",
+        method: str | Function = "",
     ) -> None:
         users = checks.whole("users", users, most=checks.MAX_SIZE)
         self._modulation, self._users = Modulation.checked(order, family), users
         inputs: list[Any] = [np.complex64] * users + (
-            [np.float32] if self._modulation.is_qam else []
+            [np.float32] if self._modulation.is_qam or method else []
         )
         super().__init__(inputs, ([np.float32] if error_output else []), "stats")
+        self._method = check_method(method or "ci", 1, 1)
         first_user = checks.whole("first_user", first_user, 0, checks.MAX_SIZE - 1)
         self._print_result = print_result
         self._payload = Payload(range(first_user, first_user + users), order, seed)
@@ -82,8 +88,8 @@ class ber_meter_c(Block):
     def general_work(self, inputs: Ports, outputs: Ports) -> int:
         start, count = self.nitems_read(0), min(map(len, [*inputs, *outputs]))
         received = stack(inputs[: self._users], count)
-        if self._modulation.is_qam:
-            received = without_gain(received, inputs[-1][:count])
+        if len(inputs) > self._users:
+            received = as_decided(self._method, self._modulation, received, inputs[-1][:count])
         errors = self._modulation.bit_errors(received, self._payload.values(start, count))
         with self._lock:
             self._tally.add(start, errors)

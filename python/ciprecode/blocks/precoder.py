@@ -18,6 +18,7 @@ from ..precoding.geometry import unit
 from ..precoding.methods import check_method, shares_gain
 from ..precoding.precoder import Precoder
 from ..precoding.runs import Runs, at_most
+from ..precoding.user_method import Function
 from ..simulation.scenario import GAIN_SYMBOLS
 from . import pdus
 from .base import WAIT_SECONDS, Block, Ports, scatter, stack, vector_of
@@ -68,7 +69,7 @@ class precoder_cc(PrecodingBlock):
         users: int = 10,
         antennas: int = 8,
         order: Any = 4,
-        method: str = "ci",
+        method: str | Function = "ci",
         *,
         solver: str = "native",
         power: float = 1.0,
@@ -103,7 +104,7 @@ class precoder_cc(PrecodingBlock):
         outputs += [vector_of(antennas * users)] if weights_output else []
         outputs += [np.float32] if gain_output else []
         self._precoder, self._size = precoder, size
-        self.set_method(method)
+        self.set_method(precoder.method)
         self._margin_output, self._weights_output = margin_output, weights_output
         self._gain_output = gain_output
         self._gain_symbols = checks.whole("gain_symbols", gain_symbols, most=2**14)

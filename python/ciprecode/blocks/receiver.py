@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..common.faults import presence
+from ..common.faults import routine
 from ..common.figures import as_dict
 from ..common.settings import pick
 from ..csi.wire import status
@@ -20,6 +20,7 @@ from ..link.remote_receiver import RemoteReceiver
 from ..link.settings import ReceiverSettings
 from ..monitor.recent import STATUS_SECONDS, Monitor
 from ..monitor.wording import describe
+from ..precoding.user_method import Function
 from ..radio.failures import Stamp, lost_samples
 from ..waveforms.kinds import make_waveform
 from ..waveforms.settings import WaveformSettings
@@ -35,7 +36,8 @@ class receiver_c(Block):
     """Takes one user's samples, decodes its frames, and reports its channel to `csi_address`.
 
     The keywords for the waveform must be those of `transmitter_c`. Packets leave on the `packets`
-    port, and `symbol_output` adds a stream of the payload's symbols.
+    port, and `symbol_output` adds a stream of the payload's symbols. `method` is needed only if
+    the transmitter's has a receiving side.
 
     >>> receiver_c(0, 4, 2, waveform="ofdm", csi_address="").statistics()["locked"]
     False
@@ -61,10 +63,13 @@ class receiver_c(Block):
         csi_bind: bool = False,
         csi_keys: str = "",
         report_status: bool | None = None,
+        method: str | Function = "",
     ) -> None:
         layout = make_waveform(pick(WaveformSettings, locals()))
         self._settings = settings = pick(ReceiverSettings, locals())
-        self._link: Receiver | RemoteReceiver = Receiver(layout, user)
+        own = Receiver(layout, user)
+        own.method = method
+        self._link: Receiver | RemoteReceiver = own
         self._lock = threading.Lock()
         super().__init__([np.complex64], ([np.complex64] if symbol_output else []), "stats")
         for port in ("packets", "monitor"):
@@ -167,7 +172,7 @@ class receiver_c(Block):
             self._link.reports += 1
         elif self._publisher:
             cause = f"no transmitter takes reports; check that it binds {self._publisher.address}"
-            self._link.faults.note("reports_dropped", cause, logger=presence)
+            self._link.faults.note("reports_dropped", cause, logger=routine)
 
     def _count_overflows(self, count: int) -> None:
         for tag in self.get_tags_in_window(0, 0, count, _RX_TIME):

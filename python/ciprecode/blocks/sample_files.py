@@ -99,7 +99,7 @@ def open_sinks(
 ) -> list[Any]:
     """Returns an endpoint for each antenna, and one for the gain of bare QAM symbols."""
     folder.mkdir(parents=True, exist_ok=True)
-    has_gain = sent.family == "qam" and not sent.frame_symbols
+    has_gain = (sent.family == "qam" or sent.needs_receive) and not sent.frame_symbols
     if any(folder.glob("antenna*.sigmf-*")) or (has_gain and any(folder.glob("gain.sigmf-*"))):
         raise FileExistsError(f"{folder} already holds a capture; name another folder, or empty it")
     needed = samples * sent.antennas * gr.sizeof_gr_complex

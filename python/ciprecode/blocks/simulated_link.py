@@ -15,6 +15,7 @@ from ..common.settings import pick
 from ..link.settings import TransmitterSettings
 from ..mac.source import RETRIES
 from ..monitor.recent import STATUS_SECONDS
+from ..precoding.user_method import Function
 from ..simulation.loop import ClosedLoop
 from ..simulation.settings import LoopSettings
 from ..traffic.routes import Traffic
@@ -40,7 +41,7 @@ class simulated_link(Block):
         users: int = 10,
         antennas: int = 8,
         order: int | str = 4,
-        method: str = "ci-triage",
+        method: str | Function = "ci-triage",
         *,
         family: str = "psk",
         snr_db: float = 30.0,

@@ -16,6 +16,7 @@ from ..link.transmitter import Transmitter
 from ..mac.source import RETRIES
 from ..monitor.metrics import LinkFigures
 from ..monitor.recent import STATUS_SECONDS, Monitor
+from ..precoding.user_method import Function
 from ..radio.pipeline import FramePipeline, Outgoing
 from ..waveforms.kinds import make_waveform
 from ..waveforms.settings import WaveformSettings
@@ -49,7 +50,7 @@ class transmitter_c(PrecodingBlock):
         users: int = 10,
         antennas: int = 8,
         order: int | str = 4,
-        method: str = "ci",
+        method: str | Function = "ci",
         *,
         channel: ArrayLike | None = None,
         family: str = "psk",

@@ -5,7 +5,7 @@ import time
 from contextlib import closing
 
 from ..common import process, signals
-from ..common.faults import presence
+from ..common.faults import routine
 from ..common.figures import as_dict
 from ..options import build, radio
 from ..options.commands import add_rig
@@ -47,7 +47,7 @@ def run(arguments: Arguments) -> int:
     process.keep_freed_memory()
     server = AirServer(air, link, waveform.samples, arguments.air_address, arguments.together)
     with closing(server), signals.collected() as stop:
-        presence.info(
+        routine.info(
             "the air is at %s, for `transmit --sink air` and `receive --source air`", server.address
         )
         while not stop.asked and time.monotonic() < deadline:

@@ -166,6 +166,7 @@ CHECKS = [
             ("sigmf", "captures"),
             ("h5py", "HDF5"),
             ("rich", "live table"),
+            ("pandas", "tables"),
             ("matplotlib", "figures"),
             ("clarabel", "paper"),
         ]

@@ -21,17 +21,17 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--unregister", action="store_true", help="undo that")
     parser.add_argument(
-        "--examples", type=Path, metavar="DIR", help="copy the example flowgraphs and precoder here"
+        "--examples",
+        type=Path,
+        metavar="DIR",
+        help="copy the example flowgraphs, precoders and notebook here",
     )
 
 
 def run(arguments: Namespace) -> int:
     if arguments.examples:
         arguments.examples.mkdir(parents=True, exist_ok=True)
-        for example in [
-            *sorted(companion.EXAMPLES.glob("*.grc")),
-            companion.EXAMPLES / "my_precoder.py",
-        ]:
+        for example in sorted(filter(Path.is_file, companion.EXAMPLES.iterdir())):
             target = arguments.examples / example.name
             print(f"kept {target}" if target.exists() else shutil.copy(example, target))
     if arguments.register:

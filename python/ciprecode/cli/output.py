@@ -25,7 +25,7 @@ _FAULTS = (
     "clipped_samples", "underflows", "late_packets", "sequence_errors", "skipped_frames",
     "overflows", "reports_dropped", "bad_samples", "transmitter_restarts", "idle_symbols",
     "moving_channel_frames", "input_waits", "dropped_packets", "bad_acknowledgements",
-    "rival_reports", "bad_words",
+    "rival_reports", "bad_words", "unread_frames",
 )  # fmt: skip
 _deliver_json: Callable[[str], Any] = print
 

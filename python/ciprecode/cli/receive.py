@@ -11,11 +11,13 @@ from ..common.faults import SettingError
 from ..common.figures import Figures
 from ..common.settings import pick
 from ..csi.wire.endpoint import DEFAULT_ADDRESS
+from ..link.receiver import MISSING_METHOD
 from ..link.settings import ReceiverSettings
 from ..monitor.wording import brief, describe, is_at_chance
 from ..options import build, packets
 from ..options.commands import add_receive
 from ..options.parser import Arguments, warn_of_idle_options
+from ..precoding.methods import check_method, each_of, has_receive
 from ..radio.captures.sample_files import SampleFile, one_for_each_user, open_samples
 from ..radio.captures.transmission import read_transmission
 from ..simulation.scenario import Scenario
@@ -24,6 +26,7 @@ from ..traffic.settings import TrafficSettings
 from . import output, watch
 
 _LINGER_SECONDS = 2.0
+_STRAY = 1e-3  # of the frames may have a damaged header that passes its check
 _RECORDING_ADVICE = (
     ". For a raw file, check --sample-type; if it was recorded at another rate than the link's, "
     "give that of the link as --rate, and if need be its own as --input-rate"
@@ -39,6 +42,9 @@ def run(arguments: Arguments) -> int:
     if (arguments.source == "file") != bool(arguments.input):
         raise SettingError("give either --input PATH or a --source such as usrp")
     warn_of_idle_options(arguments)
+    if "method" in arguments.given:  # a rig file's is loaded only once a frame needs it
+        for name in each_of(arguments.method):
+            check_method(name, 1, 1)
     rate = arguments.rate or (None if arguments.input else build.AIR_RATE)
     is_recording = bool(arguments.input and not arguments.input.is_dir())
     graph = (_all_users if arguments.input and not is_recording else _chosen_users)(arguments, rate)
@@ -70,6 +76,10 @@ def run(arguments: Arguments) -> int:
     else:
         output.print_users(figures)
     output.warn_of_missed_frames(figures)
+    if any(
+        own.get("unread_frames", 0) > _STRAY * own.get("frames", 0) for own in figures["per_user"]
+    ):
+        raise ValueError(MISSING_METHOD)
     if figures.get("frames") == 0 and not graph.interrupted:
         raise ValueError(graph.advice() + (_RECORDING_ADVICE if is_recording else ""))
     if is_at_chance(figures) and is_recording:
@@ -107,11 +117,14 @@ def _all_users(arguments: Arguments, rate: float | None) -> Any:
     sent = read_transmission(arguments.input)
     file = build.channel_file(arguments, sent.users, sent.antennas)
     spec = sent.channel_spec(file, arguments.coherence)
-    scenario = Scenario(spec, sent.order, snr_db=arguments.snr_db, family=sent.family)
+    own = arguments.method if sent.needs_receive and not sent.frame_symbols else ""
+    scenario = Scenario(spec, sent.order, own or "ci", arguments.snr_db, family=sent.family)
+    if sent.needs_receive and not (sent.frame_symbols or has_receive(scenario.method)):
+        raise SettingError(MISSING_METHOD)
     scenario.warn_if_only_noise()
     if waveform := sent.waveform():
         return receive.framed_capture(
-            arguments.input, scenario, waveform, sent.gain, sent.room(), rate
+            arguments.input, scenario, waveform, sent.gain, sent.room(), rate, arguments.method
         )
     if arguments.packets:
         raise ValueError(f"{arguments.input} holds bare symbols, and no packets")

@@ -2,12 +2,18 @@
 
 import json
 from importlib import import_module
-from pathlib import Path
 
-from ..common.faults import log, presence
+from ..common.faults import log, routine
 from ..common.figures import Figures
 from ..options import build, packets
-from ..options.link import add_delay_limit, add_log, add_precoder, add_recording, add_transmission
+from ..options.link import (
+    add_delay_limit,
+    add_log,
+    add_plot,
+    add_precoder,
+    add_recording,
+    add_transmission,
+)
 from ..options.parser import Arguments, Parser
 from ..options.room import READING
 from ..rehearsal import processes
@@ -21,9 +27,7 @@ def configure(parser: Parser) -> None:
     air.configure(parser, packets=False)
     add_log(parser)
     add_precoder(parser, in_turn=True)
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="where several methods' comparison is drawn"
-    )
+    add_plot(parser, "where several methods' comparison is drawn")
     add_transmission(group := parser.add_argument_group("the transmitter"))
     add_recording(group)
     add_delay_limit(group, None)
@@ -67,7 +71,7 @@ def run(arguments: Arguments) -> int:
 def _run_part(words: list[str]) -> tuple[int, Figures | None]:
     """Runs in a worker, and returns the command's exit status and its figures."""
     texts: list[str] = []
-    presence.disabled = True
+    routine.disabled = True
     try:
         status = run_command([*words, "--json"], texts.append)
     except SystemExit as refusal:  # of an option

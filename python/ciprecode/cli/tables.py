@@ -7,6 +7,7 @@ from ..common.faults import log
 from ..common.figures import Figures
 from ..monitor import wording
 from ..sweeps.columns import Row
+from ..sweeps.table import parameters_of
 from . import output
 
 _GAP = 4  # between columns
@@ -23,7 +24,12 @@ Refused packets never entered a queue. The uncoded BER and the bit errors cover 
 decoded, since a receiver cannot know what the others held."""
 
 _LINK = ["users", "antennas", "modulation", "method", "snr_db"]
-_IMPLIED = "coherence", "frame_symbols"
+_IMPLIED = "coherence", "frame_symbols", "seed", "label"
+
+
+_NO_ERRORS = """\
+Errors come in bursts, and where there are none, nothing shows how large a burst would be. The upper
+bound therefore takes {trials} as a single trial. A longer run lowers it."""
 
 
 def _ber(figures: Figures) -> str:
@@ -36,6 +42,10 @@ def _ber(figures: Figures) -> str:
 def _packets(figures: Figures) -> str:
     sent = figures["packets"] + figures["lost_packets"]
     return f"{figures['packets']:,} of {sent:,}, {output.goodput(figures)}"
+
+
+def _decibels(level: float | None) -> str:
+    return "-" if level is None else f"{level:.1f} dB"
 
 
 def _pace(results: list[Figures]) -> str:
@@ -95,6 +105,8 @@ def print_loopback(results: list[Figures]) -> None:
             [f"{r['missed_frames']:,} of {r['missed_frames'] + r['frames']:,}" for r in results],
         )
         line("channel change", [output.largest_change(r["transmitter"]) for r in results])
+        line("peak/average", [_decibels(r["transmitter"]["papr_db"]) for r in results])
+        line("out of band", [_decibels(r["transmitter"]["out_of_band_db"]) for r in results])
         line("back-off", [output.backoff(r["transmitter"]) for r in results])
         line("clipped samples", [f"{r['transmitter']['clipped_samples']:,}" for r in results])
     if "transmitter" in first and not with_packets:
@@ -102,6 +114,10 @@ def print_loopback(results: list[Figures]) -> None:
             "true-CSI BER",
             ["-" if r.get("ideal_ber") is None else f"{r['ideal_ber']:.2e}" for r in results],
         )
+    if first.get("comparison"):
+        print_comparison(first["comparison"], first["room"]["sample_rate"])
+    elif not with_packets and any(r["bits"] and not r["bit_errors"] for r in results):
+        print(f"\n{_NO_ERRORS.format(trials='each channel')}")
     if with_packets:
         print(f"\n{_KEY}\n{_pace(results)}")
     for result in results if "transmitter" in first else ():
@@ -113,11 +129,15 @@ class SweepTable:
     """Has a column for each setting of the link, and for each other one that varies."""
 
     def __init__(self, settings: list[Row]) -> None:
-        first = settings[0]
+        first, settings = settings[0], list(map(_shown, settings))
         self._packets = first.get("payload") == "packets"
         varied = [name for name in first if len({row[name] for row in settings}) > 1]
         others = [name for name in varied if name not in (*_LINK, *_IMPLIED)]
         names = _LINK + (["csi_error_db", "csi_delay"] if "csi_delay" in first else others)
+        if first.get("peak_snr_db") is not None:  # which the other only follows
+            names = list(
+                dict.fromkeys("peak_snr_db" if name == "snr_db" else name for name in names)
+            )
         self._widths = {
             name: 2 + max(len(name), *(len(str(row[name])) for row in settings)) for name in names
         }
@@ -129,10 +149,18 @@ class SweepTable:
         return "".join(f"{name:>{width}}" for name, width in self._widths.items()) + results
 
     def line(self, row: Row) -> str:
+        row = _shown(row)
         cells = (
             f"{'-' if row[name] is None else row[name]:>{n}}" for name, n in self._widths.items()
         )
         return "".join(cells) + (_packet_results(row) if self._packets else _bit_results(row))
+
+
+def _shown(row: Row) -> Row:
+    if not row["label"]:
+        return row
+    values = (f"{name}={value}" for name, value in parameters_of(row["method"]).items())
+    return row | {"method": " ".join([row["label"], *values])}
 
 
 def _bit_results(row: Row) -> str:
@@ -151,20 +179,28 @@ def _packet_results(row: Row) -> str:
     return f"{rates}{output.percent(row['packet_loss']):>13}{delay:>13}"
 
 
-def add_rates(figures: Figures, sample_rate: float | None) -> None:
-    """Adds each method's goodput in bits a second, where that is known."""
-    for own in figures["comparison"]:
-        goodput = own["goodput_bits_per_sample"]
-        own["goodput_bits_per_second"] = (
-            goodput * sample_rate if sample_rate and goodput is not None else None
-        )
-
-
 def print_comparison(methods: list[Figures], sample_rate: float | None) -> None:
-    width = 2 + max(len(own["method"]) for own in methods)
+    names = [own.get("label") or own["method"] for own in methods]
+    width = 2 + max(map(len, names))
     print("\nThe methods in turn, with 95 % intervals:")
-    for own in methods:
-        print(f"{own['method']:<{width}}{own['frames']:>7,} frames  {_outcome(own, sample_rate)}")
+    for name, own in zip(names, methods, strict=True):
+        print(f"{name:<{width}}{own['frames']:>7,} frames  {_outcome(own, sample_rate)}")
+    for name, own in zip(names, methods, strict=True):
+        if own["difference"] is not None:
+            print(f"{name} less {names[0]}, paired: {_difference(own, sample_rate)}")
+    if clean := [own for own in methods if 0 in (own["ber"], own["word_loss"])]:
+        print(_NO_ERRORS.format(trials=f"each of {clean[0]['batches']} batches of frames"))
+
+
+def _difference(own: Figures, sample_rate: float | None) -> str:
+    scale, unit = (sample_rate / 1e6, " Mbit/s") if sample_rate else (1, " bit/sample")
+    what, style = "goodput", "+.2f"
+    if own["ber"] is not None:
+        what, style, scale, unit = "BER", "+.1e", 1, ""
+    text = f"{what} {scale * own['difference']:{style}}"
+    if not (ends := own["difference_interval"]):
+        return f"{text}{unit}, with too little to go on for an interval"
+    return f"{text} [{scale * ends[0]:{style}}, {scale * ends[1]:{style}}]{unit}"
 
 
 def _outcome(own: Figures, sample_rate: float | None) -> str:
@@ -180,7 +216,9 @@ def _outcome(own: Figures, sample_rate: float | None) -> str:
     return f"{text} {unit}"
 
 
-def draw_comparison(methods: list[Figures], sample_rate: float | None, path: Path | None) -> None:
+def draw_comparison(
+    methods: list[Figures], sample_rate: float | None, path: Path | None, columns: int | None
+) -> None:
     """Draws the figure, by default into a new file. A failure must not cost the run's results."""
     if not any(own["frames"] for own in methods):
         log.warning("no receiver has answered, so there is no comparison to draw")
@@ -190,7 +228,7 @@ def draw_comparison(methods: list[Figures], sample_rate: float | None, path: Pat
     try:
         from ..plots import comparison
 
-        comparison.draw(methods, sample_rate, path)
+        comparison.draw(methods, sample_rate, path, columns)
     except (ImportError, OSError) as error:
         log.error("could not draw %s: %s", path, error)
     else:

@@ -7,8 +7,10 @@ from ..common.faults import SettingError, log
 from ..common.figures import Figures
 from ..common.settings import pick
 from ..csi.wire.endpoint import DEFAULT_ADDRESS
+from ..experiments.simulate import add_rates
 from ..options import build, packets
 from ..options.commands import LIVE_SINKS, SYMBOLS, add_transmit
+from ..options.link import labels_for
 from ..options.parser import Arguments, warn_of_idle_options
 from ..radio.captures.transmission import Transmission
 from ..simulation.propagation import first_channel
@@ -25,6 +27,7 @@ def run(arguments: Arguments) -> int:
     packets.settle(arguments)
     _settle_defaults(arguments)
     warn_of_idle_options(arguments)
+    labels = labels_for(arguments, len(arguments.method.split(",")))
     scenario = build.scenario(
         arguments, build.channel_spec(arguments), arguments.method.partition(",")[0]
     )
@@ -41,13 +44,15 @@ def run(arguments: Arguments) -> int:
         figures |= {"files_complete": traffic.finish()} | graph.figures()
     rate = arguments.rate or (build.AIR_RATE if arguments.sink in LIVE_SINKS else None)
     if methods := figures.get("comparison"):
-        tables.add_rates(figures, rate)
+        add_rates(methods, rate)
+        for own, label in zip(methods, labels, strict=True):
+            own["label"] = label or own["method"]
     if arguments.json:
         output.print_json(figures)
     else:
         print_summary(figures, rate)
     if methods:
-        tables.draw_comparison(methods, rate, arguments.plot)
+        tables.draw_comparison(methods, rate, arguments.plot, arguments.plot_columns)
     return output.exit_status(figures)
 
 
@@ -130,7 +135,7 @@ def _sinks(
     from ..flowgraphs.transmit import null_sinks
 
     if not arguments.out:
-        return null_sinks(scenario.channel.antennas, scenario.modulation.is_qam and not waveform)
+        return null_sinks(scenario.channel.antennas, scenario.has_gain and not waveform)
     from ..blocks import sample_files
 
     backoff_db = build.transmitter(arguments).first_backoff_db if waveform else None

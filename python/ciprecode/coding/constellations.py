@@ -1,13 +1,16 @@
 """Gray-coded PSK and square QAM."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common import checks
-from ..precoding import qam
 
+FAMILIES = ("psk", "qam")
+QAM_ORDERS = (16, 64, 256)
+_GRID_TOLERANCE = 0.02  # of half a step
 _ONES = np.array([value.bit_count() for value in range(256)], np.uint8)
 _PSK_NAMES = {2: "bpsk", 4: "qpsk"}
 
@@ -18,9 +21,12 @@ class Modulation(NamedTuple):
 
     @classmethod
     def checked(cls, order: int, family: str = "psk") -> "Modulation":
-        if qam.is_qam(family, order):
+        if is_qam(family, order):
             return cls(int(order), family)
         return cls(check_order(order))
+
+    def __str__(self) -> str:
+        return self.name
 
     @property
     def name(self) -> str:
@@ -50,7 +56,7 @@ class Modulation(NamedTuple):
         side = 2 ** (self.bits // 2)
 
         def along(part: np.ndarray) -> np.ndarray:
-            level = part / (2 * qam.half_step(self.order)) + side / 2
+            level = part / (2 * half_step(self.order)) + side / 2
             return _gray(side).take(np.fmin(np.fmax(level, 0), side - 1).astype(np.intp))
 
         return along(received.real) << (self.bits // 2) | along(received.imag)
@@ -60,8 +66,30 @@ class Modulation(NamedTuple):
         return _ONES.take(self.decide(received) ^ sent_values)
 
 
-_ALL = [Modulation(2**bits) for bits in range(1, 9)] + [Modulation(n, "qam") for n in qam.ORDERS]
+_ALL = [Modulation(2**bits) for bits in range(1, 9)] + [Modulation(n, "qam") for n in QAM_ORDERS]
 MODULATIONS = {modulation.name: modulation for modulation in _ALL}
+
+
+def is_qam(family: str, order: int) -> bool:
+    if checks.one_of("family", family, FAMILIES) == "psk":
+        return False
+    if order not in QAM_ORDERS:
+        raise checks.SettingError(f"order is {order!r}; QAM has the orders 16, 64 and 256")
+    return True
+
+
+def half_step(order: int) -> float:
+    """Returns the distance from a point to its decision edge, at a mean power of 1."""
+    return math.sqrt(1.5 / (order - 1))
+
+
+def off_grid(symbols: np.ndarray, order: int) -> np.ndarray:
+    """Tells for each real and imaginary part in turn whether it is off the grid, as NaN is."""
+    with np.errstate(all="ignore"):
+        levels = np.abs(np.ascontiguousarray(symbols, np.complex64).view(np.float32))
+        levels *= np.float32(0.5 / half_step(order))
+        levels -= np.minimum(np.floor(levels), math.isqrt(order) // 2 - 1) + np.float32(0.5)
+        return ~(np.abs(levels) < _GRID_TOLERANCE / 2)
 
 
 def check_order(order: int) -> int:
@@ -109,7 +137,7 @@ def qam_points(order: int) -> np.ndarray:
     """
     side = 2 ** (Modulation.checked(order, "qam").bits // 2)
     levels = np.empty(side)
-    levels[_gray(side)] = (2 * np.arange(side) - side + 1) * qam.half_step(order)
+    levels[_gray(side)] = (2 * np.arange(side) - side + 1) * half_step(order)
     return (levels[:, None] + 1j * levels).ravel().astype(np.complex64)
 
 
@@ -119,7 +147,7 @@ def recognise(points: np.ndarray) -> tuple[Modulation, float]:
     if moduli.max() - moduli.min() < 0.01 * moduli.max():
         return Modulation(order), 1.0
     scale = float(np.sqrt(np.mean(moduli**2)))
-    if order not in qam.ORDERS or qam.off_grid(points / scale, order).any():
+    if order not in QAM_ORDERS or off_grid(points / scale, order).any():
         raise ValueError(
             f"this constellation of {order} points is neither PSK nor square 16, 64 or 256QAM"
         )

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from .. import _kernel
+from ..coding.constellations import half_step
 from ..common.process import instruction_set
-from ..precoding import qam
 from .constellations import Modulation
 from .ldpc import SOFT_UNIT
 
@@ -30,7 +30,7 @@ def metrics(symbols: np.ndarray, modulation: Modulation) -> np.ndarray:
 @cache
 def _constellation(modulation: Modulation) -> tuple[np.ndarray, int, float, str]:
     side = math.isqrt(modulation.order) if modulation.is_qam else 0
-    return modulation.points(), side, qam.half_step(modulation.order), instruction_set()
+    return modulation.points(), side, half_step(modulation.order), instruction_set()
 
 
 class SoftBits:

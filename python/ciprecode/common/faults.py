@@ -3,11 +3,12 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
 from typing import TypeVar
 
 log = logging.getLogger("ciprecode")
-presence = log.getChild("presence")  # of the other ends, which a rehearsal sees to by itself
+routine = log.getChild("routine")  # for what a rehearsal or a sweep expects, and so turns off
 
 _FIRST_PAUSE = 1.0  # seconds between two lines on one kind of fault; it doubles while they go on
 _LONGEST_PAUSE = 60.0
@@ -43,3 +44,9 @@ def with_progress(items: Sequence[Item], what: str) -> Iterator[Item]:
             said_at = time.monotonic()
             log.info("read %d of %d %s", done, len(items), what)
         yield item
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Names the choice nearest to a mistyped word, as text to append to a message."""
+    nearest = get_close_matches(word.lower(), list(choices), 1, 0.5)
+    return f"; did you mean {nearest[0]}?" if nearest else ""

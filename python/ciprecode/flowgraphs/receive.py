@@ -61,7 +61,9 @@ class FramedReceive(Flowgraph):
 
     def use_all_cores(self) -> None:
         """Moves the receivers to worker processes. Call it once all have been added."""
-        for remote in spread_over_cores(self._waveform, list(self._receivers)):
+        for remote in spread_over_cores(
+            self._waveform, list(self._receivers), self._settings.method
+        ):
             self._receivers[remote.user].hand_over_to(remote)
 
     def add_usrps(self, radio: RadioSettings, devices: list[str], users: list[int]) -> None:
@@ -171,7 +173,7 @@ def symbol_capture(folder: Path, scenario: Scenario) -> SymbolReceive:
     """Plays a capture of bare symbols to all users, through the scenario's channel and noise."""
     graph = SymbolReceive()
     sources, symbols = _antenna_sources(graph, folder, scenario.channel.antennas)
-    if scenario.modulation.is_qam:
+    if scenario.has_gain:
         sources.append(sample_files.open_gain(folder))
     truth = symbol_rate.add_publisher(graph, scenario.channel, address="")
     graph.meter = symbol_rate.add_channel_and_meter(graph, scenario, sources, truth, symbols)
@@ -193,9 +195,13 @@ def framed_capture(
     amplitude: float,
     room: Room,
     rate: float | None,
+    method: str,
 ) -> FramedReceive:
     """Plays a capture of frames to all users, through the simulated air."""
-    graph, spec = FramedReceive(waveform, ReceiverSettings(csi_address=""), rate), scenario.channel
+    graph, spec = (
+        FramedReceive(waveform, ReceiverSettings(csi_address="", method=method), rate),
+        scenario.channel,
+    )
     air = air_cc(
         waveform,
         simulated_air(waveform, spec, room, scenario.noise_power, amplitude, even_chains=True),

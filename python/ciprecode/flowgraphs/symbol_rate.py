@@ -38,7 +38,7 @@ def add_precoder(graph: Flowgraph, scenario: Scenario, symbols: int, **options: 
         solver=scenario.solver,
         noise_power=scenario.noise_power,
         family=scenario.family,
-        gain_output=scenario.modulation.is_qam,
+        gain_output=scenario.has_gain,
         **options,
     )
     for user in range(spec.users):
@@ -65,12 +65,13 @@ def add_channel_and_meter(
         scenario.order,
         seed=spec.seed,
         coherence=spec.cluster_symbols(symbols),
+        method=scenario.method if scenario.has_gain else "",
         family=scenario.family,
     )
     for port, source in enumerate([*streams[: spec.antennas], truth]):
         graph.connect(source, (channel, port))
     graph.connect_ports(channel, meter, spec.users)
-    if scenario.modulation.is_qam:
+    if scenario.has_gain:
         graph.connect(streams[-1], (meter, spec.users))
     graph.watched += [channel, meter]
     return meter
@@ -84,7 +85,7 @@ class Loopback(Flowgraph):
         self._precoder = add_precoder(
             self, scenario, symbols, threads=threads, csi_address=publisher.csi_address()
         )
-        ports = range(scenario.channel.antennas + scenario.modulation.is_qam)
+        ports = range(scenario.channel.antennas + scenario.has_gain)
         streams = [(self._precoder, port) for port in ports]
         self._meter = add_channel_and_meter(self, scenario, streams, publisher, symbols)
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..blocks.transmitter import packet_ports, transmitter_c
 from ..common.settings import pick
 from ..link.pacing import Pacer
+from ..precoding.user_method import Function
 from ..radio.settings import RadioSettings
 from ..radio.speed import warn_if_too_slow
 from ..radio.usrp.device import open_sink
@@ -30,7 +31,7 @@ class _TransmitterKeywords(TypedDict, total=False):
     samples_per_symbol: int
     subcarriers: int
     prefix: int
-    method: str
+    method: str | Function
     solver: str
     threads: int
     noise_power: float

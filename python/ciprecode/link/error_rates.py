@@ -49,7 +49,7 @@ def mean_with_interval(amounts: np.ndarray, frames: np.ndarray) -> tuple[float, 
     return max(mean, 0.0), [max(mean - half, 0.0), max(mean + half, 0.0)]
 
 
-def clustered_interval(errors: int, bits: int, clusters: int, scatter: float) -> list[float]:
+def clustered_interval(errors: float, bits: int, clusters: int, scatter: float) -> list[float]:
     """Returns Korn and Graubard's interval: Clopper and Pearson's, for as many independent bits as
     would give the variance seen between clusters.
 
@@ -136,3 +136,21 @@ class ErrorCounter:
         return ErrorRate(
             errors, bits, clustered_interval(errors, bits, self.clusters, float(scatter))
         )
+
+
+def paired_difference(own: np.ndarray, other: np.ndarray) -> tuple[float, list[float] | None]:
+    """Returns one ratio less another and Student's interval, from (batches, 2) sums of each.
+
+    What a batch does to both alike, as a fade does, cancels.
+    """
+    ratios = [float(sums[:, 0].sum() / sums[:, 1].sum()) for sums in (own, other)]
+    first, second = (
+        (sums[:, 0] - ratio * sums[:, 1]) / sums[:, 1].sum()
+        for sums, ratio in zip((own, other), ratios, strict=True)
+    )
+    difference, count = ratios[0] - ratios[1], np.count_nonzero(own[:, 1] * other[:, 1])
+    if count < 2 or not (own[:, 0].any() or other[:, 0].any()):
+        return difference, None
+    deviation = (np.sum((first - second) ** 2) * count / (count - 1)) ** 0.5
+    half = float(special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * deviation)
+    return difference, [difference - half, difference + half]

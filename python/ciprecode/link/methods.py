@@ -11,10 +11,10 @@ from ..common import checks
 from ..mac.adaptation.proportional_fair import AUTOMATIC, Limits, Scheduler
 from ..mac.adaptation.schedule import Everyone, InTurn, Schedule
 from ..mac.source import Source
-from ..precoding.methods import check_method, is_users
-from ..precoding.precoder import Precoder
-from ..precoding.user_import import LoadedMethod
+from ..precoding.methods import check_method, each_of, has_receive, is_users, named, users_own
+from ..precoding.precoder import Precoder, as_decided
 from ..waveforms.interface import Waveform
+from ..waveforms.ofdm.fields import WITH_RECEIVE
 from .comparison import Comparison
 from .settings import TransmitterSettings
 
@@ -36,7 +36,8 @@ class Methods:
     def follow(self) -> bool:
         """Takes up what was set, and tells whether the schedule and comparison must start anew."""
         before, self.names = self.names, self._wanted
-        return self.names != before and len(self.names + before) > 2
+        both = self.names + before
+        return self.names != before and (len(both) > 2 or any(map(has_receive, both)))
 
     def of_frame(self, number: int) -> str:
         return self.names[number % len(self.names)]
@@ -81,9 +82,14 @@ class Precoders:
     def trial(
         self, method: str, modulation: Modulation, channel: np.ndarray, symbols: np.ndarray
     ) -> np.ndarray:
-        """Returns what is sent for matrices with noise 1, which share the vectors evenly."""
+        """Returns what users get without noise, for matrices that share the vectors evenly."""
         lengths = np.full(len(channel), len(symbols) // len(channel))
-        return self.get(modulation, method, 1.0).precode(channel, symbols, lengths=lengths).x
+        result = self.get(modulation, method, 1.0).precode(channel, symbols, lengths=lengths)
+        heard = result.x.reshape(len(channel), -1, channel.shape[2]) @ channel.transpose(0, 2, 1)
+        if result.gain is None or not has_receive(method):
+            return heard
+        decided = as_decided(method, modulation, heard.reshape(symbols.shape), result.gain)
+        return (decided * result.gain[:, None]).reshape(heard.shape)
 
 
 def _make_schedule(
@@ -104,6 +110,7 @@ def _make_schedule(
     if settings.schedule == "all" and not waveform.settings.adapts:
         return Everyone(waveform.users, waveform.modulation, settings.code_rate)
     kinds = AUTOMATIC if waveform.settings.adapts else [waveform.modulation]
+    kinds = [kind for kind in kinds if kind in WITH_RECEIVE or not has_receive(method())]
     limits = Limits(
         [kind for kind in kinds if waveform.vectors * kind.bits >= ldpc.LENGTH],
         list(ldpc.RATES) if settings.code_rate == "auto" else [settings.code_rate],
@@ -128,8 +135,19 @@ def _checked_names(text: str, waveform: Waveform, settings: TransmitterSettings)
     users, antennas = waveform.users, waveform.antennas
     users = min(users, antennas) if settings.schedule == "fair" else users
     qam = waveform.modulation.is_qam or waveform.settings.adapts
-    is_list = isinstance(text, str) and not isinstance(text, LoadedMethod)
-    names = [name.strip() for name in text.split(",")] if is_list else [text]
+    names = each_of(named(text))
     if len(names) > 1 and not waveform.carries_packets:
         raise checks.SettingError("methods can take turns only with the OFDM waveform")
-    return tuple(check_method(name, users, antennas, qam) for name in names)
+    names = tuple(check_method(name, users, antennas, qam) for name in names)
+    for name in names:
+        own = users_own(name)
+        if own and (own.has_receive or own.whole_symbols) and not waveform.carries_packets:
+            raise checks.SettingError(
+                f"{name} needs more than single-carrier frames offer; give --waveform ofdm"
+            )
+        if has_receive(name) and waveform.modulation not in WITH_RECEIVE:
+            raise checks.SettingError(
+                f"a method with a `receive` cannot send {waveform.modulation} in frames; choose "
+                f"one of {', '.join(map(str, WITH_RECEIVE))}"
+            )
+    return names

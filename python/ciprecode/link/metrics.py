@@ -16,6 +16,7 @@ from ..precoding.precoder import Result, given_up_by_user
 from ..waveforms.interface import Contents, Waveform
 from .comparison import MethodMetrics
 from .error_rates import ErrorRate
+from .spectrum import SignalMetrics
 
 _RECENT_FRAMES = 128
 
@@ -63,6 +64,7 @@ class TransmitterMetrics:
     backoff_db: float
     adjacent_channel_db: float | None  # measured only with an automatic back-off
     comparison: list[MethodMetrics] | None  # while methods take turns
+    signal: SignalMetrics = merged()
     served: ServiceMetrics = merged()
     precoding: PrecodingMetrics = merged()
     queues: QueueMetrics | None = merged()

@@ -1,7 +1,7 @@
 """One user's receiver on arrays: samples in; frames, reports and figures out."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ..csi.wire import native_format
 from ..csi.wire.status import MOST_GAINS, MOST_POINTS, Status, Totals
 from ..mac.metrics import PacketMetrics
 from ..mac.sink import PacketSink
+from ..precoding.methods import check_method, each_of, has_receive, named
+from ..precoding.precoder import as_decided
 from ..waveforms.interface import FRAME_NUMBERS, Frame, Waveform
 from .error_rates import ErrorCounter, ErrorRate
 from .health import HealthMeter
@@ -23,6 +25,10 @@ _SLACK = 0.01  # frames, for a drifting clock
 _OVERDUE_FRAMES = 0.75  # frames: a receiver looks past a frame's end before it gives the frame out
 
 _PATIENCE_SAMPLES = 2**20  # without a frame, before saying so
+MISSING_METHOD = (
+    "the transmitter's method has a receiving side, which is missing here; copy its file to this "
+    "host, and give the receiver the transmitter's --method"
+)
 _LARGEST_SAMPLE = 1e15  # squares of larger ones overflow
 
 
@@ -116,7 +122,11 @@ class Receiver:
     ) -> None:
         """`cluster_frames` is how many frames' errors hang together, for the BER's interval."""
         self.waveform, self.user = waveform, checks.whole("user", user, 0, waveform.users - 1)
-        self.faults = Faults("reports_dropped", "bad_samples", "overflows", "silences")
+        self.faults = Faults(
+            "reports_dropped", "bad_samples", "overflows", "silences", "unread_frames"
+        )
+        self.method: Any = ""  # the transmitter's, which is loaded once a frame needs it
+        self._sides: tuple[Any, list[str]] = "", []
         self.reports = 0  # that reached the transmitter; counted by whoever carries them
         self._demodulator = waveform.demodulator(self.user)
         self._counter = FrameCounter(waveform, self.user, cluster_frames)
@@ -137,6 +147,8 @@ class Receiver:
             if frame.modulation != self._modulation and not frame.session:
                 self._modulation = frame.modulation
                 log.info("user %d: the transmitter sends %s", self.user, frame.modulation.name)
+            if frame.needs_receive and frame.symbols is not None:
+                frame = frame._replace(symbols=self._through_method(frame, frame.symbols))
             packets: list[bytes] = []
             answer, errors = b"", None
             if frame.session:
@@ -196,6 +208,19 @@ class Receiver:
         offset = last.carrier_offset * self.waveform.spacing
         more = gains_db, own.health, modulation, own.frames.unserved_frames
         return Status(self.user, own.locked, own.last.snr_db, offset, totals, points, *more)
+
+    def _through_method(self, frame: Frame, symbols: np.ndarray) -> np.ndarray | None:
+        """Applies the receiving side of the frame's method, or returns None if it is not here."""
+        if self._sides[0] is not self.method:
+            names = each_of(named(self.method)) if self.method else ()
+            self._sides = self.method, [check_method(name, 1, 1) for name in names]
+        methods = self._sides[1]
+        if sum(map(has_receive, methods)) == 1:
+            methods = list(filter(has_receive, methods))
+        if methods and has_receive(method := methods[frame.number % len(methods)]):
+            return as_decided(method, frame.modulation, symbols, None)
+        self.faults.note("unread_frames", f"user {self.user}: {MISSING_METHOD}")
+        return None
 
     def _report(self, frame: Frame, answer: bytes) -> Update:
         """Its row is zero if the frame measured none, since the answer must still get back."""

@@ -19,10 +19,10 @@ _receivers: dict[int, Receiver] = {}  # in a worker: those of its users
 class RemoteReceiver:
     """Stands in for a `Receiver` that runs in a worker. It gives out no symbols."""
 
-    def __init__(self, worker: Worker, waveform: Waveform, user: int) -> None:
+    def __init__(self, worker: Worker, waveform: Waveform, user: int, method: str = "") -> None:
         self.waveform, self.user, self._worker = waveform, user, worker
         self.faults, self.reports = Faults("reports_dropped", "overflows"), 0
-        self._call(_start, waveform)  # waits for the worker, before a radio's samples pile up
+        self._call(_start, waveform, method)  # it waits, before a radio's samples pile up
 
     def take(self, samples: np.ndarray) -> Batch:
         return self._call(_take, np.ascontiguousarray(samples))
@@ -44,16 +44,21 @@ class RemoteReceiver:
             raise OSError(f"user {self.user}'s receiver has ended: {error}") from None
 
 
-def spread_over_cores(waveform: Waveform, users: list[int]) -> list[RemoteReceiver]:
+def spread_over_cores(
+    waveform: Waveform, users: list[int], method: str = ""
+) -> list[RemoteReceiver]:
     """Returns a receiver for each user, in a worker for each core; or none, if that cannot pay."""
     if (count := min(len(users), all_cores())) < 2:
         return []
     workers = [Worker() for _ in range(count)]
-    return [RemoteReceiver(workers[n % count], waveform, user) for n, user in enumerate(users)]
+    return [
+        RemoteReceiver(workers[n % count], waveform, user, method) for n, user in enumerate(users)
+    ]
 
 
-def _start(user: int, waveform: Waveform) -> None:
+def _start(user: int, waveform: Waveform, method: str) -> None:
     _receivers[user] = Receiver(waveform, user)
+    _receivers[user].method = method
 
 
 def _take(user: int, samples: np.ndarray) -> Batch:

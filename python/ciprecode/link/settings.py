@@ -7,6 +7,7 @@ from ..common.settings import store
 from ..csi.wire.endpoint import DEFAULT_ADDRESS
 from ..mac.adaptation.schedule import SCHEDULES
 from ..mac.source import CODE_RATES, RETRIES
+from ..precoding.methods import named
 
 PAYLOADS = ("seeded", "packets")
 
@@ -33,6 +34,7 @@ class TransmitterSettings:
     record_csi: str = ""  # a new file for all CSI that comes
 
     def __post_init__(self) -> None:
+        store(self, method=named(self.method))
         store(self, frames=checks.whole("frames", self.frames, least=0))
         if isinstance(self.backoff_db, str):
             if self.backoff_db.lower() != "auto":
@@ -59,3 +61,4 @@ class ReceiverSettings:
     csi_bind: bool = False
     csi_keys: str = ""
     report_status: bool | None = None
+    method: str = ""  # the transmitter's, if that has a receiving side

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from .. import _kernel
 from ..common import checks
-from ..common.faults import Faults
+from ..common.faults import Faults, routine
 from ..csi.wire.status import Status
 from ..mac.source import PacketSource, Source
+from ..precoding.methods import has_receive
 from ..precoding.precoder import Precoder
 from ..waveforms.interface import FRAME_NUMBERS, Contents, FrameHistory, Waveform
 from .backoff import AutomaticBackoff
@@ -22,6 +23,7 @@ from .methods import Methods, Precoders
 from .metrics import PrecodingCounter, ServiceCounter, TransmitterMetrics
 from .seeded_payload import SeededSource
 from .settings import TransmitterSettings
+from .spectrum import SignalMeter
 
 _RADIO_FAULTS = "skipped_frames", "underflows", "late_packets", "sequence_errors"
 _BACKOFF_FRAMES = 4  # between two looks at the level
@@ -72,7 +74,7 @@ class Transmitter:
         self.on_status: Callable[[Status], None] = lambda status: None  # of each receiver
         self.counts = PrecodingCounter(waveform.users)
         self.faults = Faults("clipped_samples", "moving_channel_frames", *_RADIO_FAULTS)
-        self._service = ServiceCounter(waveform)
+        self._service, self._signal = ServiceCounter(waveform), SignalMeter(waveform.band_edge)
         self._frames = Counter(frames=0, pilot_only_frames=0)
         self._served_now, self._failed_to_start = 0, False
         self._measured_on = 0, [-1] * waveform.users  # the last frame, and that of each of its rows
@@ -121,6 +123,8 @@ class Transmitter:
         expected = partial(csi.expected, number, noise_power)
         contents, values, scales, flat_beam = self.source.fill(number, reachable, expected)
 
+        if has_receive(method):
+            contents = contents._replace(needs_receive=True)
         users, level = contents.served, noise_power**0.5
         scales = [level * scales[user] for user in users] if scales else [level] * len(users)
         carriers = len(self.waveform.carriers)
@@ -152,6 +156,7 @@ class Transmitter:
             raise
         if result is not None:
             self.counts.add(result, plan.contents.served)
+            self._signal.look(samples)
             if self._backoff:
                 self._backoff.look(samples, plan.level * self.modulator.gain)
         self._frames["frames"] += 1
@@ -175,6 +180,7 @@ class Transmitter:
             csi_age_frames=[None if at < 0 else (number - at) % FRAME_NUMBERS for at in frames],
             backoff_db=-20 * math.log10(self._level * self.modulator.gain),
             adjacent_channel_db=self._backoff.adjacent_channel_db if self._backoff else None,
+            signal=self._signal.metrics(),
             served=self._service.metrics(),
             comparison=self.methods.comparison.metrics() if self.methods.comparison else None,
             precoding=self.counts.metrics(self.feedback.feed),
@@ -212,4 +218,4 @@ class Transmitter:
                 f"the channel moves between a report and its use for users {costly}, "
                 "which raises their BER; lower --max-delay, or keep the room still"
             )
-            self.faults.note("moving_channel_frames", cause)
+            self.faults.note("moving_channel_frames", cause, logger=routine)

@@ -15,11 +15,13 @@ from .link import (
     add_frames,
     add_link,
     add_log,
+    add_plot,
     add_precoder,
     add_recording,
     add_seconds,
     add_transmission,
     is_framed,
+    methods_in_turn,
 )
 from .parser import Arguments, Idle, Parser
 from .room import READING, add_channel, add_csi_flaws, add_room
@@ -51,6 +53,11 @@ def add_loopback(parser: Parser) -> None:
     )
     add_seconds(parser)
     add_precoder(parser, several=True)
+    parser.add_argument(
+        "--in-turn",
+        action="store_true",
+        help="with OFDM, let the methods take one run's frames in turn, and give their differences",
+    )
     add_csi_flaws(add_channel(parser))
     add_transmission(frames := add_frames(parser))
     add_recording(frames)
@@ -84,12 +91,9 @@ def add_transmit(parser: Parser) -> None:
         "a radio or --seconds)",
     )
     add_precoder(parser, in_turn=True)
-    parser.add_argument(
-        "--plot",
-        type=Path,
-        metavar="FILE",
-        help="where several methods' comparison is drawn (default: a new comparison.png)",
-        idle=[Idle("only one method is named", lambda a: "," not in a.method)],
+    alone = Idle("only one method is named", lambda a: "," not in a.method)
+    add_plot(
+        parser, "where several methods' comparison goes (default: a new comparison.png)", alone
     )
     add_channel(parser)
     no_socket = Idle("there is no --csi-address", lambda a: not a.csi_address)
@@ -213,6 +217,12 @@ def add_receive(parser: Parser) -> None:
         idle=[for_all],
     )
     add_link(parser)
+    parser.add_argument(
+        "--method",
+        type=methods_in_turn,
+        default="",
+        help="the transmitter's --method, which is needed only if that has a receiving side",
+    )
     add_channel(parser)
     real = Idle(
         "only a capture's folder goes through a simulated channel", lambda a: not _is_capture(a)

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ..coding.constellations import MODULATIONS
+from ..common.faults import SettingError, suggestion
 from ..common.process import all_cores
 from ..precoding.methods import METHODS
 from ..precoding.precoder import SOLVERS
 from ..precoding.user_import import names_code
 from ..waveforms.settings import WAVEFORMS
-from .parser import Arguments, Idle, Parser, suggestion
+from .parser import Arguments, Idle, Parser
 from .values import count, delay_limit, listed, modulation_name, number, positive
 
 USERS, ANTENNAS = 10, 8
@@ -68,6 +69,31 @@ def add_json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
 
 
+def add_plot(parser: Parser, text: str, *idle: Idle) -> None:
+    group = parser.add_argument_group("the figure", idle=idle)
+    group.add_argument("--plot", type=Path, metavar="FILE", help=text)
+    group.add_argument(
+        "--plot-columns", type=int, choices=(1, 2), help="size it for 1 or 2 columns of a journal"
+    )
+    group.add_argument(
+        "--label",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="what to call a method; repeat it for each, in their order",
+    )
+
+
+def labels_for(arguments: Arguments, methods: int) -> list[str | None]:
+    """Returns each method's label, or None for one that keeps its name."""
+    if len(arguments.label) > methods:
+        raise SettingError(f"there are {len(arguments.label)} labels for {methods} methods")
+    return [
+        *(label or None for label in arguments.label),
+        *[None] * (methods - len(arguments.label)),
+    ]
+
+
 def add_seconds(parser: Parser) -> None:
     parser.add_argument("--seconds", type=positive, default=math.inf, help="stop after this time")
 
@@ -102,8 +128,8 @@ def method(text: str) -> str:
     return text.lower()
 
 
-def _in_turn(text: str) -> str:
-    return ",".join(listed(method)(text))
+def methods_in_turn(text: str) -> str:
+    return text and ",".join(listed(method)(text))
 
 
 def add_precoder(parser: Parser, several: bool = False, in_turn: bool = False) -> None:
@@ -118,7 +144,7 @@ def add_precoder(parser: Parser, several: bool = False, in_turn: bool = False) -
         turns = ". With OFDM, several with commas between take the frames in turn, and are compared"
         group.add_argument(
             "--method",
-            type=_in_turn if in_turn else method,
+            type=methods_in_turn if in_turn else method,
             default="ci",
             help=f"one of {names} (default ci). {_METHODS_ARE}" + (turns if in_turn else ""),
         )
@@ -214,7 +240,14 @@ def add_recording(group: Any) -> None:
     )
 
 
-def add_transmission(group: Any) -> None:
+def backoff(text: str) -> float | str:
+    try:
+        return "auto" if text.lower() == "auto" else number(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a level in dB nor auto") from None
+
+
+def add_transmission(group: Any, reading: Callable[[Any], Any] = lambda kind: kind) -> None:
     group.add_argument(
         "--predict",
         action=argparse.BooleanOptionalAction,
@@ -223,7 +256,7 @@ def add_transmission(group: Any) -> None:
     )
     group.add_argument(
         "--backoff-db",
-        type=lambda text: "auto" if text.lower() == "auto" else number(text),
+        type=reading(backoff),
         metavar="DB",
         help="how many dB the total power lies below full scale; with OFDM, auto finds the "
         "best (default: enough that hardly a sample clips)",

@@ -2,12 +2,11 @@
 
 import argparse
 import re
-from collections.abc import Callable, Iterable, Sequence
-from difflib import get_close_matches
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
-from ..common.faults import log
+from ..common.faults import log, suggestion
 from .values import count, describe, kinds_of, number, whole_number, without_units
 
 Arguments = argparse.Namespace
@@ -33,12 +32,6 @@ def warn_of_idle_options(arguments: Arguments) -> None:
 
 def flag(setting: str) -> str:
     return f"--{setting.replace('_', '-')}"
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Names the choice nearest to a mistyped word, as text to append to a message."""
-    nearest = get_close_matches(word.lower(), list(choices), 1, 0.5)
-    return f"; did you mean {nearest[0]}?" if nearest else ""
 
 
 def _wanted(action: argparse.Action) -> str:
@@ -95,6 +88,10 @@ class Parser(argparse.ArgumentParser):
                 return inner.given(words[1:])
         names = (word.partition("=")[0] for word in words)
         return {self.options[name].dest for name in names if name in self.options}
+
+    def repeats(self, action: argparse.Action) -> bool:
+        """Tells whether an option is given once for each of its values."""
+        return isinstance(action, argparse._AppendAction)
 
     def convert(self, action: argparse.Action, text: str) -> None:
         """Raises ArgumentError unless the option takes this value."""

@@ -6,11 +6,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..common.faults import SettingError
+from ..common.faults import SettingError, suggestion
 from ..common.text import decode
 from ..link.pacing import MAX_DELAY
 from .commands import add_loopback, add_receive, add_transmit
-from .parser import Parser, suggestion
+from .parser import Parser
 
 VERSION = 1
 
@@ -131,7 +131,7 @@ def _as_words(parser: Parser, option: str, value: Any, place: str) -> list[str]:
     if not items or any(isinstance(item, bool | dict | list) for item in items):
         raise SettingError(f"{place} is {value!r}; write a number, or text in quotes")
     texts = list(map(str, items))
-    texts = texts if action.__class__ is argparse._AppendAction else [",".join(texts)]
+    texts = texts if parser.repeats(action) else [",".join(texts)]
     for text in texts:
         try:
             parser.convert(action, text)

@@ -24,7 +24,7 @@ from ..sweeps.columns import Row
 from ..sweeps.engine import sweep
 from ..sweeps.points import StopRule, SymbolPoint
 from ..sweeps.results_file import Journal
-from .style import ENDINGS, MARKERS, columns, panels
+from .style import ENDINGS, MARKERS, columns, panels, save
 
 ORDERS = (4, 8)
 METHODS = ("rzf", "ci", "ci-mmse")
@@ -166,7 +166,7 @@ def _where(rows: list[Row], **wanted: Any) -> list[Row]:
 
 def _save(figure: Figure, path: Path) -> None:
     for ending in ENDINGS:
-        figure.savefig(path.with_suffix(ending))
+        save(figure, path.with_suffix(ending))
 
 
 def feasibility(rows: list[Row], exact: list[Row], path: Path) -> None:

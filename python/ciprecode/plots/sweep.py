@@ -1,19 +1,27 @@
 """A figure of any sweep: one result against the setting that takes the most values."""
 
 import math
-import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
+from functools import partial
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..channels.disturbances import Disturbances
+from ..common.faults import SettingError, log, suggestion
 from ..sweeps.columns import INTERVALS, Row
-from .style import MARKERS, columns, panels, plain
+from ..sweeps.table import SETTINGS, WITH_UNIT, WITHOUT_UNIT, from_frame, parameters_of
+from .style import MARKERS, name_axes, plain, save, sized, style
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _AXES = {
     "snr_db": "Transmit SNR (dB)",
@@ -27,7 +35,14 @@ _AXES = {
     "feedback_delay": "Feedback delay (s)",
     "carrier_offset": "Carrier offset (Hz)",
     "sample_rate": "Sample rate (Hz)",
-} | {field.name: field.name.replace("_", " ").capitalize() for field in fields(Disturbances)}
+    "backoff_db": "Back-off (dB)",
+} | {
+    field.name: field.name.replace("_", " ")
+    .capitalize()
+    .replace(" db", " (dB)")
+    .replace("snr", "SNR")
+    for field in fields(Disturbances)
+}
 QUANTITIES = {  # each one's label and factor
     "ber": ("Bit error rate", 1),
     "goodput": ("Goodput of all users (Mbit/s)", 1e-6),
@@ -36,63 +51,163 @@ QUANTITIES = {  # each one's label and factor
     "word_loss": ("Word loss (%)", 100),
     "delay": ("Mean delay (ms)", 1e3),
     "worst_delay": ("Mean delay of the worst user (ms)", 1e3),
+    "papr_db": ("Peak-to-average power (dB)", 1),
+    "out_of_band_db": ("Out-of-band power (dB)", 1),
 }
-_WIDEST_BAND = 100
+_TITLE = "users", "antennas", "modulation", "method", "snr_db"
+_FOLLOWERS = "coherence", "frame_symbols", "prefix", "seed"
+_WIDEST_BAND, _WIDE_AXIS = 100, 100  # the ratios of their ends
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00"
 _DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
 
 
-def draw(rows: list[Row], settings: list[str], path: Path, quantity: str = "ber") -> int:
-    """Returns how many points had no place on the axes, and so were left out."""
-    rows = _with_short_methods(rows)
-    (y_label, factor), is_ber = QUANTITIES[quantity], quantity == "ber"
-    if all(row.get("peak_snr_db") is not None for row in rows):  # the SNR then only follows from it
-        rows = [row | {"snr_db": None} for row in rows]
-    varied = [name for name in settings if len({row[name] for row in rows}) > 1]
-    axes = [name for name in _AXES if name in settings]
-    x_name = max(axes, key=lambda name: len({row[name] for row in rows} - {None}))
-    others = [name for name in varied if name not in (x_name, "coherence", "frame_symbols")]
-    drawn = [r for r in rows if r[x_name] is not None and math.isfinite(r[x_name])]
-    drawn = [r for r in drawn if r[quantity] is not None and (r[quantity] or not is_ber)]
-    curves: dict[str, list[Row]] = {}
-    for row in sorted(drawn, key=lambda row: row[x_name]):
-        curves.setdefault(_label(row, others), []).append(row)
+def plot(
+    table: "DataFrame",
+    x: str | None = None,
+    y: str | None = None,
+    ax: Axes | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+    columns: int | None = None,
+) -> Axes:
+    """Draws a table of `sweep` or `load_results` with its 95 % intervals, and returns the axes.
 
-    figure, (panel,) = panels(1, _AXES[x_name], y_label)
-    fixed = [
+    `x` and `y` name columns, by default the setting with the most values and the goodput or else
+    the BER. `labels` renames methods. Without `ax` it makes a figure, `columns` (1 or 2) of a
+    journal wide. It has Matplotlib embed TrueType fonts from now on, as publishers demand.
+
+    >>> plot(load_results("results.csv"), x="snr_db", y="goodput").get_ylabel()
+    'Goodput of all users (Mbit/s)'
+    """
+    rows, labels = from_frame(table), labels or {}
+    rows = [row | {"method": labels.get(name := row.get("method", ""), name)} for row in rows]
+    for name in ("pdf.fonttype", "ps.fonttype"):
+        rcParams[name] = 42  # type: ignore[index, unused-ignore]
+    with style(columns):
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(**sized(columns))[1]
+        _draw(ax, rows, WITHOUT_UNIT.get(x or "", x), WITHOUT_UNIT.get(y or "", y), ax.legend)
+        ax.tick_params(labelsize=ax.xaxis.label.get_fontsize())
+    return ax
+
+
+def draw(rows: list[Row], path: Path, quantity: str | None, columns: int | None) -> None:
+    """Draws labelled rows into a file."""
+    with style(columns):
+        figure = Figure(**sized(columns, dpi=200))
+        legend = partial(figure.legend, loc="outside lower center", ncols=4 if columns == 2 else 2)
+        _draw(figure.subplots(), rows, None, quantity, legend)
+        save(figure, path)
+
+
+def _draw(
+    ax: Axes, rows: list[Row], x: str | None, y: str | None, legend: Callable[..., Any]
+) -> None:
+    if not rows:
+        raise ValueError("there are no points to draw")
+    parameters = list({name: 0 for row in rows for name in parameters_of(row.get("method_id"))})
+    settings = [
         name
-        for name in ("users", "antennas", "modulation", "method", "snr_db")
-        if name not in varied and rows[0][name] is not None
+        for name in dict.fromkeys(["method", *parameters, *_AXES, *SETTINGS])
+        if name in rows[0] or name in parameters
     ]
-    panel.set_title(_label(rows[0], fixed), fontsize="medium")
-    for curve, (colour, marker, dashes) in zip(curves.values(), _styles(curves), strict=False):
-        x, y = np.array(columns(curve, x_name, quantity))
-        panel.plot(x, factor * y, color=colour, marker=marker, linestyle=dashes, ms=4, lw=1.2)
-        if quantity in INTERVALS:
-            low, high = factor * np.array(columns(curve, *INTERVALS[quantity]), float)
-            # A run of few channels has an interval of many decades, which would flatten the curves.
-            if not is_ber or np.all(high < _WIDEST_BAND * low):
-                panel.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
-    if not is_ber:
-        panel.set_ylim(bottom=0)
-    elif drawn:
-        panel.set_yscale("log")
-    if x_name in ("users", "antennas"):
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if others and drawn:
-        # Matplotlib leaves out a label that starts with "_", so the labels come afterwards.
-        place: dict[str, Any] = {"loc": "outside lower center", "ncols": 2, "fontsize": "small"}
-        legend = figure.legend(panel.lines, ["?"] * len(curves), **place)
-        for text, label in zip(legend.get_texts(), curves, strict=True):
+    if all(row.get("peak_snr_db") is not None for row in rows) and "snr_db" in settings:
+        settings.remove("snr_db")  # it then only follows from the back-off
+    x = x or _busiest(rows, settings)
+    y = y or ("goodput" if all(row.get("goodput") is not None for row in rows) else "ber")
+    for name in (x, y):
+        if all(row.get(name) is None for row in rows) and name not in (*settings, "ber"):
+            known = [key for key in rows[0] if any(row.get(key) is not None for row in rows)]
+            raise SettingError(f"these results have no {name}{suggestion(name, known)}")
+    names = _telling_apart(rows, [name for name in settings if name != x], x)
+    curves: dict[str, list[Row]] = {}
+    for row in rows:
+        is_level = x in parameters and row.get(x) is None  # a method without that parameter
+        has_place = is_level or row.get(x) not in (None, math.inf, -math.inf)
+        if has_place and row.get(y) is not None and (row[y] or y != "ber"):
+            curves.setdefault(_label(row, names), []).append(row)
+    if left_out := len(rows) - sum(map(len, curves.values())):
+        log.warning("%d points have no errors or no place on the axis, and are not drawn", left_out)
+    looks = zip(curves.values(), _styles(curves), strict=False)
+    lines = [_curve(ax, curve, x, y, *look) for curve, look in looks]
+    name_axes(ax, _AXES.get(x) or plain(x), QUANTITIES.get(y, (plain(y), 1))[0])
+    fixed = [name for name in _TITLE if name in settings and len({row[name] for row in rows}) == 1]
+    ax.set_title(_label(rows[0], fixed), fontsize="medium")
+    _scale(
+        ax, [row[x] for curve in curves.values() for row in curve if row.get(x) is not None], x, y
+    )
+    if names and curves:  # Matplotlib would leave out a label that starts with "_"
+        texts = legend(lines, ["?"] * len(lines), fontsize="small").get_texts()
+        for line, text, label in zip(lines, texts, curves, strict=True):
+            line.set_label(label)
             text.set_text(label)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path)
-    return len(rows) - len(drawn)
+
+
+def _busiest(rows: list[Row], settings: list[str]) -> str:
+    """Returns the setting that takes the most numbers. Those that follow from others come last."""
+
+    def count(name: str) -> float:
+        values = {row.get(name) for row in rows}
+        numbers = sum(isinstance(value, int | float) for value in values)
+        return min(numbers, 1.5) if name in _FOLLOWERS else numbers
+
+    return max(sorted(settings, key=lambda name: name != "snr_db"), key=count)
+
+
+def _telling_apart(rows: list[Row], settings: list[str], x: str) -> list[str]:
+    """Returns the settings that a legend needs, so that no curve has two points at one place."""
+
+    def kinds(names: list[str]) -> int:
+        return len({tuple(row.get(name) for name in names) for row in rows})
+
+    names = ["method"] if "method" in settings and kinds(["method"]) > 1 else []
+    for name in sorted(settings, key=lambda name: name in _FOLLOWERS):
+        if kinds([x, *names, name]) > kinds([x, *names]):
+            names.append(name)
+    return names
+
+
+def _curve(ax: Axes, rows: list[Row], x: str, y: str, colour: str, marker: str, dashes: Any) -> Any:
+    factor, look = QUANTITIES.get(y, ("", 1))[1], {"color": colour, "linestyle": dashes, "lw": 1.2}
+    if rows[0].get(x) is None:
+        return ax.axhline(factor * rows[0][y], **look)
+    rows = sorted(rows, key=lambda row: (isinstance(row[x], str), row[x]))
+    places: list[Any] = [row[x] for row in rows]
+    if any(isinstance(place, str) for place in places):
+        places = [plain(str(place)) for place in places]
+    if y in INTERVALS:
+        low, high = factor * np.array(
+            [[row.get(end) for row in rows] for end in INTERVALS[y]], float
+        )
+        # A run of few channels has an interval of many decades, which would flatten the curves.
+        if y != "ber" or np.all(high < _WIDEST_BAND * low):
+            ax.fill_between(places, low, high, color=colour, alpha=0.12, linewidth=0)
+            if y != "ber":
+                ax.vlines(places, low, high, colour, linewidth=0.8)
+    return ax.plot(places, [factor * row[y] for row in rows], marker=marker, ms=4, **look)[0]
+
+
+def _scale(ax: Axes, places: list[Any], x: str, y: str) -> None:
+    if y == "ber" and ax.lines:
+        ax.set_yscale("log")
+    elif y in QUANTITIES and not y.endswith("_db"):
+        ax.set_ylim(bottom=0)
+    if x in ("users", "antennas"):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif (
+        len(set(places)) > 2
+        and str not in map(type, places)
+        and not x.endswith("_db")
+        and 0 < _WIDE_AXIS * min(places) <= max(places)
+    ):
+        ax.set_xscale("log")
 
 
 def _styles(curves: dict[str, list[Row]]) -> Iterable[tuple[str, str, Any]]:
     """Gives each curve a colour, a marker and dashes. Among many, a method keeps its dashes."""
-    methods = [curve[0]["method"] for curve in curves.values()]
+    methods = [curve[0].get("method") for curve in curves.values()]
     kinds = list(dict.fromkeys(methods))
     if len(kinds) in (1, len(curves)):
         return zip(cycle(_COLOURS), cycle(MARKERS), cycle(_DASHES))
@@ -107,19 +222,9 @@ def _styles(curves: dict[str, list[Row]]) -> Iterable[tuple[str, str, Any]]:
     ]
 
 
-def _with_short_methods(rows: list[Row]) -> list[Row]:
-    """Leaves the checksum off a user's own method, unless there are versions to tell apart."""
-    names = {row["method"] or "" for row in rows}
-    short = {name: re.sub(r"@[0-9a-f]{8}$", "", name) for name in names}
-    if len(set(short.values())) < len(names):
-        return rows
-    return [row | {"method": short[row["method"] or ""]} for row in rows]
-
-
 def _label(row: Row, names: list[str]) -> str:
     def text(name: str) -> str:
         value = f"{row[name]:g}" if isinstance(row[name], float) else row[name]
-        value = "default" if value is None else value
         special = {
             "users": f"{value} users",
             "antennas": f"{value} antennas",
@@ -127,8 +232,11 @@ def _label(row: Row, names: list[str]) -> str:
             "method": value,
             "snr_db": f"{value} dB",
             "schedule": value,
-            "predict": "with prediction" if value else "newest report",
+            "predict": "with prediction" if row[name] else "newest report",
         }
+        if WITH_UNIT.get(name, "").endswith("_seconds"):
+            value = EngFormatter("s")(row[name])
         return special.get(name, f"{name.replace('_', ' ')} {value}")
 
-    return plain(", ".join(map(text, names)))
+    texts = [text(name) for name in names if row.get(name) is not None]
+    return plain(", ".join(texts) or "default")

@@ -1,6 +1,7 @@
 """The precoding methods. Each maps a problem, loaded for its noise power, to a solution."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from ..common import checks
 from . import fast, triage, user_import
 from .problem import Problem, Solution, Solver
-from .user_method import CustomMethod
+from .user_code import checksum_of
+from .user_import import BoundMethod
+from .user_method import UserMethod
 
 
 def _ci(problem: Problem, solver: Solver) -> Solution:
@@ -70,23 +73,90 @@ def register_method(
         raise checks.SettingError(f"{name} is a built-in method; choose another name")
     if not callable(function):
         raise TypeError(f"a method must be a function, not {type(function).__name__}")
-    METHODS[name] = CustomMethod(function() if isinstance(function, type) else function, batched)
+    METHODS[name] = UserMethod(function() if isinstance(function, type) else function, batched)
+
+
+class MethodList(str):
+    """Several methods that take the frames in turn. It reads as their names, with commas."""
+
+    methods: tuple[str, ...]
+
+    def __new__(cls, methods: Iterable[str]) -> "MethodList":
+        own = super().__new__(cls, ",".join(methods := tuple(methods)))
+        own.methods = methods
+        return own
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MethodList, (self.methods,)
+
+
+def named(method: Any) -> str:
+    """Turns a function, or a list of methods, into a name that carries the code along."""
+    if isinstance(method, list | tuple) and method:
+        return MethodList(map(named, method)) if len(method) > 1 else named(method[0])
+    if not (callable(method) or isinstance(method, str)):
+        raise checks.SettingError(f"method is {method!r}; give a name such as 'ci', or a function")
+    return user_import.bind(method) if callable(method) else method
+
+
+def each_of(method: str) -> tuple[str, ...]:
+    """Returns the methods that take turns, or the only one."""
+    if isinstance(method, MethodList):
+        return method.methods
+    return (
+        (method,) if isinstance(method, BoundMethod) else tuple(map(str.strip, method.split(",")))
+    )
+
+
+def portable(method: str) -> str:
+    """Returns a checked method in a form that another process can run, though it is registered."""
+    if isinstance(method, BoundMethod) or method in _BUILT_IN:
+        return method
+    solve = METHODS[method]
+    return BoundMethod(method, solve, checksum_of(getattr(solve, "function", solve)))
+
+
+def with_parameters(methods: list[str], parameters: Mapping[str, Any]) -> list[str]:
+    """Gives checked methods those of the parameters that each has. Some method must have each."""
+    owns = [users_own(method) for method in methods]
+    for name, value in parameters.items():
+        if not any(own and own.takes(name) for own in owns):
+            for own in filter(None, owns):
+                own.with_parameters({name: value})  # which names the nearest
+            raise checks.SettingError(f"no method here has the parameter {name}")
+        if not re.fullmatch(r"[^:,@]+", text := str(value)) or not np.array_equal(
+            user_import.parse_value(text), value
+        ):
+            raise checks.SettingError(f"{name} must be a number, a plain word, True, False or None")
+    return [
+        bound.with_parameters({k: v for k, v in parameters.items() if own.takes(k)})
+        if own and isinstance(bound := portable(method), BoundMethod)
+        else method
+        for method, own in zip(methods, owns, strict=True)
+    ]
 
 
 def solve_of(method: str) -> Callable[[Problem, Solver], Solution]:
     """Returns the function of a method that `check_method` gave."""
-    return method.solve if isinstance(method, user_import.LoadedMethod) else METHODS[method]
+    return method.solve if isinstance(method, BoundMethod) else METHODS[method]
+
+
+def users_own(method: str) -> UserMethod | None:
+    return solve if isinstance(solve := solve_of(method), UserMethod) else None
 
 
 def is_users(method: str) -> bool:
-    return isinstance(solve_of(method), CustomMethod)
+    return users_own(method) is not None
+
+
+def has_receive(method: str) -> bool:
+    """Tells whether the method has a side at the receivers, as a modulo is."""
+    return bool((own := users_own(method)) and own.has_receive)
 
 
 def fingerprint(method: str) -> str:
     """Returns the method's name, with a checksum if it is code that the user may edit."""
-    if isinstance(method, user_import.LoadedMethod):
-        return f"{method}@{method.code.checksum():08x}"
-    return method
+    return f"{method}@{method.checksum:08x}" if isinstance(method, BoundMethod) else method
 
 
 def shares_gain(method: str, order: int, family: str, users: int, antennas: int) -> bool:
@@ -96,10 +166,17 @@ def shares_gain(method: str, order: int, family: str, users: int, antennas: int)
     return method == "ci-fast" and fast.pays(order, users, antennas)
 
 
-def check_method(method: str, users: int, antennas: int, qam: bool = False) -> str:
+def check_method(method: Any, users: int, antennas: int, qam: bool = False) -> str:
     """Returns the method to use. A user's file is read now, unless it came from this check."""
+    if isinstance(method := named(method), BoundMethod):
+        return method
     if user_import.names_code(method):
-        return method if isinstance(method, user_import.LoadedMethod) else user_import.load(method)
+        name, parameters = user_import.split_parameters(method)
+        if name not in METHODS:
+            return user_import.load(method)
+        if not isinstance(bound := portable(name), BoundMethod) or not is_users(name):
+            raise checks.SettingError(f"{name} takes no parameters; write it alone")
+        return bound.with_parameters(parameters)
     checks.one_of("method", method, METHODS)
     if method == "zf" and users > antennas:
         raise checks.SettingError(

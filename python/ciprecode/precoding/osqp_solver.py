@@ -12,6 +12,7 @@ import osqp
 from scipy import sparse
 
 from .. import _kernel
+from ..coding.constellations import half_step
 from . import qam, triage
 from .geometry import constraints, cotangent, margins, to_power, unit
 from .geometry import faces as sector_faces
@@ -124,7 +125,7 @@ def _certified(faces: _Faces, u: np.ndarray, problem: Problem) -> np.ndarray | N
     short = shortfall[~faces.equality & ~faces.absent].max(initial=0)
     leak = abs(shortfall[faces.equality]).max(initial=0)
     if problem.qam:
-        gap = max(short, leak) / qam.half_step(problem.order)
+        gap = max(short, leak) / half_step(problem.order)
     else:
         gap = short + leak * max(cotangent(problem.order), 1.0)
     return z if gap <= _RELATIVE_GAP else None

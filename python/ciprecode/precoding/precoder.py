@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernel
+from ..coding.constellations import FAMILIES, Modulation, is_qam, without_gain
 from ..common import checks
 from . import idle, qam, triage
-from .methods import check_method, solve_of
+from .methods import check_method, has_receive, solve_of, users_own
 from .native import NativeSolver
 from .problem import Problem, Solver
 from .runs import Runs
+from .user_method import Function
 
 SOLVERS = ("native", "osqp")
 POWER_RANGE = (1e-30, 1e30)  # x is complex64
@@ -93,7 +96,7 @@ class Precoder:
     def __init__(
         self,
         order: int = 4,
-        method: str = "ci",
+        method: str | Function = "ci",
         solver: str = "native",
         power: float = 1.0,
         noise_power: float = 1e-3,
@@ -102,8 +105,9 @@ class Precoder:
         family: str = "psk",
     ) -> None:
         self._order = checks.whole("order", order, least=2, most=2**16)
-        self._qam = qam.is_qam(family, self._order)
-        self.method, self.power, self.noise_power = method, power, noise_power
+        self._qam = is_qam(family, self._order)
+        self._method = check_method(method, 1, 1, self._qam)
+        self.power, self.noise_power = power, noise_power
         threads = checks.whole("threads", threads, most=256)
         self._solver: Solver
         if checks.one_of("solver", solver, SOLVERS) == "native":
@@ -119,14 +123,14 @@ class Precoder:
 
     @property
     def family(self) -> str:
-        return qam.FAMILIES[self._qam]
+        return FAMILIES[self._qam]
 
     @property
     def method(self) -> str:
         return self._method
 
     @method.setter
-    def method(self, method: str) -> None:
+    def method(self, method: Any) -> None:
         self._method = check_method(method, 1, 1, self._qam)
 
     @property
@@ -184,7 +188,18 @@ class Precoder:
         if scales is not None:
             loading /= np.maximum(scales, loading * 1e-100)
         channel = Runs(matrices, runs.lengths)
-        return Problem(channel, vectors, self.order, power, loading, self._qam), scales
+        facts = self.order, power, loading, self._qam
+        return Problem(channel, vectors, *facts, psk_gain=has_receive(self.method)), scales
+
+
+def as_decided(
+    method: str, modulation: Modulation, received: np.ndarray, gain: np.ndarray | None
+) -> np.ndarray:
+    """Returns (T, users) symbols as their receivers decide them, if told each vector's gain."""
+    if gain is not None:
+        received = without_gain(received, gain)
+    own = users_own(method)
+    return own.receive(received, modulation) if own and own.has_receive else received
 
 
 def solve_valid(

@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..coding.constellations import Modulation
 from .runs import Runs
 
 
@@ -17,6 +18,11 @@ class Problem(NamedTuple):
     strict: bool = False
     loaded: bool = False  # CI has the loading too, and not just its RZF fallback
     prices: np.ndarray | None = None  # (N, K) float32, to triage
+    psk_gain: bool = False  # the receivers need the gain, as they always do with QAM
+
+    @property
+    def modulation(self) -> Modulation:
+        return Modulation(self.order, "qam" if self.qam else "psk")
 
     def select(self, vectors: np.ndarray) -> "Problem":
         """Returns the problem of these vectors alone, whose numbers must rise."""
@@ -56,7 +62,7 @@ class Solution(NamedTuple):
             iterations=np.zeros(count, np.int32),
             exact=np.zeros(count, bool),
             fallback=np.zeros(count, bool),
-            gain=np.zeros(count) if problem.qam else None,
+            gain=np.zeros(count) if problem.qam or problem.psk_gain else None,
             given_up=np.zeros((count, users), np.uint8),
         )
 

@@ -5,39 +5,13 @@ import math
 import numpy as np
 
 from .. import _kernel
-from ..common import checks
+from ..coding.constellations import half_step, off_grid
 from .problem import Solution
 from .runs import Runs
-
-FAMILIES = ("psk", "qam")
-ORDERS = (16, 64, 256)
-_GRID_TOLERANCE = 0.02  # of half a step
-
-
-def is_qam(family: str, order: int) -> bool:
-    if checks.one_of("family", family, FAMILIES) == "psk":
-        return False
-    if order not in ORDERS:
-        raise checks.SettingError(f"order is {order!r}; QAM has the orders 16, 64 and 256")
-    return True
-
-
-def half_step(order: int) -> float:
-    """Returns the distance from a point to its decision edge, at a mean power of 1."""
-    return math.sqrt(1.5 / (order - 1))
 
 
 def is_outer(parts: np.ndarray, order: int) -> np.ndarray:
     return np.abs(parts) > (math.isqrt(order) - 2) * half_step(order)
-
-
-def off_grid(symbols: np.ndarray, order: int) -> np.ndarray:
-    """Tells for each real and imaginary part in turn whether it is off the grid, as NaN is."""
-    with np.errstate(all="ignore"):
-        levels = np.abs(np.ascontiguousarray(symbols, np.complex64).view(np.float32))
-        levels *= np.float32(0.5 / half_step(order))
-        levels -= np.minimum(np.floor(levels), math.isqrt(order) // 2 - 1) + np.float32(0.5)
-        return ~(np.abs(levels) < _GRID_TOLERANCE / 2)
 
 
 def require_on_grid(symbols: np.ndarray, order: int) -> None:

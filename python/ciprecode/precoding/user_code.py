@@ -1,23 +1,27 @@
-"""A user's Python files as they were at one moment, kept apart from all other modules."""
+"""A user's code as it was at one moment: its files, kept apart from others, and its checksum."""
 
 import ast
+import inspect
 import os
 import sys
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import resolve_name
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..common.faults import log
 
 RUNNING = threading.RLock()
 """Held while any user's code runs, since it may keep state and so is not safe for threads."""
+_OF_ANY_CLASS = "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"
 _IMPORTERS = "import_module", "__import__"
 _STANDARD_LIBRARY = Path(os.__file__).parent
 
@@ -178,3 +182,64 @@ def _imports_in(text: bytes, package: str) -> list[str]:
             elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
                 names += [str(each.value) for each in node.args if isinstance(each, ast.Constant)]
     return names
+
+
+def checksum_of(function: Any) -> int:
+    """Sums up a live function: its code, and the user's functions and values that it refers to."""
+    return zlib.crc32(b"\0".join(_contents(function, {})))
+
+
+def _contents(value: Any, seen: dict[int, Any]) -> Iterator[bytes]:
+    """Yields bytes that are the same in the next Python, if the value is made in the same way."""
+    parts: Iterable[Any] = ()
+    home = sys.modules.get(getattr(value, "__module__", None) or "")
+    is_named = isinstance(value, type | ModuleType) or inspect.isroutine(value)
+    if isinstance(value, str | bytes | int | float | complex | None | np.generic):
+        yield repr(value).encode()
+    elif id(value) in seen:
+        return
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield f"{value.dtype}{value.shape}{zlib.crc32(value.tobytes())}".encode()
+    elif isinstance(value, ModuleType):
+        path = getattr(value, "__file__", None)
+        yield _read(path) if path and not _is_installed(path) else value.__name__.encode()
+    elif is_named and not inspect.ismethod(value) and home and _is_library(home):
+        yield getattr(value, "__qualname__", "").encode()
+    elif isinstance(value, CodeType):
+        parts = value.co_code, value.co_consts, value.co_names, value.co_varnames
+    elif inspect.isfunction(value):
+        used = {name: value.__globals__.get(name) for name in _names_in(value.__code__)}
+        cells = [
+            cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)
+        ]
+        parts = value.__code__, value.__defaults__, value.__kwdefaults__, cells, used, vars(value)
+    elif inspect.ismethod(value):
+        parts = value.__func__, value.__self__
+    elif isinstance(value, type):
+        parts = value.__bases__, {k: v for k, v in vars(value).items() if k not in _OF_ANY_CLASS}
+    elif isinstance(value, dict):
+        parts = value.items()
+    elif isinstance(value, list | tuple | set | frozenset):
+        parts = value if isinstance(value, list | tuple) else sorted(value, key=repr)
+    else:
+        try:
+            parts = [
+                list(own) if isinstance(own, Iterator) else own for own in value.__reduce_ex__(2)
+            ]
+        except Exception:  # it cannot say what it holds
+            parts = type(value), getattr(value, "__func__", getattr(value, "fget", None))
+    seen[id(value)] = value  # kept alive, so that no other takes its id
+    for part in parts:
+        yield from _contents(part, seen)
+
+
+def _is_library(module: ModuleType) -> bool:
+    path = getattr(module, "__file__", None)
+    return module.__name__ != "__main__" and (not path or _is_installed(path))
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names_in(inner)

@@ -1,61 +1,106 @@
 """Importing the method that a user names as `file.py:function` or `package.module:function`."""
 
+import re
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from ..common.faults import SettingError
-from .user_code import Source, UserCode
-from .user_method import CustomMethod, describe_failure
+from .user_code import Source, UserCode, checksum_of
+from .user_method import Function, UserMethod, describe_failure, mark
 
 
-class LoadedMethod(str):
-    """A method's name together with its code, so that one run uses one version of the files.
+class BoundMethod(str):
+    """A method's name together with its code, so that one run uses one version of that.
 
-    A pickle of it runs the same code anew, and so starts with no state.
+    The name ends in its parameters. A pickle of it starts with no state from later calls.
     """
 
-    code: UserCode
-    solve: CustomMethod
+    solve: Any
+    checksum: int
 
-    def __deepcopy__(self, memo: Any) -> "LoadedMethod":
+    def __new__(cls, name: str, solve: Any, checksum: int) -> "BoundMethod":
+        method = super().__new__(cls, name)
+        method.solve, method.checksum = solve, checksum
+        return method
+
+    def __deepcopy__(self, memo: Any) -> "BoundMethod":
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _from_sources, (str(self), self.code.main, self.code.folder, self.code.sources)
+        if code := getattr(self.solve, "code", None):
+            return _from_sources, (str(self), code.main, code.folder, code.sources)
+        return BoundMethod, (str(self), self.solve, self.checksum)
+
+    def with_parameters(self, parameters: dict[str, Any]) -> "BoundMethod":
+        if not parameters:
+            return self
+        solve = self.solve.with_parameters(parameters)
+        words = (f"{name}={value}" for name, value in solve.parameters.items())
+        return BoundMethod(":".join([split_parameters(self)[0], *words]), solve, self.checksum)
 
 
-_loaded: dict[str, LoadedMethod] = {}
+_loaded: dict[str, BoundMethod] = {}
 
 
 def names_code(method: object) -> bool:
     return isinstance(method, str) and (":" in method or method.endswith(".py"))
 
 
-def load(name: str) -> LoadedMethod:
+def parse_value(text: str) -> Any:
+    """Reads a parameter's value as a number, True, False or None, and else leaves it as text."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def split_parameters(method: str) -> tuple[str, dict[str, Any]]:
+    """Parts a name such as `mine.py:f:alpha=2` into `mine.py:f` and its parameters."""
+    words, parameters = method.split(":"), {}
+    while len(words) > 1 and (found := re.fullmatch(r"([^\W\d]\w*)=(.+)", words[-1])):
+        parameters[found[1]] = parse_value(found[2])
+        words.pop()
+    return ":".join(words), dict(reversed(parameters.items()))
+
+
+def bind(function: Function, name: str = "") -> BoundMethod:
+    """Makes a method of a function, or of a class that makes one."""
+    solve = UserMethod(function() if isinstance(function, type) else function)
+    name = name or mark(function, "__name__") or type(function).__name__
+    return BoundMethod(re.sub(r"[^\w-]", "", name), solve, checksum_of(solve.function))
+
+
+def load(text: str) -> BoundMethod:
     """Returns the method as its files are now. Call it only for what the user has named."""
+    name, parameters = split_parameters(text)
     where, _, attribute = name.rpartition(":")
     if not (where and all(part.isidentifier() for part in attribute.split("."))):
-        raise SettingError(f"{name!r} names no function; write it like mine.py:precode")
+        raise SettingError(
+            f"{text!r} names no function; write it like mine.py:precode or mine.py:precode:alpha=2"
+        )
     main, folder, sources, before = where, Path.cwd(), {}, _loaded.get(name)
     if where.endswith(".py"):
         if not (path := Path(where).expanduser().absolute()).is_file():
             if before:
-                return before
+                return before.with_parameters(parameters)
             raise SettingError(f"there is no file {where}; a method's path counts from this folder")
         main, folder = f"ciprecode_method_{zlib.crc32(bytes(path)):08x}", path.parent
         sources = {main: Source(str(path), path.read_bytes())}
-    if not (before and before.code.folder == folder and not before.code.was_edited()):
+    code = before.solve.code if before else None
+    if not (code and code.folder == folder and not code.was_edited()):
         _loaded[name] = _run(name, UserCode(main, folder, sources), True, share=before is None)
-    return _loaded[name]
+    return _loaded[name].with_parameters(parameters)
 
 
-def _from_sources(name: str, main: str, folder: Path, sources: dict[str, Source]) -> LoadedMethod:
-    return _run(name, UserCode(main, folder, sources), False)
+def _from_sources(text: str, main: str, folder: Path, sources: dict[str, Source]) -> BoundMethod:
+    name, parameters = split_parameters(text)
+    return _run(name, UserCode(main, folder, sources), False).with_parameters(parameters)
 
 
-def _run(name: str, code: UserCode, from_disk: bool, share: bool = False) -> LoadedMethod:
+def _run(name: str, code: UserCode, from_disk: bool, share: bool = False) -> BoundMethod:
     where, _, attribute = name.rpartition(":")
     try:
         module = code.load_from_disk(share) if from_disk else code.load()
@@ -69,9 +114,7 @@ def _run(name: str, code: UserCode, from_disk: bool, share: bool = False) -> Loa
         if isinstance(error, ImportError) and "relative import" in str(error):
             cause += "; name a file of a package as PACKAGE.MODULE:FUNCTION"
         raise SettingError(cause) from error
-    method = LoadedMethod(name)
-    method.code, method.solve = code, CustomMethod(function, code=code)
-    return method
+    return BoundMethod(name, UserMethod(function, code=code), code.checksum())
 
 
 def _look_up(module: ModuleType, where: str, attribute: str) -> Any:

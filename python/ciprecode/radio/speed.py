@@ -14,7 +14,7 @@ from ..link.pacing import USUAL_PAUSE_SECONDS, automatic_delay, feedback_frames
 from ..link.seeded_payload import Payload, SeededSource
 from ..link.settings import TransmitterSettings
 from ..link.transmitter import Transmitter
-from ..precoding.methods import is_users
+from ..precoding.methods import each_of, is_users
 from ..precoding.precoder import Precoder
 from ..simulation.loop import ClosedLoop
 from ..simulation.settings import LoopSettings
@@ -92,7 +92,7 @@ def precode_rate(
 
 def served_at_once(waveform: Waveform, settings: TransmitterSettings) -> int:
     """Returns about how many users a frame serves."""
-    overloads = not waveform.settings.adapts and "zf" not in settings.method.split(",")
+    overloads = not waveform.settings.adapts and "zf" not in each_of(settings.method)
     if settings.schedule == "all" or overloads:
         return waveform.users
     return min(waveform.users, waveform.antennas)

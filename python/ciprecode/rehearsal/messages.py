@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import zmq
 
-from ..common.faults import SettingError, presence
+from ..common.faults import SettingError, routine
 from ..csi.wire.endpoint import Endpoint
 from ..waveforms.interface import Waveform
 
@@ -103,4 +103,4 @@ class AirEnd:
             self._connected_at, self._has_said = time.monotonic(), False
         elif not self._has_said and time.monotonic() - self._connected_at > _PATIENCE_SECONDS:
             self._has_said = True
-            presence.warning("waiting for the air at %s; `ciprecode air` starts it", self._address)
+            routine.warning("waiting for the air at %s; `ciprecode air` starts it", self._address)

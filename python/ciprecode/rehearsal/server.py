@@ -9,7 +9,7 @@ import numpy as np
 import zmq
 
 from ..channels.air import Air
-from ..common.faults import Faults, log, presence
+from ..common.faults import Faults, log, routine
 from ..csi.wire.endpoint import Endpoint
 from . import messages
 from .messages import Link
@@ -135,7 +135,7 @@ class AirServer:
             pass
         except zmq.ZMQError:
             if end := self._ends.pop(name, None):
-                presence.info("%s has left the air", end.name)
+                routine.info("%s has left the air", end.name)
                 self._steps_at.clear()
 
     def _read(self, name: bytes, *parts: bytes) -> None:
@@ -171,6 +171,6 @@ class AirServer:
                     "another transmitter is on the air; stop it, or use another --air-address"
                 )
         self._ends[name] = end = _End(user)
-        presence.info("%s has joined the air", end.name)
+        routine.info("%s has joined the air", end.name)
         self._steps_at.clear()
         return end

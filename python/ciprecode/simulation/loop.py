@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,14 +14,15 @@ from ..csi.wire import native_format
 from ..link.error_rates import BatchSums, mean_with_interval
 from ..link.metrics import AllReceivers, PacketAccount, ReceiverMetrics, TransmitterMetrics
 from ..link.receiver import Receiver, Reception
-from ..link.transmitter import Transmitter
+from ..link.transmitter import FramePlan, Transmitter
 from ..mac.metrics import PacketMetrics, goodput
 from ..monitor.metrics import LinkFigures
 from ..monitor.recent import Monitor
+from ..precoding.methods import users_own
 from ..precoding.runs import Runs
 from ..traffic.routes import Traffic
 from ..waveforms.interface import FRAME_NUMBERS
-from .scenario import simulate
+from .scenario import run_batch
 from .settings import LoopSettings
 
 _BITS, _SAMPLES = range(2)
@@ -66,6 +68,7 @@ class ClosedLoop:
         self._payload_frames = math.ceil(symbols / waveform.vectors)
         self.symbols = self._payload_frames * waveform.vectors
         self.transmitter.feedback.time_recording(settings.room.sample_rate, lambda: self.slot)
+        self.on_frame: Callable[[FramePlan, np.ndarray], None] = lambda plan, samples: None
         self.step_seconds = np.zeros(3)  # of the transmitter, the air and the receivers
         self._enter_room()
         if traffic and self._packets:
@@ -81,7 +84,8 @@ class ClosedLoop:
         if self.slot < self._frames and not self._is_drained():
             if self.slot % self._placement == 0:
                 self.transmitter.feedback.distrust_reports_before(self.slot + self._learning)
-            samples = self.transmitter.frame(self.slot)
+            samples = self.transmitter.render(plan := self.transmitter.plan(self.slot))
+            self.on_frame(plan, samples)
             if self._is_served(self.slot):
                 self._served_samples += len(samples)
                 self._batches.of(self.slot - self._learning)[_SAMPLES] += len(samples)
@@ -91,6 +95,8 @@ class ClosedLoop:
         marks.append(time.perf_counter())
         arriving = zip(self._receivers, self._air.carry(samples), strict=True)
         marks.append(time.perf_counter())
+        for receiver in self._receivers:
+            receiver.method = self._in_use.transmitter.method
         heard = [(rx.user, each) for rx, own in arriving for each in rx.push(own)]
         self.step_seconds = np.diff([*marks, time.perf_counter()])
         for user, each in heard:
@@ -129,15 +135,25 @@ class ClosedLoop:
             monitor.hear(status._replace(locked=locked, totals=totals))
         return monitor.at_transmitter(self.transmitter, self._in_use.room.sample_rate)
 
+    def true_channel(self, slot: int) -> np.ndarray:
+        """Returns the (subcarriers, K, Nt) channel in the middle of this frame."""
+        waveform = self._waveform
+        return self._air.response(
+            (slot + 0.5) * waveform.samples, waveform.carriers * waveform.spacing
+        )
+
     def ideal_ber(self) -> float | None:
         """Returns the BER of bare symbols with true CSI, on the same channels and payload."""
         waveform, errors = self._waveform, []
-        frequencies, vectors = waveform.carriers * waveform.spacing, waveform.vectors
-        lengths = np.full(len(frequencies), vectors // len(frequencies))
+        methods, own = self.transmitter.methods.names, users_own(self._in_use.scenario.method)
+        if len(methods) > 1 or (own and own.whole_symbols):  # bare symbols would tell of neither
+            return None
+        carriers, vectors = len(waveform.carriers), waveform.vectors
+        lengths = np.full(carriers, vectors // carriers)
         for slot in filter(self._is_served, range(self.slot)):
-            truth = Runs(self._air.response((slot + 0.5) * waveform.samples, frequencies), lengths)
+            truth = Runs(self.true_channel(slot), lengths)
             errors.append(
-                int(simulate(self._in_use.scenario, slot * vectors, vectors, truth)[0].sum())
+                int(run_batch(self._in_use.scenario, slot * vectors, vectors, truth).errors.sum())
             )
         bits = len(errors) * vectors * waveform.users * waveform.modulation.bits
         return sum(errors) / bits if bits else None

@@ -1,19 +1,21 @@
 """A symbol-rate link: what the loopback flowgraph and the sweeps both simulate."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..channels.spec import ChannelSpec
-from ..coding.constellations import Modulation, without_gain
+from ..coding.constellations import Modulation
 from ..common import checks
 from ..common.faults import log
 from ..common.seeded import Purpose, Sequence
 from ..common.settings import store
 from ..link.seeded_payload import Payload
-from ..precoding.methods import check_method, shares_gain
-from ..precoding.precoder import SOLVERS, Precoder
+from ..precoding.methods import check_method, has_receive, shares_gain
+from ..precoding.precoder import SOLVERS, Precoder, as_decided
 from ..precoding.runs import Runs, at_most
 
 GAIN_SYMBOLS = 64  # the most vectors that share a gain, unless a block is told otherwise
@@ -50,6 +52,11 @@ class Scenario:
         store(self, order=self.modulation.order, noise_power=noise_power_at(self.snr_db))
         store(self, method=method)
 
+    @property
+    def has_gain(self) -> bool:
+        """Whether the receivers must be told each vector's gain."""
+        return self.modulation.is_qam or has_receive(self.method)
+
     def precoder(self) -> Precoder:
         return Precoder(
             self.order, self.method, self.solver, noise_power=self.noise_power, family=self.family
@@ -80,10 +87,19 @@ class FlatChannel:
         return received
 
 
-def simulate(
-    scenario: Scenario, start: int, count: int, truth: Runs | None = None
-) -> tuple[np.ndarray, int]:
-    """Returns the (count, users) bit errors from symbol `start` on, and how many were feasible.
+class Batch(NamedTuple):
+    """What became of some vectors. Each array has a row for each vector."""
+
+    errors: np.ndarray  # the wrong bits of each user
+    feasible: np.ndarray
+    sent: np.ndarray
+    received: np.ndarray  # as they are decided
+    x: np.ndarray
+    matrices: Callable[[], list[np.ndarray]]  # gives the true ones, and those that were known
+
+
+def run_batch(scenario: Scenario, start: int, count: int, truth: Runs | None = None) -> Batch:
+    """Sends `count` vectors from number `start` on.
 
     `truth` takes the place of the scenario's channel.
     """
@@ -101,6 +117,14 @@ def simulate(
     symbols = modulation.points()[values]
     result = scenario.precoder().precode(known.matrices, symbols, lengths=known.lengths)
     received = FlatChannel(spec.seed).receive(truth, result.x, start, scenario.noise_power)
-    if result.gain is not None:
-        received = without_gain(received, result.gain)
-    return modulation.bit_errors(received, values)[wanted], int(result.feasible[wanted].sum())
+    received = as_decided(scenario.method, modulation, received, result.gain)
+    arrays = modulation.bit_errors(received, values), result.feasible, symbols, received, result.x
+    errors, feasible, sent, received, x = (array[wanted] for array in arrays)
+    return Batch(
+        errors,
+        feasible,
+        sent,
+        received,
+        x,
+        lambda: [own.matrices[own.owners()[wanted]] for own in (truth, known)],
+    )

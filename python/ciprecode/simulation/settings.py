@@ -10,6 +10,7 @@ from ..channels.spec import MOST_COHERENCE, ChannelSpec
 from ..common.faults import SettingError
 from ..common.settings import keywords, pick, store
 from ..link.settings import TransmitterSettings
+from ..precoding.methods import check_method, each_of, named
 from ..waveforms.interface import Waveform
 from .propagation import simulated_air
 from .scenario import Scenario
@@ -37,6 +38,8 @@ class LoopSettings:
             gain = self.waveform.modulator(self.transmitter.first_backoff_db).gain
             store(self, snr_db=round(peak_db + 10 * math.log10(gain**2 / spec.antennas), 6))
         frames = 1 if spec.doppler else self.feedback_frames + self.waveform.served_frames
+        while math.gcd(frames, len(each_of(self.transmitter.method))) > 1:
+            frames += 1  # or one method would always have a room's first frame, with the least CSI
         if not spec.doppler and (not self.symbols or self.transmitter.record_csi):
             frames = MOST_COHERENCE // length
         spec = replace(
@@ -44,11 +47,11 @@ class LoopSettings:
         )
         shared = keywords(self.transmitter) | self.waveform.modulation._asdict()
         shared["scheduled"] = self.transmitter.schedule == "fair"
-        if in_turn := "," in self.transmitter.method:
-            shared["method"] = self.transmitter.method.partition(",")[0]
+        shared["method"], *others = each_of(self.transmitter.method)
         store(self, scenario=pick(Scenario, shared, channel=spec, snr_db=self.snr_db))
-        if not in_turn:  # so that both hold the same version of a user's files
-            store(self, transmitter=replace(self.transmitter, method=self.scenario.method))
+        # So that the transmitter and the receivers hold the same version of a user's files.
+        methods = [self.scenario.method, *(check_method(name, 1, 1) for name in others)]
+        store(self, transmitter=replace(self.transmitter, method=named(methods)))
         self.room.dopplers_hz(spec.users)
         if not spec.perfect_csi:
             raise SettingError(

@@ -14,7 +14,9 @@ NEWEST_VERSION = 4
 PACKET_RESULTS = "goodput", "worst_goodput", "packet_loss", "word_loss", "delay", "worst_delay"
 INTERVALS = {name: (f"{name}_low", f"{name}_high") for name in ("ber", "goodput")}
 TEXTS = {"modulation", "method", "channel", "solver", "payload", "schedule", "code_rate"}
-TEXTS |= {"user_doppler_hz"}
+TEXTS |= {"user_doppler_hz", "label", "release"}
+SIGNAL_RESULTS = "papr_db", "out_of_band_db"
+NOTES = *SIGNAL_RESULTS, "label", "release"  # any row may have or lack these, whatever its version
 WHOLE_NUMBERS = {
     *("users", "antennas", "csi_delay", "coherence", "seed", "stop_errors", "max_symbols"),
     *("subcarriers", "prefix", "frame_symbols", "predict", "impaired", "retries", "packet_bytes"),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+from .. import __version__
 from ..common import checks
 from ..common.workers import share_out
 from . import jobs
@@ -28,21 +29,35 @@ def sweep(
     done = {key: row for key, _ in keys if journal and (row := journal.find(dict(key)))}
     missing = list({key: point for key, point in keys if key not in done}.items())
     rows: list[Row] = []
+    told = 0  # points that have had their turn
 
-    def pass_on() -> None:
-        while len(rows) < len(keys) and (row := done.get(keys[len(rows)][0])):
-            rows.append(row)
-            on_row(row)
+    def pass_on(places: range) -> None:
+        nonlocal told
+        for key, point in keys[places.start : places.stop]:
+            told += 1
+            if row := done.get(key):
+                rows.append(row | {"label": point.label})
+                on_row(rows[-1])
 
-    pass_on()
-    with closing(_measure([point for _, point in missing], workers, cluster)) as measured:
-        for place, found in measured:
-            key, point = missing[place]
-            done[key] = dict(key) | found
-            done[key]["format_version"] = point.kind.version_of(done[key])
-            if journal:
-                journal.add(done[key])
-            pass_on()
+    def ready() -> range:
+        end = told
+        while end < len(keys) and keys[end][0] in done:
+            end += 1
+        return range(told, end)
+
+    pass_on(ready())
+    try:
+        with closing(_measure([point for _, point in missing], workers, cluster)) as measured:
+            for place, found in measured:
+                key, point = missing[place]
+                row = dict(key) | found | {"label": point.label, "release": __version__}
+                done[key] = row | {"format_version": point.kind.version_of(row)}
+                if journal:
+                    journal.add(done[key])
+                pass_on(ready())
+    except KeyboardInterrupt:  # some may have finished before their turn
+        pass_on(range(told, len(keys)))
+        raise
     return rows
 
 

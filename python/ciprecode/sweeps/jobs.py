@@ -3,12 +3,12 @@
 import copyreg
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from ..channels.files.channel_file import ChannelFile
 from ..common import process
-from ..common.faults import log
+from ..common.faults import SettingError, log, routine
 from ..common.workers import dumps
 from ..csi.recordings.as_channel import open_channel
 from .columns import Row
@@ -25,7 +25,13 @@ class Job(NamedTuple):
 
 
 def pack(point: Point) -> bytes:
-    return dumps(Job(point, point.settings()))
+    try:
+        return dumps(Job(point, point.settings()))
+    except (TypeError, pickle.PicklingError) as error:
+        raise SettingError(
+            f"the method {point.scenario.method} cannot be copied for each point ({error}); "
+            "let it make that object when it is first called"
+        ) from None
 
 
 def measure(packed: bytes) -> Row:
@@ -37,11 +43,19 @@ def measure(packed: bytes) -> Row:
         raise ValueError(
             f"a worker has another {other[0]}; give all hosts the same files and release"
         )
-    with ThreadPoolExecutor(1) as pool:
-        return results(point, pool, 1)
+    routine.disabled = True
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            return results(point, pool, 1)
+    finally:
+        routine.disabled = False
 
 
 def _by_path(file: ChannelFile) -> tuple[Any, ...]:
+    if file.array:
+        return partial(
+            open_channel, file.array, *file.asked_size, skip_zeros=True, **file.settings()
+        ), ()
     reading = tuple(file.settings().items())
     return _reopened, (str(file.path.resolve()), file.asked_size, reading, file.fingerprint)
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -9,13 +10,24 @@ from ..common import checks
 from ..common.figures import Figures, as_dict, share
 from ..common.settings import keywords, store
 from ..link.error_rates import ErrorCounter
-from ..precoding.methods import fingerprint, is_users
+from ..link.spectrum import SignalMeter
+from ..precoding.methods import fingerprint
+from ..precoding.user_import import BoundMethod
 from ..simulation.loop import ClosedLoop, LoopMetrics
-from ..simulation.scenario import Scenario, simulate
+from ..simulation.scenario import Batch, Scenario, run_batch
 from ..simulation.settings import LoopSettings
 from ..traffic.routes import Traffic
 from ..traffic.settings import TrafficSettings
-from .columns import CLOSED_LOOP, INTERVALS, PACKET_RESULTS, SYMBOL_RATE, WHOLE_LINK, Kind, Row
+from .columns import (
+    CLOSED_LOOP,
+    INTERVALS,
+    PACKET_RESULTS,
+    SIGNAL_RESULTS,
+    SYMBOL_RATE,
+    WHOLE_LINK,
+    Kind,
+    Row,
+)
 
 _BATCH_SYMBOLS = 8192
 _BATCH_VALUES = 2**20
@@ -44,12 +56,13 @@ class SymbolPoint:
 
     scenario: Scenario
     rule: StopRule
+    label: str | None = None  # for the method
     kind = SYMBOL_RATE
 
     @property
     def runs_in_threads(self) -> bool:
         """Our own methods free the GIL and keep no state, so threads can share one point."""
-        return not is_users(self.scenario.method)
+        return not isinstance(self.scenario.method, BoundMethod)
 
     def settings(self) -> Row:
         scenario, rule = self.scenario, self.rule
@@ -71,7 +84,9 @@ class SymbolPoint:
             "max_symbols": rule.symbols,
         }
 
-    def measure(self, pool: Executor, workers: int) -> Figures:
+    def measure(
+        self, pool: Executor, workers: int, stops: Callable[[Batch], bool] = lambda batch: False
+    ) -> Figures:
         """Runs batches ahead on all workers, but counts them in order, so their number is moot."""
         scenario, rule = self.scenario, self.rule
         spec = scenario.channel
@@ -80,22 +95,26 @@ class SymbolPoint:
         )
         size = min(size, _OSQP_BATCH_SYMBOLS) if scenario.solver == "osqp" else size
         batches = (
-            pool.submit(simulate, scenario, start, min(size, rule.symbols - start))
+            pool.submit(run_batch, scenario, start, min(size, rule.symbols - start))
             for start in range(0, rule.symbols, size)
         )
         tally = ErrorCounter(
             spec.users, scenario.modulation.bits, spec.cluster_symbols(rule.symbols)
         )
         running, feasible = deque(itertools.islice(batches, workers)), 0
+        signal = SignalMeter(None)
         while running:
-            errors, feasible_here = running.popleft().result()
-            tally.add(tally.symbols, errors)
-            feasible += feasible_here
-            if rule.reached(tally):
+            batch = running.popleft().result()
+            if not tally.symbols:
+                signal.add(batch.x)
+            tally.add(tally.symbols, batch.errors)
+            feasible += int(batch.feasible.sum())
+            if stops(batch) or rule.reached(tally):
                 break
             running.extend(itertools.islice(batches, 1))
         counts = {"symbols": tally.symbols, "feasible_fraction": feasible / tally.symbols}
-        return as_dict(tally.total()) | counts
+        per_user = {"per_user": list(map(as_dict, tally.per_user()))}
+        return as_dict(tally.total()) | counts | per_user | as_dict(signal.metrics())
 
 
 @dataclass(frozen=True)
@@ -106,6 +125,7 @@ class LoopPoint:
     rule: StopRule
     packet_bytes: int = 1500
     whole_link: bool = False  # it has settings or results that format version 2 has no columns for
+    label: str | None = None
     runs_in_threads = False
 
     @property
@@ -136,10 +156,11 @@ class LoopPoint:
         while not loop.finished:
             loop.step()
         metrics = loop.metrics()
+        figures = as_dict(metrics) | as_dict(metrics.transmitter.signal)
         if not metrics.transmitter.queues:
             absent = dict.fromkeys([*PACKET_RESULTS, *INTERVALS["goodput"]])
-            return as_dict(metrics) | absent | {"ideal_ber": loop.ideal_ber()}
-        return as_dict(metrics) | _packet_results(metrics, self.loop)
+            return figures | absent | {"ideal_ber": loop.ideal_ber()}
+        return figures | _packet_results(metrics, self.loop)
 
 
 def _packet_results(metrics: LoopMetrics, loop: LoopSettings) -> Figures:
@@ -170,7 +191,7 @@ def results(point: "Point", pool: Executor, workers: int) -> Row:
     """Measures a point, and returns the results that its kind of file has columns for."""
     figures = point.measure(pool, workers)
     figures["ber_low"], figures["ber_high"] = figures["ber_interval"]
-    return {name: figures[name] for name in point.kind.results}
+    return {name: figures[name] for name in (*point.kind.results, *SIGNAL_RESULTS)}
 
 
 Point = SymbolPoint | LoopPoint

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..common import outputs
 from ..common.text import decode
-from .columns import NEWEST_VERSION, SYMBOL_RATE, TEXTS, WHOLE_NUMBERS, Kind, Row, kind_of
+from .columns import NEWEST_VERSION, NOTES, SYMBOL_RATE, TEXTS, WHOLE_NUMBERS, Kind, Row, kind_of
 
 _FORMULA = re.compile(r"'*([-=+@\s]|\d+/\d+$)")  # what a spreadsheet would work out, strip or date
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+(\{1}\d*)?"  # thousands, and a decimal mark
@@ -39,7 +39,10 @@ def read(path: Path) -> Table:
     if body and not text.endswith("\n") and _is_cut_off(header, body[-1][1]):
         body.pop()
     kind = kind_of(header)
-    empty = dict.fromkeys([*kind.settings, *kind.results, "format_version"]) | kind.later_settings
+    empty = (
+        dict.fromkeys([*kind.settings, *kind.results, *NOTES, "format_version"])
+        | kind.later_settings
+    )
     numeric = empty.keys() - TEXTS
     numbers = [c for _, cells in body for n, c in zip(header, cells, strict=False) if n in numeric]
     mark, rows = _decimal_mark(path, numbers, delimiter), []
@@ -134,7 +137,8 @@ class Journal:
 
     def add(self, row: Row) -> None:
         self._rows[self._key(row)] = row
-        if missing := [name for name in self._kind.later_columns(row) if name not in self._header]:
+        needed = [*self._kind.later_columns(row), *(n for n in NOTES if row.get(n) is not None)]
+        if missing := [name for name in needed if name not in self._header]:
             place = self._header.index("format_version")  # which ends a row that is whole
             self._header = [*self._header[:place], *missing, *self._header[place:]]
             self._lines = [

@@ -23,6 +23,7 @@ class Contents(NamedTuple):
     rate_indices: list[int]  # for each user: 0 if it is not served, else its code rate, from 1
     session: int = 0  # 0 for the seeded payload; for packets, it tells one run from the next
     modulation: Modulation | None = None  # None for the waveform's own
+    needs_receive: bool = False  # its method has a receiving side
 
     @property
     def served(self) -> list[int]:
@@ -54,6 +55,7 @@ class Frame(NamedTuple):
     rate_index: int = 1
     session: int = 0
     quality: Quality = Quality()
+    needs_receive: bool = False
 
 
 class Modulator(Protocol):
@@ -105,6 +107,7 @@ class Waveform(Protocol):
     carriers: np.ndarray  # the payload's subcarriers, counted from the centre; [0] for just one
     report_carriers: np.ndarray | None  # as a report lists them; None for a flat report
     spacing: float  # of the subcarriers, or else the symbol rate, in cycles a sample
+    band_edge: float  # in cycles a sample; all beyond it is out of band
     row_noise: float  # the error power of a reported entry, over the noise power
     noise_bandwidth: float  # the noise power of a sample over that of a symbol or a cell
     usual_clipping: float  # the share of the samples that may clip without doing harm

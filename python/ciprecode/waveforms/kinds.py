@@ -16,6 +16,7 @@ from .ofdm.window import WindowPlacer
 from .settings import WaveformSettings
 from .single_carrier.layout import Layout as SingleCarrierLayout
 from .single_carrier.modulator import SingleCarrierModulator
+from .single_carrier.pulse import ROLL_OFF
 from .single_carrier.receiver import SingleCarrierReceiver
 
 
@@ -28,6 +29,7 @@ class Ofdm(Layout):
         super().__init__(settings)
         self.settings = replace(settings, frame_symbols=self.symbols, prefix=self.prefix)
         self.carriers, self.spacing = self.data, 1 / self.size
+        self.band_edge = (int(self.used[-1]) + 2) / self.size
         self.report_carriers: np.ndarray | None = self.data
         self.noise_bandwidth = self.size / len(self.used)
 
@@ -54,6 +56,7 @@ class SingleCarrier(SingleCarrierLayout):
         super().__init__(settings)
         self.settings = replace(settings, frame_symbols=self.symbols)
         self.carriers, self.spacing = np.zeros(1, int), 1 / self.sps
+        self.band_edge = (1 + ROLL_OFF) / (2 * self.sps)
         self.report_carriers: np.ndarray | None = None
         self.noise_bandwidth, self.rate_unit = float(self.sps), ("ksymbol/s", self.spacing)
 

@@ -15,7 +15,7 @@ from . import band
 from .axes import Pick
 from .choice import Wanted, choose
 from .formats import open_container
-from .variable import Container, Stack
+from .variable import Container, Stack, Variable
 
 _SCALE_SLABS = 64  # of a larger file, this many evenly spread slabs give the mean gain
 
@@ -34,12 +34,26 @@ class Reading:
     skip_bad: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class ChannelArray:
+    """An array that stands in for a NumPy file."""
+
+    values: np.ndarray
+
+    def container(self) -> Container:
+        axes = (ax.TIME, ax.SUBCARRIER, ax.USER, ax.ANTENNA) if self.values.ndim == 4 else None
+        return Container("npy", {"array": Variable.of(self.values)}, None, axes)
+
+    def __str__(self) -> str:
+        return f"array-{zlib.crc32(self.values.tobytes()):08x}"
+
+
 class ChannelFile:
     """The file's matrices, repeated without end. Safe to read from several threads."""
 
     def __init__(
         self,
-        path: str | Path,
+        path: str | Path | ChannelArray,
         users: int | None = None,
         antennas: int | None = None,
         *,
@@ -48,7 +62,11 @@ class ChannelFile:
         **options: Any,
     ) -> None:
         """The options are those of `Reading`. `skip_zeros` is for files that are small."""
-        self.path, self._reading = Path(path), Reading(**options)
+        self.path, self._reading = Path(str(path)), Reading(**options)
+        self.array = path if isinstance(path, ChannelArray) else None
+        if self.array:
+            container = self.array.container()
+            container = container._replace(axes=None) if self._reading.axes else container
         reading, self.asked_size = self._reading, (users, antennas)
         self.given_spacing = checks.number("spacing", reading.spacing, least=0)
         container = container or open_container(self.path, reading.variable, reading.columns)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...channels.files.axes import ANTENNA, SUBCARRIER, TIME, USER, Pick
-from ...channels.files.channel_file import ChannelFile
+from ...channels.files.channel_file import ChannelArray, ChannelFile
 from ...channels.files.variable import Container, Variable
 from ..update import Update
 from . import recording
@@ -14,11 +14,11 @@ from .history import load_csi
 
 
 def open_channel(
-    path: str | Path, users: int | None, antennas: int | None, **reading: Any
+    path: str | Path | ChannelArray, users: int | None, antennas: int | None, **reading: Any
 ) -> ChannelFile:
     """Takes what ChannelFile does."""
     container = None
-    if recording.is_recording(Path(path)):
+    if not isinstance(path, ChannelArray) and recording.is_recording(Path(path)):
         container = _recorded(Path(path), reading.get("pick_users", ""))
     return ChannelFile(path, users, antennas, **reading, container=container)
 

@@ -10,7 +10,10 @@ from ...precoding import qam
 from . import mcs
 
 Precode = Callable[[Modulation, np.ndarray, np.ndarray], np.ndarray]
-"""Precodes (subcarriers, K, Nt) matrices with noise 1, for the same number of vectors each."""
+"""Precodes (subcarriers, K, Nt) matrices with noise 1, for the same number of vectors each.
+
+It returns the (subcarriers, vectors, K) that arrive.
+"""
 
 _CARRIERS, _VECTORS = 3, 32
 _LEAST_GAIN = 1e-3
@@ -61,8 +64,8 @@ class Trials:
         """Returns the (subcarriers, vectors, users) symbols, and what arrives without noise."""
         chosen = channel[np.linspace(0, len(channel) - 1, _CARRIERS).astype(int)]
         sent = self._modulation.points()[self._values[:, : channel.shape[1]]]
-        x = self._precode(self._modulation, chosen, sent).reshape(_CARRIERS, _VECTORS, -1)
-        return sent.reshape(_CARRIERS, _VECTORS, -1), x @ chosen.transpose(0, 2, 1)
+        heard = self._precode(self._modulation, chosen, sent)
+        return sent.reshape(heard.shape), heard
 
 
 def _qam_sinrs(sent: np.ndarray, heard: np.ndarray, order: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from ...common import checks
 from ...common.settings import pick
 from ...csi.recordings.as_channel import open_channel
 from ...csi.wire.native_format import MAX_HOLD
+from ...precoding.methods import has_receive
 from ...simulation.scenario import Scenario
 from ...waveforms.interface import Waveform
 from ...waveforms.kinds import make_waveform
@@ -41,6 +42,7 @@ class Transmission:
     # From version 2 on:
     family: str = "psk"
     ofdm: dict[str, Any] | None = None  # subcarriers, prefix, and the room's settings
+    needs_receive: bool = False  # its method has a receiving side
 
     @classmethod
     def of(
@@ -63,7 +65,7 @@ class Transmission:
             antennas=spec.antennas,
             order=scenario.order,
             seed=spec.seed,
-            method=scenario.method,
+            method=str(scenario.method),
             frame_symbols=waveform.symbols if waveform else 0,
             samples_per_symbol=own.samples_per_symbol if own and not ofdm else 1,
             gain=gain,
@@ -73,6 +75,7 @@ class Transmission:
             file=reading,
             family=scenario.family,
             ofdm=ofdm,
+            needs_receive=has_receive(scenario.method),
         )
 
     def stored(self) -> dict[str, Any]:

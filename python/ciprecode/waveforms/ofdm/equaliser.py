@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernel
-from ...coding.constellations import Modulation
+from ...coding.constellations import Modulation, half_step
 from ...common.sampling import phasors
-from ...precoding import qam
 from .estimation import polynomials
 from .layout import QAM_REFERENCE, USERS_A_REFERENCE_SYMBOL, Layout
 
@@ -36,9 +35,18 @@ class Equaliser:
         self._at_references = np.linalg.qr(self._shapes.T[places])
 
     def payload(
-        self, cells: np.ndarray, delay: float, kind: Modulation, row_gain: float, lone_noise: float
+        self,
+        cells: np.ndarray,
+        delay: float,
+        kind: Modulation,
+        row_gain: float,
+        lone_noise: float,
+        as_sent: bool,
     ) -> Payload | None:
-        """Returns None without references. `lone_noise` is 0 unless the user is alone."""
+        """Returns None without references. `lone_noise` is 0 unless the user is alone.
+
+        `as_sent` leaves all to the references, for points that a method has moved off the grid.
+        """
         layout, (symbol, subcarriers, known) = self._layout, self._references
         # The transmitter's rows may have had another delay than those of this frame.
         delay, level = _kernel.fit_references(
@@ -46,13 +54,15 @@ class Equaliser:
         )
         if not level:
             return None
-        size = abs(level) / QAM_REFERENCE if kind.is_qam else row_gain**0.5
+        size = abs(level) / QAM_REFERENCE if kind.is_qam or as_sent else row_gain**0.5
         first, count = layout.payload.start, layout.symbols - layout.payload.start
         symbols = _kernel.take_payload(
             cells, self._subcarriers, first, count, delay, level * (size / abs(level))
         )
+        if as_sent:
+            return Payload(symbols, size)
         grid, side = symbols.reshape(-1, count), math.isqrt(kind.order) if kind.is_qam else 0
-        step = 2 * qam.half_step(kind.order) if side else 1.0
+        step = 2 * half_step(kind.order) if side else 1.0
         if not lone_noise:  # CI puts a PSK point anywhere in its sector, so that tells nothing
             if side:
                 _kernel.level_by_inner_points(grid, self._grid_stride, side, step)

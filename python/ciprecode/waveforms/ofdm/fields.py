@@ -15,7 +15,9 @@ _SETTINGS_CHECK_BITS = 6
 _FRAME_BITS = (4, 17, NUMBER_BITS)  # modulation, session, number
 _RATE_BITS, CHECK_BITS = 3, 16
 _LABEL_BITS = sum(_SETTING_BITS) + _SETTINGS_CHECK_BITS
-_MODULATIONS = list(MODULATIONS.values())  # their order is part of the format
+WITH_RECEIVE = [MODULATIONS[name] for name in ("bpsk", "qpsk", "16qam", "64qam", "256qam")]
+# Each modulation, and whether its method has a receiving side. Their order is part of the format.
+_KINDS = [(each, False) for each in MODULATIONS.values()] + [(each, True) for each in WITH_RECEIVE]
 SESSIONS = 2 ** _FRAME_BITS[1]
 
 
@@ -49,7 +51,7 @@ def coded_header_bits(users: int) -> int:
 
 
 def write(settings: Settings, modulation: Modulation, contents: Contents) -> str:
-    values = _MODULATIONS.index(modulation), contents.session, contents.number
+    values = _KINDS.index((modulation, contents.needs_receive)), contents.session, contents.number
     own = _pack((*values, *contents.rate_indices), _frame_widths(settings.users))
     return _with_check(_label(settings) + own, CHECK_BITS)
 
@@ -73,9 +75,7 @@ def read(settings: Settings, bits: str, checked: bool = True) -> Contents | None
         return None
     widths = _frame_widths(settings.users)
     modulation, session, number, *rate_indices = _unpack(bits[_LABEL_BITS:], widths)
-    if modulation >= len(_MODULATIONS):
-        return None
-    return Contents(number, rate_indices, session, _MODULATIONS[modulation])
+    return Contents(number, rate_indices, session, *_KINDS[modulation])
 
 
 def _frame_widths(users: int) -> tuple[int, ...]:

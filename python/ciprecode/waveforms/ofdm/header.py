@@ -71,7 +71,9 @@ class Header:
         # This is our frame, and only some of its bits are in doubt. Words have CRCs of their own,
         # but the seeded payload's errors may be counted only if we are sure that it was sent.
         if expected.session:
-            return fields.read(self._settings, bits, checked=False)
+            found = fields.read(self._settings, bits, checked=False)
+            # A damaged modulation must not send a user looking for a method that nobody uses.
+            return None if found and found.needs_receive > expected.needs_receive else found
         likely = expected.rate_indices, [0] * self._layout.users, [1] * self._layout.users
         guesses = [expected._replace(rate_indices=own) for own in likely]
         sums = [soft @ (1 - 2.0 * encode(self._bits(guess))) for guess in guesses]

@@ -1,6 +1,7 @@
 """The transmitter's side of an OFDM frame."""
 
 import math
+from weakref import WeakSet
 
 import numpy as np
 from scipy import fft
@@ -8,11 +9,14 @@ from scipy import fft
 from ... import _kernel
 from ...common import checks
 from ...common.process import instruction_set
+from ...precoding.methods import users_own
 from ...precoding.precoder import Precoder, Result, solve_valid
 from ...precoding.runs import Runs
+from ...precoding.user_method import UserMethod
 from ..interface import Contents
 from .header import Header
 from .layout import QAM_REFERENCE, USERS_A_REFERENCE_SYMBOL, Layout
+from .whole_symbols import WholeFrame, warn_if_quantised
 
 FILTER_DELAY = 7  # samples
 _CUTOFF, _KAISER = 0.395, 2.0  # the cutoff is in cycles a sample
@@ -35,6 +39,8 @@ class OfdmModulator:
         taps = 2 * _CUTOFF * np.sinc(2 * _CUTOFF * lags) * np.kaiser(len(lags), _KAISER)
         self._taps, self._instruction_set = taps.astype(np.float32), instruction_set()
         self._history = np.zeros((layout.antennas, len(taps) - 1), np.complex64)
+        self._unfiltered: np.ndarray | None = None  # the end of a method's own samples
+        self._looked_at: WeakSet[UserMethod] = WeakSet()
         self._header, self.clipped, self.level = Header(layout), 0, 1.0
         # Each cell makes up for the filter's droop, so the filter is no part of the channel.
         response = np.cos(2 * np.pi * np.outer(fft.fftfreq(layout.size), lags)) @ taps
@@ -61,19 +67,56 @@ class OfdmModulator:
         layout, cells, bins = self._layout, self._cells, self._bins
         self._header.modulate(contents, self._header_beams, cells)
         cells[:, layout.training.stop : layout.payload.start] = self._without_references
+        if (own := users_own(precoder.method)) and own.whole_symbols:
+            return self._modulate_whole(own, contents.served, channel, symbols, precoder)
         if not (users := contents.served):
             return self._finish(cells, self._no_payload), None
         channel, each = np.ascontiguousarray(channel, np.complex64), layout.vectors // len(bins)
         result = solve_valid(precoder, Runs(channel, self._lengths), symbols)
+        if own and own not in self._looked_at:
+            self._looked_at.add(own)
+            warn_if_quantised(precoder.method, result.x)
         gain, shares = (None, 1.0) if result.gain is None else _common_gain(result.gain[::each])
-        # A beam for one user alone arrives with that user's true phase; a CI point would not.
-        sizes = (math.inf, 1.0) if gain is None else (QAM_REFERENCE * gain, _MOST_REFERENCE_NORM)
-        places = layout.training.stop, USERS_A_REFERENCE_SYMBOL, bins
-        _kernel.beam_references(cells, channel, np.array(users), *places, self._references, *sizes)
+        self._beam_references(channel, users, gain)
         return self._finish(cells, result.x.reshape(len(bins), each, -1), shares), result
 
     def silence(self) -> np.ndarray:
         return self._finish(np.zeros_like(self._cells), self._no_payload)
+
+    def _beam_references(self, channel: np.ndarray, users: list[int], gain: float | None) -> None:
+        # A beam for one user alone arrives with that user's true phase; a CI point would not.
+        sizes = (math.inf, 1.0) if gain is None else (QAM_REFERENCE * gain, _MOST_REFERENCE_NORM)
+        places = self._layout.training.stop, USERS_A_REFERENCE_SYMBOL, self._bins
+        _kernel.beam_references(
+            self._cells, channel, np.array(users), *places, self._references, *sizes
+        )
+
+    def _modulate_whole(
+        self,
+        method: UserMethod,
+        users: list[int],
+        channel: np.ndarray,
+        symbols: np.ndarray,
+        precoder: Precoder,
+    ) -> tuple[np.ndarray, Result | None]:
+        """Lets the method make all samples, which are then only delayed as the filter's are."""
+        layout, frame = self._layout, WholeFrame(self._layout, method, precoder, channel, users)
+        unscaled = 1 / np.where(self._scale > 0, self._scale, 1)
+        result, gain = frame.add_payload(self._cells[:, layout.payload] * unscaled, symbols)
+        if users:
+            self._beam_references(np.ascontiguousarray(channel, np.complex64), users, gain)
+        samples = frame.finish(self._cells[:, : layout.payload.start] * unscaled)
+        samples *= np.float32(self.gain * self.level)
+        parts = samples.view(np.float32)
+        self.clipped += int(np.count_nonzero((abs(parts) > 1).reshape(-1, 2).any(axis=1)))
+        np.clip(parts, -1, 1, out=parts)
+        if self._history.any():
+            self._unfiltered = self.silence()[:FILTER_DELAY]
+        before = self._unfiltered
+        if before is None:  # the first prefix starts a little early
+            before = samples[layout.size - FILTER_DELAY : layout.size]
+        self._unfiltered = samples[-FILTER_DELAY:]
+        return np.concatenate([before, samples[:-FILTER_DELAY]]), result
 
     def _finish(
         self, cells: np.ndarray, payload: np.ndarray, shares: np.ndarray | float = 1.0
@@ -84,6 +127,8 @@ class OfdmModulator:
         shaping = self._layout.prefix, taps, self._history, self._instruction_set
         samples, clipped = _kernel.finish_symbols(cells, payload, self._bins, scales, *shaping)
         self.clipped += clipped
+        if self._unfiltered is not None:
+            samples[:, :FILTER_DELAY], self._unfiltered = self._unfiltered.T, None
         return samples.T
 
     def _beamed(self, values: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:

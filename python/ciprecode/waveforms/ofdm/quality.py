@@ -5,8 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from ...coding.constellations import Modulation
-from ...precoding import qam
+from ...coding.constellations import Modulation, half_step
 from ..interface import Quality
 from .equaliser import Payload
 from .layout import Layout
@@ -55,5 +54,5 @@ class Judge:
 
 def _distance_from_edge(symbols: np.ndarray, kind: Modulation) -> float:
     if kind.is_qam:
-        return qam.half_step(kind.order)
+        return half_step(kind.order)
     return float(np.median(np.abs(symbols[::61]))) * np.sin(np.pi / kind.order)

@@ -167,7 +167,9 @@ class OfdmReceiver(Acquisition[Lock]):
             return None
         if rate_index := contents.rate_indices[self._user]:
             noise = max(track.noise_power, 1e-9 * gain) if len(contents.served) == 1 else 0.0
-            payload = self._equaliser.payload(cells, delay, modulation, gain, noise)
+            payload = self._equaliser.payload(
+                cells, delay, modulation, gain, noise, contents.needs_receive
+            )
             if payload is None:
                 return None
         quality = self._judge.quality(track, gain, payload, modulation)
@@ -184,6 +186,7 @@ class OfdmReceiver(Acquisition[Lock]):
             rate_index,
             contents.session,
             quality,
+            contents.needs_receive,
         )
 
     def _suspect(self, mismatch: str | None) -> None:
