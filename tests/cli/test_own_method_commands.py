@@ -140,7 +140,7 @@ def test_a_file_that_starts_openmp_does_not_hang_a_sweep(folder):
         ("sweep --max-symbols 100", lambda out: out["points"]),
         ("sweep --max-symbols 100 --snr-db 1,2", lambda out: out["points"]),
         ("bench --seconds 0.05", lambda out: out),
-        ("rehearse --rate 200k --seconds 1", lambda out: out["transmit"]["frames"]),
+        ("rehearse --rate 200k --seconds 3", lambda out: out["transmit"]["frames"]),
     ],
 )
 def test_printing_and_files_named_like_libraries_spoil_no_result(folder, command, figures):

@@ -103,7 +103,9 @@ print([name for name in ("gnuradio.gr", "pmt") if name in sys.modules])
     assert run([sys.executable, "-c", code]).stdout == "[]\n"
 
 
-@pytest.mark.parametrize("options", [{"snr_db": 8}, {"snr_db": 7, "packets": True}])
+@pytest.mark.parametrize(
+    "options", [{"snr_db": 8}, {"snr_db": 7, "packets": True, "packet_bytes": 100}]
+)
 def test_a_method_against_itself_differs_by_no_more_than_its_interval(options):
     link = {"users": 2, "antennas": 2, "frame_symbols": 48, "symbols": 100_000} | options
     covered, narrower = 0, 0

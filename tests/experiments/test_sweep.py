@@ -7,6 +7,7 @@ import sys
 from functools import partial
 
 import numpy as np
+import pandas
 import pytest
 from gnuradio.ciprecode import load_results, plot, register_method, simulate, sweep
 from gnuradio.ciprecode.precoding.user_code import checksum_of
@@ -188,3 +189,44 @@ def test_the_notebook_runs_and_is_stored_without_outputs(tmp_path):
     run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"MPLBACKEND": "agg"})
     assert len(load_results(tmp_path / "notebook.csv")) == 18
     assert b"/FontFile2" in (tmp_path / "ber.pdf").read_bytes()
+
+
+@pytest.mark.parametrize("how", ["cfg.precode", "lambda h, s, n: cfg.rzf(h, s, cfg.ALPHA * n)"])
+def test_a_value_set_in_a_module_reaches_the_workers_and_the_key(how, tmp_path, monkeypatch):
+    (tmp_path / "cfg.py").write_text(
+        "import numpy as np\nALPHA = 1\n"
+        "def rzf(h, s, n): return s @ np.linalg.solve(h @ h.conj().T + n * np.eye(2), h).conj()\n"
+        "def precode(h, s, n): return rzf(h, s, ALPHA * n)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "cfg", raising=False)
+    cfg = __import__("cfg")
+    link = {"users": 2, "antennas": 2, "coherence": 20, "method": eval(how, {"cfg": cfg})}
+    rest = {"max_symbols": 2000, "errors": 10**6, "workers": 2, "out": tmp_path / "r.csv"}
+    bers = []
+    for cfg.ALPHA in (1, 300):
+        bers.append(sweep(snr_db=[10, 11], **link, **rest).ber[0])
+        assert bers[-1] == simulate(snr_db=10, symbols=2000, **link).ber
+    assert bers[0] < bers[1]
+
+
+def test_a_fixed_parameter_is_not_swept():
+    def precode(channel, symbols, noise_power, alpha=1):
+        return symbols @ channel.conj()
+
+    methods = {"open": precode, "fixed": partial(precode, alpha=30)}
+    table = sweep(method=methods, parameter={"alpha": [1, 2]}, max_symbols=100, workers=1)
+    assert table.method.tolist() == ["open", "open", "fixed"]
+
+
+def test_altered_tables_do_not_mislead(tmp_path, caplog):
+    table = sweep(users=2, antennas=2, snr_db=[0, 3], seed=[0, 1], max_symbols=2000, workers=1)
+    both = pandas.concat([table.assign(room="a"), table.assign(room="b")])
+    assert [line.get_label() for line in plot(both).lines] == ["room a", "room b"]
+    assert not caplog.text
+    plot(both.drop(columns="room"), labels={"CI": "Mine"})
+    assert "several points at one snr_db" in caplog.text and "no method CI" in caplog.text
+    assert plot(table).collections and not plot(table.assign(ber=table.ber / 10)).collections
+    table.to_csv(tmp_path / "t.csv")
+    with pytest.raises(ValueError, match="read_csv"):
+        plot(tmp_path / "t.csv")

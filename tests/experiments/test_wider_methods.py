@@ -141,7 +141,8 @@ def test_the_loading_is_a_parameter(rng):
         )
 
 
-def test_one_bit_samples_go_out_as_they_were_made(rng):
+def test_one_bit_samples_go_out_as_they_were_made():
+    rng = np.random.default_rng(2)
     channel, points = rayleigh(rng, 4, 16), psk_points(4)
     link = {"channel": channel, "waveform": "ofdm", "snr_db": 15, "symbols": 50_000}
     result = simulate(method=ONE_BIT, no_impairments=True, arrays=True, **link)
@@ -160,8 +161,9 @@ def test_one_bit_samples_go_out_as_they_were_made(rng):
         return ber_of(points, values, heard)
 
     # The training is quantised too, which leaves the CSI an error of about a tenth.
-    unshaped = simulate(method=f"{ONE_BIT}:rounds=0", no_impairments=True, **link).ber
-    assert plain(channel) < unshaped < plain(channel + 0.6 * rayleigh(rng, 4, 16)) < 0.1
+    unshaped = simulate(method=f"{ONE_BIT}:rounds=0", no_impairments=True, **link)
+    assert all(user.bits for user in unshaped.per_user)  # or fewer would share the antennas
+    assert plain(channel) < unshaped.ber < plain(channel + 0.6 * rayleigh(rng, 4, 16)) < 0.1
 
 
 def test_a_constant_envelope_stays_constant_through_packets():
@@ -200,3 +202,25 @@ def test_quantising_each_subcarrier_draws_a_warning(caplog):
     for method, warnings in ((LOADED, 0), (signs, 1)):
         simulate(users=2, antennas=4, waveform="ofdm", symbols=30_000, method=method)
         assert caplog.text.count("mark it with whole_symbols") == warnings
+
+
+def test_a_quantiser_in_turn_does_not_spoil_the_reports_that_others_use():
+    link = {"users": 3, "antennas": 4, "snr_db": 25, "symbols": 120_000, "in_turn": True}
+    zf, rzf, one_bit = simulate(method=["zf", "rzf", ONE_BIT], **link).comparison
+    assert max(zf["ber"], rzf["ber"]) < 1e-4 < one_bit["ber"] < 0.2
+
+
+@pytest.mark.parametrize("share", [0, 0.01])
+def test_known_cells_that_the_data_drown_are_named(share, caplog):
+    def precode(channel, symbols, noise_power, known):
+        cells = symbols @ channel.conj()
+        return np.fft.ifft(cells / (abs(cells).max() or 1) + share * known, axis=0, norm="ortho")
+
+    precode.whole_symbols = True
+    simulate(method=["zf", precode], in_turn=True, users=2, antennas=2, symbols=20_000)
+    assert caplog.text.count("its known cells are missing") == 1
+
+
+def test_a_user_who_hears_no_frame_is_named(caplog):
+    simulate(channel=[[1, 0], [0, 1e-6]], method="rzf", waveform="ofdm", symbols=20_000)
+    assert "user 1:" in caplog.text

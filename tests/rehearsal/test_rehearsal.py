@@ -70,7 +70,7 @@ def test_any_part_can_start_first_stop_freeze_and_come_back(rig, tmp_path):
 
 
 def test_a_slow_host_is_named_and_drops_nothing():
-    link = "rehearse --users 2 --antennas 2 --rate 200M --delay-spread 0 --seconds 4 --json"
+    link = "rehearse --users 2 --antennas 2 --rate 200M --delay-spread 0 --seconds 7 --json"
     result = cli(link)
     assert "since this host is too slow" in result.stderr
     heard = json.loads(result.stdout)["receive"]

@@ -81,7 +81,12 @@ def _settle_defaults(arguments: Arguments) -> None:
         arguments.csi_address = arguments.csi_address or DEFAULT_ADDRESS
     if "," in arguments.method and not (arguments.waveform == "ofdm" and arguments.csi_address):
         raise SettingError(
-            "methods in turn need --waveform ofdm, and receivers that report to --csi-address"
+            "methods in turn need "
+            + (
+                "receivers that report to --csi-address"
+                if arguments.waveform == "ofdm"
+                else "--waveform ofdm"
+            )
         )
     if arguments.record_csi and not arguments.csi_address:
         raise SettingError("--record-csi needs receivers that report to --csi-address")

@@ -14,7 +14,9 @@ import threading
 import traceback
 import weakref
 from collections.abc import Callable, Generator, Sequence
+from contextlib import ExitStack
 from logging.handlers import BufferingHandler
+from types import ModuleType
 from typing import IO, Any
 
 from .faults import log
@@ -28,6 +30,17 @@ _SIZE = struct.Struct("<Q")
 _BUFFER_BYTES = 2**22
 # The path comes first, so that no file in the working folder stands in for a library.
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve()"
+
+
+def dumps_with(value: Any, modules: Sequence[ModuleType]) -> bytes:
+    """Pickles a value, and copies what it needs of these modules in place of naming them."""
+    with ExitStack() as undo:
+        if library := sys.modules.get("cloudpickle"):
+            for module in modules:
+                if module.__name__ not in library.list_registry_pickle_by_value():
+                    library.register_pickle_by_value(module)
+                    undo.callback(library.unregister_pickle_by_value, module)
+        return dumps(value)
 
 
 class WorkerDiedError(OSError):

@@ -43,6 +43,8 @@ class Reports(Latest):
         usual = Update(self._rows[None, :, None], 0, frame_symbols, 0, subcarriers=carriers)
         self.level_of: Callable[[int], float] | None = None
         """Gives the transmit level of a frame. It is divided out, so that rows do not step."""
+        self.is_distorted: Callable[[int], bool] = lambda frame: False
+        """Tells of a frame whose own distortion would pass for noise."""
         self._usual_report = native_format.encode(usual)
 
     def add(self, update: Update, good: np.ndarray, now: float) -> None:
@@ -55,10 +57,13 @@ class Reports(Latest):
             if (values := self._on_our_carriers(update.matrices, given)) is None:
                 return
             update = update._replace(matrices=values, subcarriers=self._carriers)
-        if self.level_of and user is not None and update.hold == self._frame_symbols:
-            level = self.level_of(update.end // update.hold - 1)
-            own = update.matrices / np.float32(level), update.noise_power / level**2
-            update = update._replace(matrices=own[0], noise_power=own[1])
+        if user is not None and update.hold == self._frame_symbols:
+            level, noise = self._level_and_noise(
+                user, update.end // update.hold - 1, update.noise_power
+            )
+            update = update._replace(
+                matrices=update.matrices / np.float32(level), noise_power=noise
+            )
         super().add(update, good, now)
 
     def take(self, message: bytes, now: float) -> bool:
@@ -69,14 +74,20 @@ class Reports(Latest):
         user, frame, noise_power, answer = facts
         if answer and not self._on_acknowledgement(user, frame, answer):
             return True
-        if self.level_of:
-            self._rows /= (level := self.level_of(frame))
-            noise_power /= level**2
+        level, noise_power = self._level_and_noise(user, frame, noise_power)
+        if level != 1:
+            self._rows /= level
         first = frame * self._frame_symbols
         if self._admit(user, first, first + self._frame_symbols, self._frame_symbols):
             self._store_rows(user, frame, self._rows, noise_power)
             self._note_arrival(user, now, noise_power)
         return True
+
+    def _level_and_noise(self, user: int, frame: int, noise_power: float) -> tuple[float, float]:
+        level = self.level_of(frame) if self.level_of else 1.0
+        if self.is_distorted(frame) and self.noise_power[user]:
+            return level, float(self.noise_power[user])
+        return level, noise_power / level**2
 
     def snrs(self, usual_noise: float) -> np.ndarray:
         """Returns each user's newest SNR through one antenna, or 0 if it is not known."""

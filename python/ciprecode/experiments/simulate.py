@@ -16,6 +16,7 @@ from ..common.figures import Figures, as_dict
 from ..common.process import all_cores
 from ..common.settings import pick
 from ..link.pacing import describe_delay
+from ..monitor import wording
 from ..options import build
 from ..options.commands import SYMBOLS, add_loopback
 from ..options.packets import has_own_data, settle
@@ -80,6 +81,11 @@ def simulate(
             arguments, scenario, arrays
         )
     run = Run.of(figures | settings_of(arguments, scenario, figures))
+    if "transmitter" in figures:
+        for note in wording.advice(
+            {"users": [own for own in figures["per_user"] if not own["frames"]]}
+        ):
+            log.warning("%s", note)
     if arrays:
         run.arrays = kept()
     return run

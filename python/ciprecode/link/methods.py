@@ -42,6 +42,13 @@ class Methods:
     def of_frame(self, number: int) -> str:
         return self.names[number % len(self.names)]
 
+    def distorts_alone(self, number: int) -> bool:
+        """Tells whether this frame's method makes its own samples, and another does not."""
+        if len(self.names) == 1:
+            return False
+        whole = [bool((own := users_own(name)) and own.whole_symbols) for name in self.names]
+        return whole[number % len(whole)] and not all(whole)
+
     def schedule(self, snrs: Callable[[], np.ndarray]) -> Schedule:
         turns = range(len(self.names))
         each = [_make_schedule(*self._link, partial(self.of_frame, turn), snrs) for turn in turns]

@@ -79,6 +79,7 @@ class Transmitter:
         self._served_now, self._failed_to_start = 0, False
         self._measured_on = 0, [-1] * waveform.users  # the last frame, and that of each of its rows
         self.feedback = Feedback(waveform, settings, channel, self.source.hear)
+        self.feedback.csi.is_distorted = self.methods.distorts_alone
         if self._backoff:
             self.feedback.csi.level_of = lambda frame: self._levels.get(frame) or self._level
 
@@ -150,6 +151,7 @@ class Transmitter:
         try:
             precoder = self._precoders.get(modulation, plan.method, plan.noise_power)
             self.modulator.level = plan.level
+            self.modulator.shares_training = len(self.methods.names) > 1
             samples, result = self.modulator.modulate(*plan[:3], precoder)
         except Exception:
             self._failed_to_start = self._frames["frames"] == self._frames["pilot_only_frames"]

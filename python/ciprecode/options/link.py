@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..coding.constellations import MODULATIONS
-from ..common.faults import SettingError, suggestion
+from ..common.faults import SettingError, log, suggestion
 from ..common.process import all_cores
 from ..precoding.methods import METHODS
 from ..precoding.precoder import SOLVERS
@@ -88,6 +88,8 @@ def labels_for(arguments: Arguments, methods: int) -> list[str | None]:
     """Returns each method's label, or None for one that keeps its name."""
     if len(arguments.label) > methods:
         raise SettingError(f"there are {len(arguments.label)} labels for {methods} methods")
+    if len(arguments.label) == 1 < methods == arguments.label[0].count(",") + 1:
+        log.warning("a label may hold commas; give --label once for each method")
     return [
         *(label or None for label in arguments.label),
         *[None] * (methods - len(arguments.label)),

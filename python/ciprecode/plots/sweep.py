@@ -16,8 +16,15 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..channels.disturbances import Disturbances
 from ..common.faults import SettingError, log, suggestion
-from ..sweeps.columns import INTERVALS, Row
-from ..sweeps.table import SETTINGS, WITH_UNIT, WITHOUT_UNIT, from_frame, parameters_of
+from ..sweeps.columns import INTERVALS, NOTES, Row
+from ..sweeps.table import (
+    SETTINGS,
+    WITH_UNIT,
+    WITHOUT_UNIT,
+    from_frame,
+    load_results,
+    parameters_of,
+)
 from .style import MARKERS, name_axes, plain, save, sized, style
 
 if TYPE_CHECKING:
@@ -54,6 +61,7 @@ QUANTITIES = {  # each one's label and factor
     "papr_db": ("Peak-to-average power (dB)", 1),
     "out_of_band_db": ("Out-of-band power (dB)", 1),
 }
+_OURS = {*SETTINGS, *NOTES, "method_id"}
 _TITLE = "users", "antennas", "modulation", "method", "snr_db"
 _FOLLOWERS = "coherence", "frame_symbols", "prefix", "seed"
 _WIDEST_BAND, _WIDE_AXIS = 100, 100  # the ratios of their ends
@@ -62,7 +70,7 @@ _DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
 
 
 def plot(
-    table: "DataFrame",
+    table: "DataFrame | str | Path",
     x: str | None = None,
     y: str | None = None,
     ax: Axes | None = None,
@@ -79,7 +87,10 @@ def plot(
     >>> plot(load_results("results.csv"), x="snr_db", y="goodput").get_ylabel()
     'Goodput of all users (Mbit/s)'
     """
-    rows, labels = from_frame(table), labels or {}
+    rows = from_frame(load_results(table) if isinstance(table, str | Path) else table)
+    labels, methods = labels or {}, [str(row.get("method")) for row in rows]
+    if absent := [name for name in labels if name not in methods]:
+        log.warning("the table has no method %s%s", absent[0], suggestion(absent[0], methods))
     rows = [row | {"method": labels.get(name := row.get("method", ""), name)} for row in rows]
     for name in ("pdf.fonttype", "ps.fonttype"):
         rcParams[name] = 42  # type: ignore[index, unused-ignore]
@@ -121,7 +132,10 @@ def _draw(
         if all(row.get(name) is None for row in rows) and name not in (*settings, "ber"):
             known = [key for key in rows[0] if any(row.get(key) is not None for row in rows)]
             raise SettingError(f"these results have no {name}{suggestion(name, known)}")
-    names = _telling_apart(rows, [name for name in settings if name != x], x)
+    added = [name for name in rows[0] if name not in _OURS and isinstance(rows[0][name], str)]
+    names = _telling_apart(rows, [name for name in (*settings, *added) if name != x], x)
+    if x in settings and len({(_label(row, names), row.get(x)) for row in rows}) < len(rows):
+        log.warning("a curve has several points at one %s; keep a column that tells them apart", x)
     curves: dict[str, list[Row]] = {}
     for row in rows:
         is_level = x in parameters and row.get(x) is None  # a method without that parameter
@@ -181,8 +195,11 @@ def _curve(ax: Axes, rows: list[Row], x: str, y: str, colour: str, marker: str, 
         low, high = factor * np.array(
             [[row.get(end) for row in rows] for end in INTERVALS[y]], float
         )
+        values = factor * np.array([row[y] for row in rows])
+        if np.any(values < 0.999 * low) or np.any(values > 1.001 * high):
+            log.warning("%s lies outside its interval, so that is not drawn", y)
         # A run of few channels has an interval of many decades, which would flatten the curves.
-        if y != "ber" or np.all(high < _WIDEST_BAND * low):
+        elif y != "ber" or np.all(high < _WIDEST_BAND * low):
             ax.fill_between(places, low, high, color=colour, alpha=0.12, linewidth=0)
             if y != "ber":
                 ax.vlines(places, low, high, colour, linewidth=0.8)

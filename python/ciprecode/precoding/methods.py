@@ -1,7 +1,7 @@
 """The precoding methods. Each maps a problem, loaded for its noise power, to a solution."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from . import fast, triage, user_import
 from .problem import Problem, Solution, Solver
 from .user_code import checksum_of
 from .user_import import BoundMethod
-from .user_method import UserMethod
+from .user_method import UserMethod, mark
 
 
 def _ci(problem: Problem, solver: Solver) -> Solution:
@@ -93,10 +93,21 @@ class MethodList(str):
 def named(method: Any) -> str:
     """Turns a function, or a list of methods, into a name that carries the code along."""
     if isinstance(method, list | tuple) and method:
-        return MethodList(map(named, method)) if len(method) > 1 else named(method[0])
+        return MethodList(_told_apart(method)) if len(method) > 1 else named(method[0])
     if not (callable(method) or isinstance(method, str)):
         raise checks.SettingError(f"method is {method!r}; give a name such as 'ci', or a function")
     return user_import.bind(method) if callable(method) else method
+
+
+def _told_apart(methods: Sequence[Any]) -> list[str]:
+    """Names the methods. Functions of one name get their module's too."""
+    names = list(map(named, methods))
+    return [
+        user_import.bind(own, f"{mark(own, '__module__')}-{name}".replace(".", "-"))
+        if callable(own) and names.count(name) > 1
+        else name
+        for own, name in zip(methods, names, strict=True)
+    ]
 
 
 def each_of(method: str) -> tuple[str, ...]:
@@ -117,19 +128,19 @@ def portable(method: str) -> str:
 
 
 def with_parameters(methods: list[str], parameters: Mapping[str, Any]) -> list[str]:
-    """Gives checked methods those of the parameters that each has. Some method must have each."""
+    """Gives checked methods the parameters that each leaves open. Each must find a taker."""
     owns = [users_own(method) for method in methods]
     for name, value in parameters.items():
-        if not any(own and own.takes(name) for own in owns):
+        if not any(own and own.leaves_open(name) for own in owns):
             for own in filter(None, owns):
                 own.with_parameters({name: value})  # which names the nearest
-            raise checks.SettingError(f"no method here has the parameter {name}")
+            raise checks.SettingError(f"no method here has the parameter {name} still open")
         if not re.fullmatch(r"[^:,@]+", text := str(value)) or not np.array_equal(
             user_import.parse_value(text), value
         ):
             raise checks.SettingError(f"{name} must be a number, a plain word, True, False or None")
     return [
-        bound.with_parameters({k: v for k, v in parameters.items() if own.takes(k)})
+        bound.with_parameters({k: v for k, v in parameters.items() if own.leaves_open(k)})
         if own and isinstance(bound := portable(method), BoundMethod)
         else method
         for method, own in zip(methods, owns, strict=True)

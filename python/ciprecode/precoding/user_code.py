@@ -189,10 +189,29 @@ def checksum_of(function: Any) -> int:
     return zlib.crc32(b"\0".join(_contents(function, {})))
 
 
+def modules_of(function: Any) -> list[ModuleType]:
+    """Returns the user's own imported modules that a live function depends on."""
+    seen: dict[int, Any] = {}
+    list(_contents(function, seen))
+    homes = (
+        value if isinstance(value, ModuleType) else sys.modules.get(_home_of(value))
+        for value in seen.values()
+    )
+    return [
+        module
+        for module in dict.fromkeys(homes)
+        if module and not _is_library(module) and sys.modules.get(module.__name__) is module
+    ]
+
+
+def _home_of(value: Any) -> str:
+    return getattr(value, "__module__", None) or ""
+
+
 def _contents(value: Any, seen: dict[int, Any]) -> Iterator[bytes]:
     """Yields bytes that are the same in the next Python, if the value is made in the same way."""
     parts: Iterable[Any] = ()
-    home = sys.modules.get(getattr(value, "__module__", None) or "")
+    home = sys.modules.get(_home_of(value))
     is_named = isinstance(value, type | ModuleType) or inspect.isroutine(value)
     if isinstance(value, str | bytes | int | float | complex | None | np.generic):
         yield repr(value).encode()
@@ -201,8 +220,9 @@ def _contents(value: Any, seen: dict[int, Any]) -> Iterator[bytes]:
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield f"{value.dtype}{value.shape}{zlib.crc32(value.tobytes())}".encode()
     elif isinstance(value, ModuleType):
-        path = getattr(value, "__file__", None)
-        yield _read(path) if path and not _is_installed(path) else value.__name__.encode()
+        yield value.__name__.encode()
+        if not _is_library(value):  # its values as they are now, which its file does not tell
+            parts = [item for item in vars(value).items() if not item[0].startswith("__")]
     elif is_named and not inspect.ismethod(value) and home and _is_library(home):
         yield getattr(value, "__qualname__", "").encode()
     elif isinstance(value, CodeType):
@@ -234,8 +254,9 @@ def _contents(value: Any, seen: dict[int, Any]) -> Iterator[bytes]:
 
 
 def _is_library(module: ModuleType) -> bool:
-    path = getattr(module, "__file__", None)
-    return module.__name__ != "__main__" and (not path or _is_installed(path))
+    name, path = module.__name__, getattr(module, "__file__", None) or ""
+    is_users = path.endswith(".py") and not _is_installed(path) and not name.startswith("gnuradio")
+    return not (is_users or name == "__main__")
 
 
 def _names_in(code: CodeType) -> Iterator[str]:

@@ -60,6 +60,7 @@ class UserMethod:
     ) -> None:
         self.function, self.code, self._is_proven = function, code, False
         self.parameters: dict[str, Any] = {}
+        self._said: set[str] = set()
         self.whole_symbols = bool(mark(function, "whole_symbols"))
         self._batched = bool(mark(function, "batched")) if batched is None else batched
         self._receive = mark(function, "receive")
@@ -72,6 +73,16 @@ class UserMethod:
         if body and not code:
             self._paths = [body.co_filename]
         self._for_receive = _keywords_of(self._receive, 2)[0] if callable(self._receive) else []
+
+    def warn(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            log.warning("%s: %s", self._place, text)
+
+    def leaves_open(self, parameter: str) -> bool:
+        """Tells whether it has this parameter, and neither its name nor a partial has fixed it."""
+        fixed = self.parameters | getattr(self.function, "keywords", {})
+        return self.takes(parameter) and parameter not in fixed
 
     def takes(self, parameter: str) -> bool:
         return parameter != "modulation" and (self._takes_any or parameter in self._keywords)
@@ -174,7 +185,7 @@ class UserMethod:
         if not self._is_proven:
             self._is_proven = True
             if not x.any() and channels.any():
-                log.warning("%s: the method returned only zeros, so nothing is sent", self._place)
+                self.warn("the method returned only zeros, so nothing is sent")
             if symbols.shape[1] == symbols.shape[2]:  # weights then have the shape of x
                 h, s = channels[:1], np.concatenate([symbols[:1], symbols[:1, :1]], axis=1)
                 with suppress(_RaisedError):  # it may take only the vectors that it was made for

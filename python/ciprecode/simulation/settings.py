@@ -63,8 +63,8 @@ class LoopSettings:
         least = 1 if self.moves else self.feedback_frames + 1
         if rest or frames < least:
             raise SettingError(
-                f"with frames, --coherence must be {least} or more whole frames of {length} "
-                f"symbols, such as {max(least, frames) * length}"
+                f"this run sends frames, so --coherence must be {least} or more whole frames of "
+                f"{length} symbols, such as {max(least, frames) * length}"
             )
 
     @property

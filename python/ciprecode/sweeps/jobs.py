@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 from ..channels.files.channel_file import ChannelFile
 from ..common import process
 from ..common.faults import SettingError, log, routine
-from ..common.workers import dumps
+from ..common.workers import dumps, dumps_with
 from ..csi.recordings.as_channel import open_channel
+from ..precoding.methods import users_own
+from ..precoding.user_code import modules_of
 from .columns import Row
 from .points import Point, results
 
@@ -25,8 +27,20 @@ class Job(NamedTuple):
 
 
 def pack(point: Point) -> bytes:
+    job, own = Job(point, point.settings()), users_own(point.scenario.method)
+    modules = modules_of(own.function) if own and not own.code else []
     try:
-        return dumps(Job(point, point.settings()))
+        try:
+            return dumps_with(job, modules)  # a worker's import would lack what was set since
+        except (TypeError, pickle.PicklingError) as error:
+            packed = dumps(job)
+            log.warning(
+                "the modules of %s cannot be copied (%s), so workers import them anew, without "
+                "any value that you have set in them",
+                point.scenario.method,
+                error,
+            )
+            return packed
     except (TypeError, pickle.PicklingError) as error:
         raise SettingError(
             f"the method {point.scenario.method} cannot be copied for each point ({error}); "

@@ -35,6 +35,11 @@ def read(path: Path) -> Table:
     header = list(map(_name, lines[start][1]))
     if twice := [name for name in header if name and header.count(name) > 1]:
         raise ValueError(f"{path} has two columns named {twice[0]}; delete or rename one")
+    if "method_id" in header:
+        raise ValueError(
+            f"{path} is a table that pandas saved; read it with pandas.read_csv, or name the "
+            "file that the sweep itself wrote"
+        )
     body = [line for line in lines[start + 1 :] if "".join(line[1]).strip()]
     if body and not text.endswith("\n") and _is_cut_off(header, body[-1][1]):
         body.pop()

@@ -61,6 +61,7 @@ class Frame(NamedTuple):
 class Modulator(Protocol):
     gain: float  # the back-off, as an amplitude
     level: float  # a further factor, which may change between frames; OFDM alone follows it
+    shares_training: bool  # among methods in turn, so that none may distort it
 
     @property
     def clipped(self) -> int:

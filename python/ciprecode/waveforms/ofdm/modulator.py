@@ -42,6 +42,7 @@ class OfdmModulator:
         self._unfiltered: np.ndarray | None = None  # the end of a method's own samples
         self._looked_at: WeakSet[UserMethod] = WeakSet()
         self._header, self.clipped, self.level = Header(layout), 0, 1.0
+        self.shares_training = False
         # Each cell makes up for the filter's droop, so the filter is no part of the channel.
         response = np.cos(2 * np.pi * np.outer(fft.fftfreq(layout.size), lags)) @ taps
         self._scale = np.zeros((layout.size, 1, 1), np.float32)
@@ -105,7 +106,8 @@ class OfdmModulator:
         result, gain = frame.add_payload(self._cells[:, layout.payload] * unscaled, symbols)
         if users:
             self._beam_references(np.ascontiguousarray(channel, np.complex64), users, gain)
-        samples = frame.finish(self._cells[:, : layout.payload.start] * unscaled)
+        known = self._cells[:, : layout.payload.start] * unscaled
+        samples = frame.finish(known, self.shares_training)
         samples *= np.float32(self.gain * self.level)
         parts = samples.view(np.float32)
         self.clipped += int(np.count_nonzero((abs(parts) > 1).reshape(-1, 2).any(axis=1)))

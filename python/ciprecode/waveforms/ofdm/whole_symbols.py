@@ -11,6 +11,7 @@ from ...precoding.user_method import UserMethod
 from .layout import Layout
 
 _FEW_LEVELS = 8
+_LEAST_KNOWN_POWER = 0.1
 
 
 def warn_if_quantised(method: str, x: np.ndarray) -> None:
@@ -67,15 +68,23 @@ class WholeFrame:
         result = Result(cells, margins.ravel(), no.astype(np.int32), no, no, symbols)
         return result, None if gains is None else float(gains.mean())
 
-    def finish(self, known: np.ndarray) -> np.ndarray:
+    def finish(self, known: np.ndarray, plain_training: bool) -> np.ndarray:
         """Returns the frame's (samples, antennas) with their prefixes, at a power of 1 at most.
 
         One factor scales them all, so levels that were equal stay equal.
         """
         layout, head = self._layout, self._samples(known, 0)[0]
         parts = head[:, layout.training], self._payload
-        power = max(np.mean(abs(part) ** 2) for part in parts) * layout.antennas
-        symbols = np.concatenate([head, self._payload], axis=1) / (power**0.5 or 1)
+        powers = [float(np.mean(abs(part) ** 2)) * layout.antennas for part in parts]
+        if powers[0] < _LEAST_KNOWN_POWER * powers[1]:
+            self._method.warn(
+                "its known cells are missing, or over 10 dB under its data, so receivers will "
+                "miss frames; add `known`, and scale the data cells to a power of about 1"
+            )
+        symbols = np.concatenate([head, self._payload], axis=1) / (max(powers) ** 0.5 or 1)
+        if plain_training:  # with the preamble and the header before it
+            plain = fft.ifft(known[:, : layout.training.stop], axis=0, norm="forward")
+            symbols[:, : layout.training.stop] = plain / len(layout.used) ** 0.5
         prefixed = np.concatenate([symbols[-layout.prefix :], symbols])
         return prefixed.transpose(1, 0, 2).reshape(-1, layout.antennas).astype(np.complex64, "C")
 

@@ -11,7 +11,7 @@ from .pulse import Shaper
 
 
 class SingleCarrierModulator:
-    level = 1.0
+    level, shares_training = 1.0, False
 
     def __init__(self, layout: Layout, backoff_db: float | None) -> None:
         self._layout, self.gain = layout, pulse.backoff_gain(layout.sps, backoff_db)
