@@ -32,7 +32,8 @@ else()
     install(DIRECTORY python/ciprecode/ DESTINATION ${package_dir}
         FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed" PATTERN "__pycache__" EXCLUDE)
     install(DIRECTORY grc examples DESTINATION ${package_dir}/share
-        FILES_MATCHING PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.py" PATTERN "*.ipynb")
+        FILES_MATCHING PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.py" PATTERN "*.ipynb"
+        PATTERN "*.sh")
 endif()
 
 add_subdirectory(lib)

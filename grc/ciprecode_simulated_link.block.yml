@@ -20,7 +20,7 @@ parameters:
   option_labels: ['PSK', 'QAM', 'Automatic']
 - id: order
   label: Order
-  dtype: int
+  dtype: raw
   default: '4'
   hide: ${ 'all' if family == 'auto' else 'none' }
 - id: method
@@ -123,6 +123,8 @@ templates:
     )
   callbacks:
   - set_method(${method})
+  - set_schedule(${schedule})
+  - set_order(${"'auto'" if 'auto' in str(family) else order}, ${family})
   - set_snr_db(${snr_db})
   - set_doppler_hz(${doppler_hz})
 
@@ -133,7 +135,8 @@ documentation: |-
   PDUs go in and come out on packets. The key "user" of their metadata says whose they are.
   Test Packets keeps every queue full instead. The monitor port is for a CI Monitor.
 
-  Method, SNR and Doppler can change while it runs. A new Doppler starts the room again.
+  Method, Schedule, Order, SNR and Doppler can change while it runs; a variable for Order
+  may hold 'auto'. A new Doppler starts the room again.
   Method also takes a function of your own, typed as /path/to/mine.py:precode.
 
 file_format: 1

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 # Each is imported on first use, so that all but the blocks work without GNU Radio.
 _STUB = Path(__file__).with_suffix(".pyi").read_text()

@@ -2,6 +2,7 @@
 from .blocks.ber import ber_meter_c as ber_meter_c
 from .blocks.ber import bit_source_b as bit_source_b
 from .blocks.channels import mimo_channel_cc as mimo_channel_cc
+from .blocks.channels import room_cc as room_cc
 from .blocks.csi_publisher import csi_publisher_c as csi_publisher_c
 from .blocks.precoder import precoder_cc as precoder_cc
 from .blocks.qt_monitor import qt_monitor as qt_monitor

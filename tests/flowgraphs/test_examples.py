@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import ciprecode
+from gnuradio.ciprecode.blocks.qt_monitor import decision_edges
+from gnuradio.ciprecode.coding.constellations import MODULATIONS
 from gnuradio.ciprecode.flowgraphs import companion
 
 from support.arrays import ROOT
@@ -38,7 +40,7 @@ def compiled(grcc, tmp_path_factory):
 
 def test_each_example_has_a_test():
     source = inspect.getsource(sys.modules[__name__])
-    assert len(EXAMPLES) == 8
+    assert len(EXAMPLES) == 9
     assert all(name in source for name in EXAMPLES)
 
 
@@ -134,17 +136,35 @@ def session(name, steps, **options):
 
 def test_the_monitor_follows_the_controls(compiled):
     steps = """
-wait_until(lambda: column(12) == ["good"] * 12 and "256qam" in column(4))
-assert all(10 < int(share) < 90 for share in column(5))
+def total():
+    words = graph.monitor.qwidget().total.text().split() or [0]
+    return float(words[0]) if "Mbit/s" in words else -1, int(words[-1])
+
+wait_until(lambda: column(4) == ["qpsk"] * 16 and total()[0] > 18 and total()[1] == 16)
 graph.set_method("rzf")
-wait_until(lambda: graph.link._loop.transmitter.methods.names == ("rzf",))
+wait_until(lambda: 0 <= total()[0] < 5)
+graph.set_schedule("fair")
+graph.set_order("auto")
+wait_until(lambda: total()[0] > 30 and total()[1] <= 8 and "256qam" in column(4))
 graph.set_snr_db(12)
 wait_until(lambda: "256qam" not in column(4))
 graph.set_doppler_hz(2)
-wait_until(lambda: column(12) == [""] * 12)
+wait_until(lambda: column(12) == [""] * 16)
 print(column(1))
 """
-    assert run_qt(compiled, *session("packet_link_qt", steps)).stdout.count("yes") == 12
+    assert run_qt(compiled, *session("packet_link_qt", steps)).stdout.count("yes") == 16
+
+
+def test_separate_blocks_close_the_loop(compiled):
+    steps = """
+wait_until(lambda: min(own.statistics()["bits"] for own in (graph.user0, graph.user1)) > 200_000)
+before = graph.user0.statistics()["bit_errors"]
+print("BER", graph.user0.statistics()["ber"], graph.user1.statistics()["ber"])
+graph.set_snr_db(5)
+wait_until(lambda: graph.user0.statistics()["bit_errors"] > before + 2000 and column(1))
+"""
+    out = run_qt(compiled, *session("ofdm_blocks_qt", steps, address=free_address())).stdout
+    assert max(map(float, re.search(r"^BER (.*)", out, re.MULTILINE)[1].split())) < 0.01
 
 
 def test_each_user_gets_its_text(compiled):
@@ -244,3 +264,13 @@ def test_the_monitor_takes_figures_without_pictures_and_refuses_nonsense():
     offscreen = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
     out = run([sys.executable, "-c", ODD_FIGURES], env=offscreen).stdout
     assert out.split() == ["refused"] * 3 + ["1"]
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "16qam", "256qam"])
+def test_decision_edges_lie_midway_between_the_nearest_symbols(name):
+    kind = MODULATIONS[name]
+    edges = np.array(decision_edges(kind))
+    spots = edges[:, :1] + np.linspace(0.1, 0.9, 9) * np.diff(edges)
+    distances = np.sort(abs(spots[..., None] - kind.points()))
+    np.testing.assert_allclose(distances[..., 0], distances[..., 1], atol=1e-5)
+    assert len(edges) == (2 * (kind.order**0.5 - 1) if kind.is_qam else kind.order)

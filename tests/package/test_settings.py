@@ -31,6 +31,7 @@ OPTIONS = {
     "sample_rate": "rate",
     "antenna": "antenna_port",
 }
+IP = {"tun", "user_address"}
 MANUAL = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
 
 
@@ -43,7 +44,8 @@ def names(*kinds):
     [
         ("transmit", names(WaveformSettings, TransmitterSettings, RadioSettings)),
         ("receive", names(WaveformSettings, ReceiverSettings, RadioSettings) - {"csi_bind"}),
-        ("loopback", names(WaveformSettings, Room, Disturbances, TrafficSettings)),
+        ("loopback", names(WaveformSettings, Room, Disturbances, TrafficSettings) - IP),
+        ("transmit", IP),
         ("loopback", {name for name in names(TransmitterSettings) if name[:4] != "csi_"}),
         ("sweep", names(WaveformSettings, Room)),
     ],

@@ -3,11 +3,18 @@
 import numpy as np
 
 from ..channels.air import Air
+from ..channels.room import Room
+from ..channels.spec import MOST_COHERENCE, ChannelSpec
 from ..common import checks
 from ..precoding.runs import Runs, span
-from ..simulation.scenario import FlatChannel
+from ..simulation.propagation import simulated_air
+from ..simulation.scenario import FlatChannel, noise_power_at
 from ..waveforms.interface import Waveform
+from ..waveforms.kinds import make_waveform
+from ..waveforms.settings import WaveformSettings
 from .base import CALLED_PRODUCE, Block, Ports, Spool, scatter, stack, vector_of
+
+_STEP = 2048  # samples; it fits the buffers of the stock blocks that may come before a room
 
 
 class mimo_channel_cc(Block):
@@ -57,11 +64,11 @@ class mimo_channel_cc(Block):
 
 
 class air_cc(Block):
-    """Works in whole frames, so that its output does not depend on how buffers are cut."""
+    """Works in whole frames or steps, so that its output does not depend on how buffers are cut."""
 
-    def __init__(self, waveform: Waveform, air: Air) -> None:
+    def __init__(self, waveform: Waveform, air: Air, step: int = 0) -> None:
         super().__init__([np.complex64] * waveform.antennas, [np.complex64] * waveform.users)
-        self._air, self._frame_samples = air, waveform.samples
+        self._air, self._frame_samples = air, step or waveform.samples
         self._spools = [Spool() for _ in range(waveform.users)]
         self.reserve(4 * waveform.samples)
 
@@ -79,3 +86,35 @@ class air_cc(Block):
             port[: len(samples)] = samples
             self.produce(user, len(samples))
         return CALLED_PRODUCE
+
+
+class room_cc(air_cc):
+    """Carries Nt streams of OFDM samples through a simulated room to K users' imperfect radios.
+
+    `snr_db` holds for a `transmitter_c` at its default back-off. `delay_spread` is in seconds. Each
+    user has a clock of its own, so the outputs have slightly different rates.
+
+    >>> room = room_cc(users=2, antennas=2, snr_db=25, doppler_hz=0.5)
+    """
+
+    def __init__(
+        self,
+        users: int = 10,
+        antennas: int = 8,
+        *,
+        snr_db: float = 30.0,
+        sample_rate: float = 2e6,
+        delay_spread: float = 200e-9,
+        doppler_hz: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self._waveform = own = make_waveform(WaveformSettings(users, antennas, waveform="ofdm"))
+        spec = ChannelSpec(users, antennas, seed, MOST_COHERENCE)
+        room = Room(sample_rate, delay_spread, doppler_hz=doppler_hz)
+        amplitude = own.modulator(None).gain
+        super().__init__(
+            own, simulated_air(own, spec, room, noise_power_at(snr_db), amplitude), _STEP
+        )
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._air.noise_power = noise_power_at(snr_db) * self._waveform.noise_bandwidth

@@ -1,7 +1,9 @@
 """The Qt monitor block and its widgets: constellations, the channels, and a table."""
 
+import cmath
 import json
 import math
+import time
 from collections import deque
 from typing import Any
 
@@ -12,15 +14,19 @@ from PyQt5.QtWidgets import (
     QGridLayout,
     QHeaderView,
     QLabel,
+    QSizePolicy,
     QTableWidget,
     QTableWidgetItem,
+    QVBoxLayout,
     QWidget,
 )
 
+from ..coding.constellations import MODULATIONS, Modulation, half_step
 from ..common.faults import Faults
 from ..common.figures import Figures
 from ..monitor import wording
 from ..monitor.metrics import PICTURES
+from ..monitor.recent import STATUS_SECONDS
 from . import pdus
 from .base import Block
 
@@ -28,12 +34,17 @@ _REFRESH_MS = 200
 _REMEMBERED = 4  # updates whose points are drawn
 _LARGEST = 1e6
 _REACH = 2.2  # of a constellation, from its centre
-_ROW_PIXELS, _MOST_ROWS = 19, 16
-_GRID, _TROUBLE = QColor("#c8c8c8"), QColor("#c62828")
+_ROW_PIXELS, _MOST_ROWS = 17, 16
+_HISTORY = 120  # updates
+_GRID, _EDGE, _TROUBLE = QColor("#c8c8c8"), QColor("#404040"), QColor("#c62828")
+
+
+def _hue(user: int) -> int:
+    return (210 + 137 * user) % 360
 
 
 def _colour(user: int) -> QColor:
-    return QColor.fromHsv((210 + 137 * user) % 360, 230, 170)
+    return QColor.fromHsv(_hue(user), 230, 170)
 
 
 def _drawable(own: Figures) -> Figures:
@@ -42,19 +53,46 @@ def _drawable(own: Figures) -> Figures:
         own | {name: str(own[name]) for name in ("verdict", "advice")} | {"user": int(own["user"])}
     )
     wording.cells(own)
-    points, gains = ([float(value) for value in own.get(name) or ()] for name in PICTURES)
+    points, gains = ([float(value) for value in own.get(name) or ()] for name in PICTURES[:2])
     if len(points) % 2 or not all(abs(value) < _LARGEST for value in points + gains):
         raise ValueError("these are no points or gains")
-    return own | {"points": points, "gains_db": gains}
+    kind = MODULATIONS.get(own.get("points_modulation") or "")
+    hues = [round(phase) % 360 for phase in own.get("sent_phases") or ()]
+    if not kind or kind.is_qam or 2 * len(hues) != len(points):
+        hues = [_hue(own["user"])] * (len(points) // 2)
+    dots = list(zip(points[::2], points[1::2], hues, strict=True))
+    return own | {"points": dots, "gains_db": gains, "points_modulation": kind}
+
+
+def decision_edges(modulation: Modulation | None) -> list[tuple[complex, complex]]:
+    """Returns the ends of each line between two symbols' regions, within a constellation's box."""
+    if modulation is None:
+        return []
+    if modulation.is_qam:
+        half, step = math.isqrt(modulation.order) // 2, 2 * half_step(modulation.order)
+        levels = [n * step for n in range(1 - half, half)]
+        return [
+            (turn * complex(x, -_REACH), turn * complex(x, _REACH))
+            for x in levels
+            for turn in (1, 1j)
+        ]
+    rays = (
+        complex(point) * cmath.exp(1j * math.pi / modulation.order) for point in modulation.points()
+    )
+    return [(0j, _REACH * ray / max(abs(ray.real), abs(ray.imag))) for ray in rays]
+
+
+def _spot(centre: QPointF, right: float, up: float) -> QPointF:
+    return QPointF(centre.x() + right, centre.y() - up)
 
 
 class _Plot(QWidget):
     """Draws a list of numbers for each user."""
 
-    def __init__(self, least_width: int) -> None:
+    def __init__(self, least_width: int, least_height: int) -> None:
         super().__init__()
-        self.values: dict[int, list[float]] = {}
-        self.setMinimumSize(least_width, 260)
+        self.values: dict[int, list[Any]] = {}
+        self.setMinimumSize(least_width, least_height)
 
     def paintEvent(self, event: Any) -> None:
         with QPainter(self) as painter:
@@ -71,6 +109,8 @@ class _Plot(QWidget):
 
 
 class _Constellations(_Plot):
+    modulations: dict[int, Modulation | None]
+
     def draw(self, painter: QPainter) -> None:
         def size_with(across: int) -> float:
             return min(self.width() / across, self.height() / math.ceil(len(self.values) / across))
@@ -79,20 +119,22 @@ class _Constellations(_Plot):
         size = size_with(across)
         left = (self.width() - across * size) / 2
         top = (self.height() - math.ceil(len(self.values) / across) * size) / 2
-        for place, (user, parts) in enumerate(self.values.items()):
+        for place, (user, dots) in enumerate(self.values.items()):
             box = QRectF(left + place % across * size, top + place // across * size, size, size)
             box.adjust(2, 2, -2, -2)
             centre, scale = box.center(), box.width() / (2 * _REACH)
             painter.setPen(_GRID)
             painter.drawRect(box)
-            painter.drawLine(QPointF(box.left(), centre.y()), QPointF(box.right(), centre.y()))
-            painter.drawLine(QPointF(centre.x(), box.top()), QPointF(centre.x(), box.bottom()))
-            pairs = zip(parts[::2], parts[1::2], strict=True)
-            points = [
-                QPointF(x * scale, -y * scale) for x, y in pairs if max(abs(x), abs(y)) < _REACH
-            ]
-            painter.setPen(QPen(_colour(user), 1.8))
-            painter.drawPoints(QPolygonF([centre + point for point in points]))
+            painter.setPen(_EDGE)
+            for ends in decision_edges(self.modulations.get(user)):
+                painter.drawLine(*[_spot(centre, scale * z.real, scale * z.imag) for z in ends])
+            by_hue: dict[int, list[QPointF]] = {}
+            for x, y, hue in dots:
+                if max(abs(x), abs(y)) < _REACH:
+                    by_hue.setdefault(hue, []).append(_spot(centre, scale * x, scale * y))
+            for hue, points in by_hue.items():
+                painter.setPen(QPen(QColor.fromHsv(hue, 240, 200), 2))
+                painter.drawPoints(QPolygonF(points))
             painter.setPen(Qt.black)
             painter.drawText(box.adjusted(3, 0, 0, 0), Qt.AlignLeft, str(user))
 
@@ -122,13 +164,41 @@ class _Gains(_Plot):
             painter.drawPolyline(QPolygonF(line))
 
 
+class _Goodput(_Plot):
+    def draw(self, painter: QPainter) -> None:
+        history, box = self.values[0], QRectF(self.rect()).adjusted(34, 10, -8, -22)
+        step = next(n for n in (0.05, 0.2, 1, 2, 5, 10, 20, 50, math.inf) if max(history) < 5 * n)
+        step = min(step, max(history))
+
+        def at(share: float, rate: float) -> QPointF:
+            return QPointF(
+                box.left() + share * box.width(), box.bottom() - box.height() * rate / (5 * step)
+            )
+
+        for rate in (n * step for n in range(6)):
+            painter.setPen(_GRID)
+            painter.drawLine(at(0, rate), at(1, rate))
+            painter.setPen(Qt.black)
+            painter.drawText(QRectF(0, at(0, rate).y() - 9, 29, 18), Qt.AlignRight, f"{rate:.3g}")
+        below = QRectF(box.left(), box.bottom() + 3, box.width(), 18)
+        painter.drawText(below, Qt.AlignLeft, "a minute ago")
+        painter.drawText(below, Qt.AlignRight, "now")
+        painter.setPen(QPen(_colour(0), 2))
+        line = [at(1 - age / _HISTORY, rate) for age, rate in enumerate(reversed(history))]
+        painter.drawPolyline(QPolygonF(line))
+
+
 class MonitorWindow(QWidget):
     def __init__(self, title: str) -> None:
         super().__init__()
         self._offered: deque[Figures] = deque(maxlen=256)
         self._users: dict[int, Figures] = {}
-        self._points: dict[int, deque[list[float]]] = {}
-        self._constellations, self._gains = _Constellations(660), _Gains(320)
+        self._points: dict[int, deque[list[tuple[float, float, int]]]] = {}
+        self._constellations, self._gains = _Constellations(460, 400), _Gains(320, 150)
+        self._goodput, self.total = _Goodput(320, 150), QLabel()
+        self.total.setStyleSheet("font-size: 15pt; font-weight: bold")
+        self._history: deque[tuple[float, int]] = deque(maxlen=_HISTORY)  # Mbit/s, and users
+        self._noted_at = 0.0
         self.table = QTableWidget(0, len(wording.HEADINGS))
         self.table.setHorizontalHeaderLabels(wording.HEADINGS)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.Stretch)
@@ -139,20 +209,29 @@ class MonitorWindow(QWidget):
         self.table.setEditTriggers(QTableWidget.NoEditTriggers)
         self.table.setMinimumWidth(1130)
         self.notes = QLabel("\n\n")
-        heading = QLabel((f"{title}: " if title else "") + "Each user's received symbols")
+        heading = QLabel(
+            (f"{title}: " if title else "") + "Each user's received symbols, and the decision edges"
+        )
         heading.setTextFormat(Qt.PlainText)
+        self._key = QLabel()
         self.notes.setTextFormat(Qt.PlainText)
 
+        self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         layout = QGridLayout(self)
         layout.addWidget(heading, 0, 0)
-        layout.addWidget(QLabel("Each user's channel: SNR in dB across the band"), 0, 1)
-        layout.addWidget(self._constellations, 1, 0)
-        layout.addWidget(self._gains, 1, 1)
-        layout.addWidget(self.table, 2, 0, 1, 2)
-        layout.addWidget(self.notes, 3, 0, 1, 2)
-        layout.setColumnStretch(0, 2)
-        layout.setColumnStretch(1, 1)
-        layout.setRowStretch(1, 1)
+        pictures = QVBoxLayout()
+        pictures.addWidget(self._constellations, 1)
+        pictures.addWidget(self._key)
+        layout.addLayout(pictures, 1, 0, 3, 1)
+        layout.addWidget(self.total, 0, 1)
+        layout.addWidget(self._goodput, 1, 1)
+        layout.addWidget(QLabel("Each user's channel: SNR in dB across the band"), 2, 1)
+        layout.addWidget(self._gains, 3, 1)
+        layout.addWidget(self.table, 4, 0, 1, 2)
+        layout.addWidget(self.notes, 5, 0, 1, 2)
+        for place in (0, 1):
+            layout.setColumnStretch(place, 1)
+            layout.setRowStretch(1 + 2 * place, 1)
         self._fit_table()
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._refresh)
@@ -162,7 +241,10 @@ class MonitorWindow(QWidget):
         """Takes figures from any thread. It raises for wrong ones, since Qt's thread must not."""
         users = [_drawable(own) for own in recent["users"]]
         wording.summary(recent)
-        self._offered.append(recent | {"users": users})
+        if not all(abs(float(own.get("goodput") or 0)) < 1e15 for own in users):
+            raise ValueError("this is no goodput")
+        served = {"served_users": int(recent["served_users"])} if "served_users" in recent else {}
+        self._offered.append(recent | {"users": users} | served)
 
     def _refresh(self) -> None:
         if not self._offered:
@@ -170,6 +252,9 @@ class MonitorWindow(QWidget):
         while self._offered:
             recent = self._offered.popleft()
             for own in recent["users"]:
+                before = self._users.get(own["user"], own)
+                if before["points_modulation"] != own["points_modulation"]:
+                    del self._points[own["user"]]
                 self._users[own["user"]] = own
                 self._points.setdefault(own["user"], deque(maxlen=_REMEMBERED)).append(
                     own["points"]
@@ -177,10 +262,26 @@ class MonitorWindow(QWidget):
         users = dict(sorted(self._users.items()))
         self._constellations.values = {k: [x for p in self._points[k] for x in p] for k in users}
         self._gains.values = {user: own["gains_db"] for user, own in users.items()}
+        self._constellations.modulations = {k: own["points_modulation"] for k, own in users.items()}
+        coloured = any(len({dot[2] for dot in own["points"]}) > 1 for own in users.values())
+        self._key.setText("A point's colour tells which symbol was sent" if coloured else "")
+        self._show_total(recent.get("served_users"))
         self._fill_table(list(users.values()))
         advice = wording.advice({"users": users.values()})
         self.notes.setText("\n".join([wording.summary(recent), *advice, "", ""][:3]))
         self.update()
+
+    def _show_total(self, served: int | None) -> None:
+        rates = [own["goodput"] for own in self._users.values() if own.get("goodput") is not None]
+        if time.monotonic() - self._noted_at > 0.9 * STATUS_SECONDS:  # each receiver may tell
+            self._noted_at = time.monotonic()
+            self._history.append((sum(rates) / 1e6, served or 0))
+        self._goodput.values = {0: [rate for rate, _ in self._history] if rates else []}
+        parts = [f"{sum(rates) / 1e6:.1f} Mbit/s in all"] if rates else []
+        if served is not None:
+            lately = [count for _, count in self._history][-_REMEMBERED:]
+            parts.append(f"users at once: {sum(lately) / len(lately):.0f}")
+        self.total.setText(", ".join(parts))
 
     def _fill_table(self, users: list[Figures]) -> None:
         if self.table.rowCount() != len(users):

@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pmt
 
 from ..channels.disturbances import Disturbances
@@ -12,6 +13,7 @@ from ..channels.room import Room
 from ..channels.spec import ChannelSpec
 from ..common.figures import as_dict
 from ..common.settings import pick
+from ..link.methods import Methods
 from ..link.settings import TransmitterSettings
 from ..mac.source import RETRIES
 from ..monitor.recent import STATUS_SECONDS
@@ -85,6 +87,14 @@ class simulated_link(Block):
     def set_method(self, method: str) -> None:
         self._change(transmitter=replace(self._loop.settings.transmitter, method=method))
 
+    def set_schedule(self, schedule: str) -> None:
+        self._change(transmitter=replace(self._loop.settings.transmitter, schedule=schedule))
+
+    def set_order(self, order: int | str, family: str = "psk") -> None:
+        """Changes the modulation, as to 4, to 16 with "qam", or to "auto"."""
+        before = self._loop.settings.waveform.settings
+        self._change(waveform=make_waveform(replace(before, order=order, family=family)))
+
     def set_snr_db(self, snr_db: float) -> None:
         self._change(snr_db=snr_db)
 
@@ -106,7 +116,10 @@ class simulated_link(Block):
             self._worker.join()
 
     def _change(self, **changes: Any) -> None:
-        self._loop.settings = replace(self._loop.settings, **changes)
+        settings = replace(self._loop.settings, **changes)
+        methods = Methods(settings.waveform, settings.transmitter)
+        methods.schedule(lambda: np.zeros(0))  # raises here, and not in the loop, if they clash
+        self._loop.settings = settings
 
     def _run(self) -> None:
         due = shown_at = time.monotonic()

@@ -12,9 +12,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from ..common.faults import SettingError, log
 from ..common.figures import Figures
 from ..monitor.wording import describe, is_at_chance
+from ..traffic import tunnel
 from . import INTERRUPTED
 from .watch import Watch
 
@@ -25,7 +27,7 @@ _FAULTS = (
     "clipped_samples", "underflows", "late_packets", "sequence_errors", "skipped_frames",
     "overflows", "reports_dropped", "bad_samples", "transmitter_restarts", "idle_symbols",
     "moving_channel_frames", "input_waits", "dropped_packets", "bad_acknowledgements",
-    "rival_reports", "bad_words", "unread_frames",
+    "rival_reports", "bad_words", "unread_frames", *tunnel.FAULTS,
 )  # fmt: skip
 _deliver_json: Callable[[str], Any] = print
 
@@ -66,7 +68,7 @@ def print_json(figures: Figures) -> None:
             return [finite(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    _deliver_json(json.dumps(finite(figures)))
+    _deliver_json(json.dumps(finite(figures | {"release": __version__})))
 
 
 class Progress:
@@ -158,6 +160,8 @@ def print_users(figures: Figures) -> None:
         print(f"all      {describe(figures)}{rate(figures)}")
     if dropped := figures.get("dropped_datagrams"):
         print(f"{dropped:,} of these packets were not passed on as UDP")
+    if others := faults({name: figures.get(name) for name in tunnel.FAULTS}):
+        print(f"Of these packets{others}")
 
 
 def warn_of_missed_frames(figures: Figures) -> None:

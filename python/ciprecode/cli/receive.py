@@ -69,7 +69,7 @@ def run(arguments: Arguments) -> int:
     whole = traffic.finish()
     if arguments.save_file:
         figures["files_complete"] = whole
-    if arguments.udp_out:
+    if arguments.udp_out or arguments.tun:
         figures |= traffic.faults.counts
     if arguments.json:
         output.print_json(figures)

@@ -7,6 +7,7 @@ import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
+from .. import __version__
 from ..common import checks, outputs
 from ..options.parser import Arguments, Parser
 from ..options.rig_file import VERSION
@@ -32,7 +33,7 @@ DEVICES = {
 _TEMPLATE = """\
 # A gr-ciprecode rig. Use it as `ciprecode COMMAND --rig THIS_FILE`, with transmit, receive,
 # rehearse or loopback. Each key is one of a command's options, and one that you type overrides it.
-format_version = {version}
+format_version = {version}  # written by gr-ciprecode {release}
 
 # Each command takes from here what it has an option for.
 [link]
@@ -55,12 +56,14 @@ sink = "usrp"
 device_args = {sender}  # as uhd_find_devices shows it
 gain = {gains[0]}               # in dB
 max_delay = "auto"      # or the seconds that a report may wait until it is used on the air
+# tun = "ci0"           # carry the IP packets of this interface, in place of test packets
 {sources}{addresses}
 [receive]
 source = "{source}"
 device_args = {receivers}  # the users fill these devices' channels in order
 user = {served}
 gain = {gains[1]}               # in dB
+# tun = "ci0"           # and hand them to this one
 {notes}
 # The simulated room, for `loopback`, `rehearse` and `air`.
 [loopback]
@@ -108,6 +111,7 @@ def rig_text(model: str, antennas: int | None, users: int | None, cheap: str | N
             listening, served = listening[:1], served[:1]
     return _TEMPLATE.format(
         version=VERSION,
+        release=__version__,
         name=name,
         users=users,
         antennas=antennas,

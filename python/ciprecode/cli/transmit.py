@@ -42,6 +42,7 @@ def run(arguments: Arguments) -> int:
     )
     if traffic:
         figures |= {"files_complete": traffic.finish()} | graph.figures()
+        figures |= traffic.faults.counts if arguments.tun else {}
     rate = arguments.rate or (build.AIR_RATE if arguments.sink in LIVE_SINKS else None)
     if methods := figures.get("comparison"):
         add_rates(methods, rate)

@@ -33,6 +33,9 @@ class Methods:
         """Takes one method, or several with commas between. Any thread may call it."""
         self._wanted = _checked_names(method, *self._link)
 
+    def change_link(self, waveform: Waveform, settings: TransmitterSettings) -> None:
+        self._link = waveform, settings
+
     def follow(self) -> bool:
         """Takes up what was set, and tells whether the schedule and comparison must start anew."""
         before, self.names = self.names, self._wanted

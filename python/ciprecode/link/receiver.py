@@ -134,7 +134,7 @@ class Receiver:
         self._modulation = waveform.modulation
         self._sink: PacketSink | None = None
         self._simulation, self._health = simulation, HealthMeter()
-        self._served: Frame | None = None  # the last frame that served this user
+        self.served: Frame | None = None  # the last frame that served this user
 
     def advice(self) -> str:
         """Says what to check when no frames come out."""
@@ -159,7 +159,7 @@ class Receiver:
                 if counts[1] and not frame.session and self.waveform.carries_packets:
                     answer = pack_bit_counts(*counts)
                 self._health.add_frame(frame)
-                self._served = self._served if frame.symbols is None else frame
+                self.served = self.served if frame.symbols is None else frame
             self._quiet_since = self._samples + len(samples)
             yield Reception(frame, self._report(frame, answer), packets)
         self._samples += len(samples)
@@ -200,11 +200,12 @@ class Receiver:
         if (last := self._counter.last) is None or own.last is None:
             return Status(self.user, False, 0.0, 0.0, totals, np.zeros(0), np.zeros(0), own.health)
         points, modulation = np.zeros(0), ""
-        if (served := self._served) and served.symbols is not None:
-            points, modulation = _thinned(served.symbols, MOST_POINTS), served.modulation.name
-            points = points / (np.median(np.abs(points)) or 1)
+        if (served := self.served) and served.symbols is not None:
+            points, modulation = thinned(served.symbols, MOST_POINTS), served.modulation.name
+            if not served.modulation.is_qam:  # whose points already have their true size
+                points = points / (np.median(np.abs(points)) or 1)
         gains = np.mean(np.abs(np.atleast_2d(last.row)) ** 2, axis=1) / last.noise_power
-        gains_db = 10 * np.log10(_thinned(gains, MOST_GAINS) + 1e-10)
+        gains_db = 10 * np.log10(thinned(gains, MOST_GAINS) + 1e-10)
         offset = last.carrier_offset * self.waveform.spacing
         more = gains_db, own.health, modulation, own.frames.unserved_frames
         return Status(self.user, own.locked, own.last.snr_db, offset, totals, points, *more)
@@ -250,5 +251,5 @@ class Receiver:
         return np.where(good, samples, np.complex64(0))
 
 
-def _thinned(values: np.ndarray, most: int) -> np.ndarray:
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
     return values[:: -(-len(values) // most)]

@@ -87,6 +87,20 @@ class Transmitter:
         """Finishes the recording. That of a failed start would only block the corrected command."""
         self.feedback.close(discard=self._failed_to_start)
 
+    def reschedule(self, waveform: Waveform, settings: TransmitterSettings) -> None:
+        """Takes up another schedule or modulation between two frames. The queues stay."""
+        assert self.packets
+        self.waveform, self.settings = waveform, settings
+        self.methods.change_link(waveform, settings)
+        self.methods.set(settings.method)
+        self._follow_methods(anew=True)
+
+    def _follow_methods(self, anew: bool = False) -> None:
+        if self.methods.follow() or anew:
+            self.methods.compare(self.source)
+            if self.packets:
+                self.packets.schedule = self.methods.schedule(self._snrs)
+
     def precoder(self, method: str) -> Precoder:
         """Returns the precoder for the waveform's own modulation. Call it only between frames."""
         return self._precoders.get(self.waveform.modulation, method, self._noise_power)
@@ -107,10 +121,7 @@ class Transmitter:
 
     def plan(self, slot: int, lead_frames: int = 0) -> FramePlan:
         """Reads the reports, and decides the frame that goes on the air `lead_frames` from now."""
-        if self.methods.follow():
-            self.methods.compare(self.source)
-            if self.packets:
-                self.packets.schedule = self.methods.schedule(self._snrs)
+        self._follow_methods()
         feedback, number = self.feedback, slot % FRAME_NUMBERS
         feedback.refresh((number - 1 - lead_frames) % FRAME_NUMBERS)
         for status in self.feedback.feed.statuses():

@@ -83,6 +83,7 @@ class PacketSource:
             FrameHistory()
         )  # for each frame, each user's words
         self._session = session_id(methods)
+        self._frame_bytes = [self.most_frame_bytes // 8] * waveform.users
         self._refused = [0] * waveform.users
         self._lock = threading.Lock()
         self.before_each_frame: Callable[[], None] = lambda: None  # a chance to send
@@ -107,15 +108,21 @@ class PacketSource:
             self._packet_bytes[user] = len(packet)
             return self._queues[user].put(packet)
 
-    def refuse(self, user: Any, cause: str, count: int = 1) -> None:
-        """Counts packets that were turned away and will not be offered again."""
-        self.faults.note("dropped_packets", cause, count)
+    def refuse(self, user: Any, cause: str = "", count: int = 1) -> None:
+        """Counts packets that were turned away for good. With a cause, that is a fault."""
+        if cause:
+            self.faults.note("dropped_packets", cause, count)
         if user in range(self._waveform.users):
             self._refused[int(user)] += count
 
     def seed_session_id(self) -> None:
         """Makes a simulation repeat. On the air, a receiver must tell one run from the next."""
         self._session = session_id(self._methods, self._waveform.seed)
+
+    def runs_short(self, user: int) -> bool:
+        """Tells whether less waits for a user than two frames like its last would carry."""
+        with self._lock:
+            return self._queues[user].waiting_bytes() < 2 * self._frame_bytes[user]
 
     def queued_bytes(self, user: int) -> int:
         return self._queues[user].queued_bytes
@@ -147,7 +154,7 @@ class PacketSource:
             with self._lock:
                 words = self._queues[user].fill(coder.words, word_bytes(rate))
             coder.encode(number, rate, words, own)
-            words_sent[user] = coder.words
+            words_sent[user], self._frame_bytes[user] = coder.words, len(words)
         self._unanswered.put(number, words_sent)
         contents = Contents(number, rate_indices, self._session, modulation)
         return Filling(contents, values.T, scales, flat)

@@ -5,6 +5,7 @@ import os
 import time
 from pathlib import Path
 
+from .. import __version__
 from ..common import outputs
 from ..common.figures import Figures
 from .metrics import PICTURES
@@ -18,7 +19,7 @@ class LogFile:
 
     def add(self, figures: Figures) -> None:
         users = [{k: v for k, v in own.items() if k not in PICTURES} for own in figures["users"]]
-        line = json.dumps({"time": time.time(), **figures, "users": users})
+        line = json.dumps({"time": time.time(), **figures, "users": users, "release": __version__})
         self._writer.write(f"{line}\n".encode())
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ..common.figures import merged, released_as
 from ..csi.wire.status import Health
 
-PICTURES = "points", "gains_db"
+PICTURES = "points", "gains_db", "points_modulation", "sent_phases"
 
 
 @dataclass
@@ -28,6 +28,8 @@ class UserFigures:
     health: Health = merged(default=Health())
     points: list[float] = field(default_factory=list)  # real and imaginary parts in turn
     gains_db: list[float] = field(default_factory=list)
+    points_modulation: str = ""
+    sent_phases: list[int] = field(default_factory=list)  # in degrees; only a simulation knows them
     verdict: str = ""
     advice: str = ""
 
@@ -39,6 +41,7 @@ class RadioFigures:
     clipped_samples: int
     underflows: int
     dead_antennas: list[int]
+    served_users: int  # in the last frame
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,12 @@ class Monitor:
             adapts=waveform.settings.adapts,
         )
         own_figures = {"condition": view.condition(), "dead_antennas": view.dead_antennas()}
-        radio = pick(RadioFigures, sent.faults | own_figures, frames=sent.frames)
+        radio = pick(
+            RadioFigures,
+            sent.faults | own_figures,
+            frames=sent.frames,
+            served_users=sent.served_users,
+        )
         return LinkFigures(_judged(users, waveform.modulation.bits, view), radio)
 
     def _user(self, user: int, sample_rate: float | None) -> UserFigures:
@@ -125,6 +130,7 @@ class Monitor:
             if unserved is None
             else share(recent.frames - unserved, recent.frames),
             health=newest.health,
+            points_modulation=newest.modulation,
             points=np.round(newest.points.astype(complex).view(float), 2).tolist(),
             gains_db=np.round(newest.gains_db.astype(float), 1).tolist(),
         )

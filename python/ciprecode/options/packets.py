@@ -10,7 +10,7 @@ from .parser import Arguments, Idle, Parser
 from .values import count
 
 _FILE_RETRIES = 30
-_ROUTES_IN, _ROUTES_OUT = ("send_file", "udp_in"), ("save_file", "udp_out")
+_ROUTES_IN, _ROUTES_OUT = ("send_file", "udp_in", "tun"), ("save_file", "udp_out")
 
 
 def _for_user(text: str) -> tuple[int | None, str]:
@@ -31,10 +31,8 @@ def add_options(parser: Parser, sends: bool, receives: bool) -> None:
         help="carry coded packets; without files or UDP, test packets fill all queues",
     )
 
-    def way(name: str, what: str, text: str) -> None:
-        group.add_argument(
-            name, type=_for_user, action="append", metavar=f"[USER=]{what}", help=text
-        )
+    def way(name: str, what: str, text: str, user: str = "[USER=]") -> None:
+        group.add_argument(name, type=_for_user, action="append", metavar=user + what, help=text)
 
     if sends:
         add_coding(group)
@@ -44,6 +42,16 @@ def add_options(parser: Parser, sends: bool, receives: bool) -> None:
             "[HOST:]PORT",
             "send the user each datagram that comes here (default: loopback)",
         )
+    if sends and not receives:
+        way("--tun", "NAME", "send each IP packet of this TUN interface to the user it is for", "")
+        way(
+            "--user-address",
+            "ADDRESS",
+            "with --tun, the user's address or network (default: user 0's ends in 2, and so on)",
+        )
+        parser.idle_when(Idle("there is no --tun", lambda a: not a.tun), "user_address")
+    if receives and not sends:
+        way("--tun", "NAME", "hand the user's IP packets, or all users', to this TUN interface")
     if receives:
         way("--save-file", "PATH", "save the user's file here, and check it as a whole")
         way(

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from .. import __version__
 from ..common.faults import SettingError
 from ..sweeps.columns import Row
 
@@ -39,7 +40,7 @@ def save(figure: Figure, path: Path) -> None:
     """Embeds TrueType fonts, since publishers refuse the Type 3 that Matplotlib would."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with rc_context({"pdf.fonttype": 42}):
-        figure.savefig(path)
+        figure.savefig(path, metadata={"Creator": f"gr-ciprecode {__version__}"})
 
 
 def name_axes(panel: Any, x_label: str, y_label: str = "") -> None:

@@ -11,9 +11,10 @@ import numpy as np
 from ..common import checks, process
 from ..common.figures import merged
 from ..csi.wire import native_format
+from ..csi.wire.status import MOST_POINTS
 from ..link.error_rates import BatchSums, mean_with_interval
 from ..link.metrics import AllReceivers, PacketAccount, ReceiverMetrics, TransmitterMetrics
-from ..link.receiver import Receiver, Reception
+from ..link.receiver import Receiver, Reception, thinned
 from ..link.transmitter import FramePlan, Transmitter
 from ..mac.metrics import PacketMetrics, goodput
 from ..monitor.metrics import LinkFigures
@@ -28,6 +29,7 @@ from .settings import LoopSettings
 _BITS, _SAMPLES = range(2)
 _STUCK_FRAMES, _STATUS_FRAMES = 100, 32
 _REPLAY_CLUSTER_FRAMES = 32
+_KEPT_FRAMES = 8  # whose symbols colour the constellations
 _LEARNING_FRAMES = 32  # of pilots in a moving room, so that a short run shows the steady state
 
 
@@ -54,7 +56,7 @@ class ClosedLoop:
     """
 
     def __init__(self, settings: LoopSettings, traffic: Traffic | None = None) -> None:
-        """Any thread may give `settings` another method, SNR or room, for the next frame on."""
+        """Any thread may give `settings` another method, schedule, modulation, SNR or room."""
         process.keep_freed_memory()
         self.settings = self._in_use = settings
         waveform = self._waveform = settings.waveform
@@ -69,6 +71,7 @@ class ClosedLoop:
         self.symbols = self._payload_frames * waveform.vectors
         self.transmitter.feedback.time_recording(settings.room.sample_rate, lambda: self.slot)
         self.on_frame: Callable[[FramePlan, np.ndarray], None] = lambda plan, samples: None
+        self._seconds = 0.0
         self.step_seconds = np.zeros(3)  # of the transmitter, the air and the receivers
         self._enter_room()
         if traffic and self._packets:
@@ -86,6 +89,7 @@ class ClosedLoop:
                 self.transmitter.feedback.distrust_reports_before(self.slot + self._learning)
             samples = self.transmitter.render(plan := self.transmitter.plan(self.slot))
             self.on_frame(plan, samples)
+            self._last_sent.append((self.slot % FRAME_NUMBERS, plan.contents.served, plan.symbols))
             if self._is_served(self.slot):
                 self._served_samples += len(samples)
                 self._batches.of(self.slot - self._learning)[_SAMPLES] += len(samples)
@@ -133,7 +137,18 @@ class ClosedLoop:
             earned = self._goodput_bytes(status.user, status.totals.delivered_bytes)
             totals = status.totals._replace(samples=self._served_samples, delivered_bytes=earned)
             monitor.hear(status._replace(locked=locked, totals=totals))
-        return monitor.at_transmitter(self.transmitter, self._in_use.room.sample_rate)
+        figures = monitor.at_transmitter(self.transmitter, self._in_use.room.sample_rate)
+        for own, receiver in zip(figures.users, self._receivers, strict=True):
+            for number, served, symbols in self._last_sent:
+                if (
+                    own.points
+                    and receiver.served
+                    and receiver.served.number == number
+                    and own.user in served
+                ):
+                    sent = thinned(symbols[:, served.index(own.user)], MOST_POINTS)
+                    own.sent_phases = np.angle(sent, deg=True).round().astype(int).tolist()
+        return figures
 
     def true_channel(self, slot: int) -> np.ndarray:
         """Returns the (subcarriers, K, Nt) channel in the middle of this frame."""
@@ -179,6 +194,7 @@ class ClosedLoop:
         ]
         self._batches, self._earned = BatchSums(2, cluster), [0] * waveform.users
         self._reports: deque[tuple[int, int, bytes]] = deque()  # due frame, user and message
+        self._last_sent: deque[tuple[int, list[int], np.ndarray]] = deque(maxlen=_KEPT_FRAMES)
         self._monitor, self._rooms = Monitor(), self._rooms + 1
         self.slot = self._served_samples = self._progress = self._progress_at = 0
         self.finished, self._seconds = False, 0.0
@@ -189,8 +205,11 @@ class ClosedLoop:
             self.transmitter.source.restart()
             self.transmitter.feedback.feed.restart()
             self._enter_room()
-        if self._in_use.transmitter.method is not before.transmitter.method:
-            self.transmitter.methods.set(self._in_use.transmitter.method)
+        waveform, sender = self._in_use.waveform, self._in_use.transmitter
+        if waveform is not before.waveform or sender.schedule != before.transmitter.schedule:
+            self.transmitter.reschedule(waveform, replace(sender, csi_address=""))
+        elif sender.method is not before.transmitter.method:
+            self.transmitter.methods.set(sender.method)
         self._air.noise_power = self._in_use.scenario.noise_power * self._waveform.noise_bandwidth
 
     def _completed(self, own: ReceiverMetrics, sent: TransmitterMetrics) -> ReceiverMetrics:

@@ -7,6 +7,7 @@ from typing import Protocol
 from ..common.faults import Faults, SettingError, log
 from ..common.seeded import Purpose, Sequence
 from ..mac.source import PacketSource
+from . import tunnel
 from .datagrams import DatagramInlet, DatagramOutlet
 from .files import FileReceiver, FileSender, Send
 from .settings import TrafficSettings
@@ -58,7 +59,7 @@ class Traffic:
     def __init__(self, settings: TrafficSettings, patient: bool) -> None:
         """`patient` traffic waits for a slow disk, which suits a run that has no clock."""
         self.inlets: dict[int, Inlet] = {}
-        self.faults = Faults("dropped_datagrams")
+        self.faults = Faults("dropped_datagrams", *(tunnel.FAULTS if settings.tun else ()))
         self._outlets: dict[int, Outlet] = {}
         self._settings, self._patient = settings, patient
         self._source: PacketSource | None = None
@@ -72,19 +73,36 @@ class Traffic:
                 self.inlets[user] = FileSender(Path(text), self._patient)
             else:
                 self.inlets[user] = DatagramInlet(text, partial(source.refuse, user))
-        for user in () if ways else range(users):
+        if names := self._settings.tun:
+            if len(names) > 1 or names[0][0] is not None or len(ways) == users:
+                raise SettingError(
+                    "a transmitter has one --tun NAME, for all users that have no file or UDP port"
+                )
+            others = [user for user in range(users) if user not in ways]
+            addresses = self._settings.addresses(others)
+            self.inlets |= tunnel.TunInlet(
+                names[0][1], others, addresses, source, self.faults
+            ).queues
+        for user in () if self.inlets else range(users):
             self.inlets[user] = SeededPackets(
                 user, seed, self._settings.packet_bytes, source.most_frame_bytes
             )
 
     def open_outlets(self, users: list[int]) -> None:
-        ways = self._settings.assigned(("save_file", "udp_out"), users)
+        names = self._settings.tun or []
+        ways = self._settings.assigned(("save_file", "udp_out", "tun"), users)
+        if [user for user, _ in names] == [None]:  # one interface takes all who have no other way
+            ways = {user: ways.get(user, ("tun", names[0][1])) for user in users}
+        interfaces: dict[str, Outlet] = {}
         paths = [Path(text).resolve() for way, text in ways.values() if way == "save_file"]
         if len(set(paths)) < len(paths):
             raise SettingError("two users cannot save to the same file")
         for user, (way, text) in ways.items():
             if way == "save_file":
                 self._outlets[user] = FileReceiver(Path(text), self._patient)
+            elif way == "tun":
+                own = interfaces.get(text) or tunnel.TunOutlet(text, user, self.faults)
+                self._outlets[user] = interfaces[text] = own
             else:
                 self._outlets[user] = DatagramOutlet(text, self.faults)
 

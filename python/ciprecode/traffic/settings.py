@@ -1,4 +1,4 @@
-"""Which files and UDP ports belong to which user."""
+"""Which files, UDP ports and interfaces belong to which user."""
 
 from dataclasses import dataclass
 
@@ -16,13 +16,15 @@ class TrafficSettings:
     udp_in: Routes = None
     save_file: Routes = None
     udp_out: Routes = None
+    tun: Routes = None
+    user_address: Routes = None
     packet_bytes: int = 1500
 
     def __post_init__(self) -> None:
         checks.whole("--packet-bytes", self.packet_bytes, most=MOST_PACKET_BYTES)
 
-    def assigned(self, ways: tuple[str, str], users: list[int]) -> dict[int, tuple[str, str]]:
-        """Returns the setting and the place of each user that one of the two settings names."""
+    def assigned(self, ways: tuple[str, ...], users: list[int]) -> dict[int, tuple[str, str]]:
+        """Returns the setting and the place of each user that one of these settings names."""
         given = [(user, way, text) for way in ways for user, text in getattr(self, way) or ()]
         free = iter(user for user in users if user not in [named for named, *_ in given])
         assigned: dict[int, tuple[str, str]] = {}
@@ -41,3 +43,17 @@ class TrafficSettings:
                 )
             assigned[user] = way, text
         return assigned
+
+    def addresses(self, users: list[int]) -> list[tuple[int, str]]:
+        """Returns each --user-address with its user. Those that name none go to them in order."""
+        free = iter(users)
+        given = [
+            (next(free, -1) if user is None else user, text)
+            for user, text in self.user_address or ()
+        ]
+        for user, text in given:
+            if user not in users:
+                raise checks.SettingError(
+                    f"--user-address {text} has no user; those with IP are {users}"
+                )
+        return given

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ... import __version__
 from ...common import outputs
 from ...common.faults import SettingError
 from .history import CsiHistory
@@ -56,7 +57,7 @@ def check_ending(path: Path) -> None:
 def export(history: CsiHistory, timing: Timing | None, path: Path) -> None:
     """Writes a new file, of the kind that its ending names."""
     check_ending(path)
-    arrays = history._asdict() | {"format_version": VERSION}
+    arrays = history._asdict() | {"format_version": VERSION, "release": __version__}
     if timing:
         arrays |= {"sample_rate": timing.sample_rate, "spacing": timing.spacing}
     with outputs.whole(path) as file:

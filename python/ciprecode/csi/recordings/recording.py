@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from ... import __version__
 from ...common import outputs
 from ...common.faults import log
 from ..update import MAX_MESSAGE_BYTES, Update
@@ -16,7 +17,7 @@ MAGIC = b"CIPCREC\n"
 EDGE_FRAMES = 4  # by which the users' first and last reports differ in an ordinary run
 _UNTIMED_VERSION, _TIMED_VERSION = 1, 3  # "2" names a version 1 file with wideband messages
 _FILE_HEADER = struct.Struct("<8sI")
-_TIMING = struct.Struct("<ddII")
+_TIMING = struct.Struct("<ddII16s")  # the last is the release that wrote it
 _CRC = struct.Struct("<I")
 _RECORD_HEADER = struct.Struct("<IId")  # length, CRC-32 of the time and the message, seconds
 _LONGEST_RECORD = 2 * MAX_MESSAGE_BYTES
@@ -47,7 +48,7 @@ def _record(seconds: float, update: Update) -> bytes:
 def _header(timing: Timing | None) -> bytes:
     if timing is None:
         return _FILE_HEADER.pack(MAGIC, _UNTIMED_VERSION)
-    fields = _TIMING.pack(*timing)
+    fields = _TIMING.pack(*timing, __version__.encode())
     return _FILE_HEADER.pack(MAGIC, _TIMED_VERSION) + fields + _CRC.pack(zlib.crc32(fields))
 
 
@@ -122,7 +123,7 @@ def _read_header(file: BinaryIO, path: Path) -> Timing | None:
         raise ValueError(f"{path} has format version {version}; upgrade gr-ciprecode to read it")
     fields = file.read(_TIMING.size)
     if file.read(_CRC.size) == _CRC.pack(zlib.crc32(fields)):
-        timing = Timing(*_TIMING.unpack(fields))
+        timing = Timing(*_TIMING.unpack(fields)[:-1])
         if all(0 < value < math.inf for value in timing):
             return timing
     raise ValueError(f"{path} has a damaged header; copy or record it again")

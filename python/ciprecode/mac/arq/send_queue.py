@@ -85,6 +85,10 @@ class SendQueue:
         """Tells whether nothing is left to send, to wait for or to tell the receiver."""
         return not self._packets and not self._receiver_lags()
 
+    def waiting_bytes(self) -> int:
+        """Returns the bytes that have yet to be sent, or sent again."""
+        return sum(own.stop - own.start for own in (*self._backlog.again, *self._backlog.fresh))
+
     def put(self, packet: bytes) -> bool:
         """Queues a packet, or returns False if it does not fit."""
         size = len(packet) + fragments.CHECK_BYTES
