@@ -1,8 +1,8 @@
-"""The processor time of one frame, beside an earlier release's and beside `digital.ofdm_tx`.
+"""The processor time of one frame, beside another checkout's and beside `digital.ofdm_tx`.
 
 All queues are full, and every user reports on every frame. The transmitter reads the recorded
 reports of a closed loop from a real socket, whose sender is not counted. A shared host's speed
-swings, so the two releases take short turns, and a ratio is the median over those.
+swings, so the two checkouts take short turns, and a ratio is the median over those.
 """
 
 import argparse
@@ -110,12 +110,12 @@ def serve(case, turns):
         sys.stdin.readline()
 
 
-def measure(case, pythons, turns):
-    """Returns (turns, releases, 3) figures."""
+def measure(case, commands, turns):
+    """Returns (turns, checkouts, 3) figures."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
-    words = __file__, "--inside", case, "--turns", str(turns)
+    words = "--inside", case, "--turns", str(turns)
     with ExitStack() as stack:
-        sides = [stack.enter_context(subprocess.Popen([own, *words], **pipes)) for own in pythons]
+        sides = [stack.enter_context(subprocess.Popen(own + words, **pipes)) for own in commands]
 
         def turn(side):
             side.stdin.write(b"\n")
@@ -143,16 +143,18 @@ def stock_rate():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", metavar="PYTHON", help="of an earlier release")
+    parser.add_argument("--against", metavar="CHECKOUT", help="another one, which has its .venv")
     parser.add_argument("--turns", type=int, default=15)
     parser.add_argument("--only", nargs="+", default=[""], help="parts of the cases' names")
     parser.add_argument("--inside", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.inside:
         return serve(arguments.inside, arguments.turns)
-    pythons = [sys.executable, *filter(None, [arguments.against])]
+    commands = [(sys.executable, __file__)]
+    if other := arguments.against:
+        commands.append((f"{other}/.venv/bin/python", f"{other}/benchmarks/frames.py"))
     for case in (case for case in CASES if any(part in case for part in arguments.only)):
-        turns = measure(case, pythons, arguments.turns)
+        turns = measure(case, commands, arguments.turns)
         whole, planning, samples = np.median(turns[:, 0], axis=0)
         line = f"{case:<38}{1e3 * whole:6.2f} ms, {samples / whole / 1e6:5.1f} Msample/s"
         if planning:

@@ -12,7 +12,7 @@ import numpy as np
 
 SCRIPT = Path(__file__).resolve().parents[1] / "examples/ip_rehearsal.sh"
 LINK = (
-    "--users 2 --antennas 2 --rate 1M --modulation auto --frame-duration 10ms --schedule fair "
+    "--users 2 --antennas 2 --rate 1M --modulation auto --frame-duration 5ms --schedule fair "
     "--method ci-fast --snr-db 25"
 )
 SECONDS = 30

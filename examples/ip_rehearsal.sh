@@ -10,7 +10,7 @@ if [ $$ != 1 ]; then
 fi
 mount -t tmpfs none /run
 size="--users 2 --antennas 2 --rate 1M --waveform ofdm --air-address ipc:///run/air"
-link="$size --modulation auto --frame-duration 10ms --csi-address ipc:///run/reports --tun ci0"
+link="$size --modulation auto --frame-duration 5ms --csi-address ipc:///run/reports --tun ci0"
 
 add_interface() {
     ip "${@:3}" -batch - <<END
@@ -39,7 +39,7 @@ route add fd77::1 via fd78:$user::1 src fd77::$((user + 2))
 END
     ip netns exec user$user ciprecode receive $link --source air --user $user >/dev/null &
 done
-ciprecode air $size --frame-duration 10ms --snr-db 25 >/dev/null &
+ciprecode air $size --frame-duration 5ms --snr-db 25 >/dev/null &
 ciprecode transmit $link --sink air --schedule fair --method ci-fast >/dev/null &
 
 for address in 10.77.0.2 10.77.0.3; do

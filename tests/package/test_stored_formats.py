@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from importlib.metadata import version
 
 import h5py
 import numpy as np
@@ -155,3 +156,15 @@ def test_status_version_2():
 def test_acknowledgement_version_2():
     second = parse_acknowledgement((DATA / "acknowledgement-2.bin").read_bytes())
     assert second == (7, 9, 11, 5, 1, 10, 1, ((2, 255),))
+
+
+def test_what_we_save_names_its_release(tmp_path):
+    link = "--users 2 --antennas 2 --waveform ofdm"
+    figures = cli_json("loopback", link, "--symbols 9k --record-csi a.csi --log log", cwd=tmp_path)
+    cli("csi export a.csi a.npz", cwd=tmp_path)
+    cli("sweep", link, "--max-symbols 1k --out r.csv --plot r.svg", cwd=tmp_path)
+    cli("transmit", link, "--symbols 1k --out capture", cwd=tmp_path)
+    cli("rig --out rig.toml", cwd=tmp_path)
+    assert figures["release"] == np.load(tmp_path / "a.npz")["release"] == version("gr-ciprecode")
+    for name in ("a.csi", "log", "r.csv", "r.svg", "capture/antenna0.sigmf-meta", "rig.toml"):
+        assert figures["release"].encode() in (tmp_path / name).read_bytes(), name

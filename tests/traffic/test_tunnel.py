@@ -88,6 +88,12 @@ def test_a_small_flow_passes_a_flood_whose_queue_stays_short(monkeypatch):
     assert len(link.refused) == link.faults.counts["congestion_drops"]
 
 
+def test_a_small_packet_goes_before_many_downloads(monkeypatch):
+    link, small = Link(monkeypatch), datagram("10.77.0.2")
+    link.offer(*(datagram("10.77.0.2", port, 1400) for port in range(20, 28)), small)
+    assert link.take(0, room=1) == [small]
+
+
 @needs_tun
 def test_ping_and_tcp_cross_the_rehearsed_link(tmp_path):
     (tmp_path / "file").write_bytes(data := os.urandom(300_000))

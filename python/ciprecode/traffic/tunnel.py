@@ -29,6 +29,7 @@ _TCP, _UDP = 6, 17
 _MOST_AT_ONCE = 1024  # so that a flood cannot hold a frame up
 _TARGET, _INTERVAL, _LONGEST_WAIT = 0.03, 0.2, 0.5  # seconds
 _MOST_BYTES = 2**20  # that wait for one user
+_SMALL_BYTES = 256
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
 
@@ -134,6 +135,8 @@ class UserQueue:
             self._drop()
             return
         self._bytes += len(packet)
+        if flow not in self._flows and len(packet) <= _SMALL_BYTES:
+            self._flows = {flow: _Flow()} | self._flows  # or a ping waits for each download's turn
         self._flows.setdefault(flow, _Flow()).packets.append((now, packet))
 
     def feed(self, send: Send) -> None:
