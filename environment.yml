@@ -8,6 +8,7 @@ dependencies:
   - gnuradio-core=3.10
   - gnuradio-grc
   - gnuradio-qtgui
+  - qwt=6.3.0=*_0 # later builds link Qt 6, on which GNU Radio's own Qt sinks abort
   - gnuradio-soapy
   - gnuradio-uhd
   - gnuradio-zeromq

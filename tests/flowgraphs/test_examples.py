@@ -247,7 +247,7 @@ from gnuradio.ciprecode.blocks.qt_monitor import MonitorWindow
 from PyQt5.QtWidgets import QApplication
 application, window = QApplication([]), MonitorWindow("")
 figures = "snr_db ber packet_loss goodput carrier_offset csi_age csi_error_db".split()
-own = dict.fromkeys(figures, 1) | {"user": 0, "state": "locked", "verdict": "good", "advice": ""}
+own = dict.fromkeys(figures, 0) | {"user": 0, "state": "locked", "verdict": "good", "advice": ""}
 window.offer({"users": [own]})
 for wrong in ({"points": [1]}, {"gains_db": [float("nan")]}, {"user": "first"}):
     try:

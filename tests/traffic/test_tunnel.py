@@ -14,7 +14,7 @@ from gnuradio.ciprecode.common.faults import Faults
 from gnuradio.ciprecode.traffic import tunnel
 
 from support.arrays import ROOT
-from support.commands import CIPRECODE, run
+from support.commands import CIPRECODE, cli, cli_json, run
 from support.virtual_radio import isolated
 
 needs_tun = pytest.mark.skipif(
@@ -65,6 +65,20 @@ def test_the_longest_given_network_wins(monkeypatch):
     link = Link(monkeypatch, [(0, "10.0.0.0/8"), (1, "10.1.0.0/16"), (1, "fd00::9")])
     link.offer(*(packets := list(map(datagram, ["10.2.0.3", "10.1.0.2", "fd00::9", "11.0.0.2"]))))
     assert (link.take(0), link.take(1)) == (packets[:1], packets[1:3])
+
+
+def test_a_user_without_a_given_address_keeps_its_usual_one(monkeypatch):
+    link = Link(monkeypatch, [(0, "10.77.0.50")])
+    link.offer(*(packets := list(map(datagram, ["10.77.0.50", "10.77.0.3", "10.77.0.2"]))))
+    assert (link.take(0), link.take(1)) == (packets[:1], packets[1:2])
+    with pytest.raises(ValueError, match="host bits"):
+        Link(monkeypatch, [(0, "10.77.0.2/24")])
+
+
+def test_a_rig_file_with_an_interface_is_rehearsed_with_test_packets(tmp_path):
+    (tmp_path / "rig.toml").write_text(cli("rig").stdout.replace("# tun =", "tun ="))
+    figures = cli_json("rehearse --rate 200k --seconds 4 --rig", tmp_path / "rig.toml")
+    assert figures["receive"]["packets"] > 0
 
 
 @pytest.mark.parametrize("destination", ["10.77.0.2", "fd77::2"])

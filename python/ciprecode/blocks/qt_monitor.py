@@ -36,6 +36,7 @@ _LARGEST = 1e6
 _REACH = 2.2  # of a constellation, from its centre
 _ROW_PIXELS, _MOST_ROWS = 17, 16
 _HISTORY = 120  # updates
+_GOODPUT_STEPS = 0.05, 0.2, 1, 2, 5, 10, 20, 50  # Mbit/s between two lines
 _GRID, _EDGE, _TROUBLE = QColor("#c8c8c8"), QColor("#404040"), QColor("#c62828")
 
 
@@ -89,6 +90,8 @@ def _spot(centre: QPointF, right: float, up: float) -> QPointF:
 class _Plot(QWidget):
     """Draws a list of numbers for each user."""
 
+    when_empty = "nothing received yet"
+
     def __init__(self, least_width: int, least_height: int) -> None:
         super().__init__()
         self.values: dict[int, list[Any]] = {}
@@ -102,7 +105,7 @@ class _Plot(QWidget):
                 self.draw(painter)
             else:
                 painter.setPen(Qt.darkGray)
-                painter.drawText(self.rect(), Qt.AlignCenter, "nothing received yet")
+                painter.drawText(self.rect(), Qt.AlignCenter, self.when_empty)
 
     def draw(self, painter: QPainter) -> None:
         raise NotImplementedError
@@ -165,10 +168,11 @@ class _Gains(_Plot):
 
 
 class _Goodput(_Plot):
+    when_empty = "no packets, so no goodput"
+
     def draw(self, painter: QPainter) -> None:
         history, box = self.values[0], QRectF(self.rect()).adjusted(34, 10, -8, -22)
-        step = next(n for n in (0.05, 0.2, 1, 2, 5, 10, 20, 50, math.inf) if max(history) < 5 * n)
-        step = min(step, max(history))
+        step = next((n for n in _GOODPUT_STEPS if max(history) < 5 * n), max(history) / 5)
 
         def at(share: float, rate: float) -> QPointF:
             return QPointF(

@@ -161,7 +161,7 @@ def print_users(figures: Figures) -> None:
     if dropped := figures.get("dropped_datagrams"):
         print(f"{dropped:,} of these packets were not passed on as UDP")
     if others := faults({name: figures.get(name) for name in tunnel.FAULTS}):
-        print(f"Of these packets{others}")
+        print(f"At the interface{others}")
 
 
 def warn_of_missed_frames(figures: Figures) -> None:

@@ -89,6 +89,8 @@ def _settle_defaults(arguments: Arguments) -> None:
                 else "--waveform ofdm"
             )
         )
+    if "," in arguments.method and (arguments.udp_in or arguments.tun):
+        log.warning("the methods' goodputs hold only while all queues are full; use test packets")
     if arguments.record_csi and not arguments.csi_address:
         raise SettingError("--record-csi needs receivers that report to --csi-address")
     output.check_plot(arguments.plot)

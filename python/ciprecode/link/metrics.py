@@ -181,6 +181,9 @@ class ServiceCounter:
         if served:
             self._recent.append(contents)
 
+    def forget_recent(self) -> None:
+        self._recent.clear()
+
     def metrics(self) -> ServiceMetrics:
         users, recent = len(self._counts), list(self._recent)
         served = np.array([each.rate_indices for each in recent], bool).reshape(-1, users)

@@ -93,6 +93,7 @@ class Transmitter:
         self.waveform, self.settings = waveform, settings
         self.methods.change_link(waveform, settings)
         self.methods.set(settings.method)
+        self._service.forget_recent()
         self._follow_methods(anew=True)
 
     def _follow_methods(self, anew: bool = False) -> None:

@@ -182,10 +182,10 @@ class TunInlet:
         source: PacketSource,
         faults: Faults,
     ) -> None:
-        """`addresses` gives users their networks. Without any, an address's end names its user."""
+        """`addresses` gives users their networks. An address's end names any other user."""
         self.source, self.faults, self._name = source, faults, name
         try:
-            routes = [(ipaddress.ip_network(text, strict=False), user) for user, text in addresses]
+            routes = [(ipaddress.ip_network(text), user) for user, text in addresses]
         except ValueError as error:
             raise SettingError(f"--user-address: {error}; write it like 0=10.77.0.2") from None
         if len(dict(routes)) < len(set(routes)):
@@ -224,9 +224,10 @@ class TunInlet:
             self._descriptor = -1
 
     def _user_of(self, address: Address) -> int:
-        if self._routes:
-            return next((user for network, user in self._routes if address in network), -1)
-        return int(address) % (2**8 if address.version == 4 else 2**16) - FIRST_HOST
+        usual = int(address) % (2**8 if address.version == 4 else 2**16) - FIRST_HOST
+        if any(user == usual for _, user in self._routes):
+            usual = -1
+        return next((user for network, user in self._routes if address in network), usual)
 
 
 class TunOutlet:
