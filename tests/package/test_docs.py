@@ -55,7 +55,9 @@ def test_the_senders_drive_a_precoder(rng, index):
 def test_the_other_commands_parse():
     scripts = [text for page in PAGES for _, text in examples(page, "sh")]
     lines = re.findall(
-        r"^(?:ciprecode|scripts/run) (.*)", "".join(scripts).replace("\\\n", ""), re.MULTILINE
+        r"^(?:ciprecode|scripts/run) (.*)",
+        "".join(scripts).replace("\\\n", "").replace("$link ", ""),
+        re.MULTILINE,
     )
     assert len(lines) >= 5
     for line in lines:

@@ -2,11 +2,11 @@
 
 import json
 import shutil
-from importlib.metadata import version
 
 import h5py
 import numpy as np
 import pytest
+from gnuradio.ciprecode import __version__
 from gnuradio.ciprecode.csi.recordings.as_channel import open_channel
 from gnuradio.ciprecode.csi.wire import status
 from gnuradio.ciprecode.link.seeded_payload import parse_bit_counts
@@ -165,6 +165,6 @@ def test_what_we_save_names_its_release(tmp_path):
     cli("sweep", link, "--max-symbols 1k --out r.csv --plot r.svg", cwd=tmp_path)
     cli("transmit", link, "--symbols 1k --out capture", cwd=tmp_path)
     cli("rig --out rig.toml", cwd=tmp_path)
-    assert figures["release"] == np.load(tmp_path / "a.npz")["release"] == version("gr-ciprecode")
+    assert figures["release"] == np.load(tmp_path / "a.npz")["release"] == __version__
     for name in ("a.csi", "log", "r.csv", "r.svg", "capture/antenna0.sigmf-meta", "rig.toml"):
         assert figures["release"].encode() in (tmp_path / name).read_bytes(), name

@@ -23,7 +23,7 @@ needs_tun = pytest.mark.skipif(
 TRANSMIT = "transmit --users 2 --antennas 2 --sink null --seconds 0.1 --tun ci0"
 
 
-def datagram(destination, port=9, size=100):
+def datagram(destination, port=9, size=300):
     to, udp = ip_address(destination), struct.pack(">4H", port, 9, 8 + size, 0) + bytes(size)
     if to.version == 4:
         return struct.pack(">BxH5xB6x", 0x45, 20 + len(udp), 17) + to.packed + udp
@@ -77,7 +77,7 @@ def test_a_user_without_a_given_address_keeps_its_usual_one(monkeypatch):
 
 def test_a_rig_file_with_an_interface_is_rehearsed_with_test_packets(tmp_path):
     (tmp_path / "rig.toml").write_text(cli("rig").stdout.replace("# tun =", "tun ="))
-    figures = cli_json("rehearse --rate 200k --seconds 4 --rig", tmp_path / "rig.toml")
+    figures = cli_json("rehearse --seconds 4 --rig", tmp_path / "rig.toml")
     assert figures["receive"]["packets"] > 0
 
 
@@ -103,7 +103,7 @@ def test_a_small_flow_passes_a_flood_whose_queue_stays_short(monkeypatch):
 
 
 def test_a_small_packet_goes_before_many_downloads(monkeypatch):
-    link, small = Link(monkeypatch), datagram("10.77.0.2")
+    link, small = Link(monkeypatch), datagram("10.77.0.2", size=56)
     link.offer(*(datagram("10.77.0.2", port, 1400) for port in range(20, 28)), small)
     assert link.take(0, room=1) == [small]
 
