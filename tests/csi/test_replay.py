@@ -173,8 +173,8 @@ def test_a_replay_that_would_not_fit_in_memory_is_refused(tmp_path, monkeypatch)
 def test_a_damaged_length_or_header_is_not_believed(tmp_path):
     path = record(tmp_path / "r.csi", in_order(range(3)), Timing(1e6, 15625, 100, 8000))
     whole = path.read_bytes()
-    path.write_bytes(whole[:40] + struct.pack("<I", 2**32 - 1) + whole[44:])
-    with pytest.raises(ValueError, match="damaged at byte 40"):
+    path.write_bytes(whole[:56] + struct.pack("<I", 2**32 - 1) + whole[60:])
+    with pytest.raises(ValueError, match="damaged at byte 56"):
         load_csi(path)
     for spoilt in (whole[:30], whole[:18] + b"\1" + whole[19:]):
         path.write_bytes(spoilt)
