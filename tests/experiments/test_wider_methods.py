@@ -85,9 +85,9 @@ def test_a_receiver_loads_the_code_only_if_told_and_says_when_it_lacks_it(tmp_pa
     assert heard["bits"] >= 120_000 and heard["ber"] < 1e-3
 
 
-def test_a_rehearsal_brings_the_receiving_side_to_its_receivers():
+def test_a_rehearsal_brings_the_receiving_side_to_its_receivers(tmp_path):
     figures = cli_json(
-        "rehearse --users 2 --antennas 2 --packets --seconds 4 --method", f"zf,{THP}"
+        "rehearse --users 2 --antennas 2 --packets --seconds 4 --method", f"zf,{THP}", cwd=tmp_path
     )
     assert [own["word_loss"] < 0.2 for own in figures["transmit"]["comparison"]] == [True, True]
 

@@ -97,7 +97,7 @@ def settle(arguments: Arguments) -> None:
         getattr(arguments, "schedule", "") == "fair" or arguments.modulation == "auto"
     )
     arguments.packets |= any(getattr(arguments, name, None) for name in _ROUTES_IN + _ROUTES_OUT)
-    if getattr(arguments, "tun", None) == [(None, "none")]:  # to override a rig file
+    if (None, "none") in (getattr(arguments, "tun", None) or ()):  # to override a rig file
         arguments.tun = arguments.user_address = None
     if arguments.packets:
         if arguments.waveform not in (None, "ofdm"):
