@@ -5,9 +5,10 @@ import json
 import math
 import time
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
-from PyQt5.QtCore import QPointF, QRectF, Qt, QTimer
+from PyQt5.QtCore import QPointF, QRect, QRectF, Qt, QTimer
 from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
 from PyQt5.QtWidgets import (
     QApplication,
@@ -142,54 +143,61 @@ class _Constellations(_Plot):
             painter.drawText(box.adjusted(3, 0, 0, 0), Qt.AlignLeft, str(user))
 
 
+class _Chart:
+    """A grid with labelled levels and two words below, on which lines can be drawn."""
+
+    def __init__(
+        self, painter: QPainter, area: QRect, span: tuple[float, float], ends: tuple[str, str]
+    ) -> None:
+        self._painter, self._span = painter, span
+        self._box = box = QRectF(area).adjusted(34, 10, -8, -22)
+        below = QRectF(box.left(), box.bottom() + 3, box.width(), 18)
+        painter.setPen(Qt.black)
+        painter.drawText(below, Qt.AlignLeft, ends[0])
+        painter.drawText(below, Qt.AlignRight, ends[1])
+
+    def mark(self, level: float, text: str) -> None:
+        painter, left = self._painter, self._at(0, level)
+        painter.setPen(_GRID)
+        painter.drawLine(left, self._at(1, level))
+        painter.setPen(Qt.black)
+        painter.drawText(QRectF(0, left.y() - 9, 29, 18), Qt.AlignRight, text)
+
+    def line(self, pen: QPen, points: Iterable[tuple[float, float]]) -> None:
+        """Joins points, each of which is a share of the width and a level."""
+        self._painter.setPen(pen)
+        self._painter.drawPolyline(QPolygonF([self._at(*point) for point in points]))
+
+    def _at(self, share: float, level: float) -> QPointF:
+        box, (low, high) = self._box, self._span
+        height = box.height() * (level - low) / (high - low)
+        return QPointF(box.left() + share * box.width(), box.bottom() - height)
+
+
 class _Gains(_Plot):
     def draw(self, painter: QPainter) -> None:
         levels = [level for gains in self.values.values() for level in gains]
         low, high = 5 * math.floor(min(levels) / 5 - 0.1), 5 * math.ceil(max(levels) / 5 + 0.1)
-        box = QRectF(self.rect()).adjusted(34, 10, -8, -22)
-
-        def at(share: float, level: float) -> QPointF:
-            height = box.height() * (level - low) / (high - low)
-            return QPointF(box.left() + share * box.width(), box.bottom() - height)
-
+        chart = _Chart(painter, self.rect(), (low, high), ("lowest subcarrier", "highest"))
         for level in range(low, high + 1, 5 * math.ceil((high - low) / 40)):
-            painter.setPen(_GRID)
-            painter.drawLine(at(0, level), at(1, level))
-            painter.setPen(Qt.black)
-            painter.drawText(QRectF(0, at(0, level).y() - 9, 29, 18), Qt.AlignRight, str(level))
-        below = QRectF(box.left(), box.bottom() + 3, box.width(), 18)
-        painter.drawText(below, Qt.AlignLeft, "lowest subcarrier")
-        painter.drawText(below, Qt.AlignRight, "highest")
+            chart.mark(level, str(level))
         for user, gains in self.values.items():
             gains = gains * 2 if len(gains) == 1 else gains  # a single carrier is flat
-            painter.setPen(QPen(_colour(user), 1.5))
-            line = [at(place / (len(gains) - 1), level) for place, level in enumerate(gains)]
-            painter.drawPolyline(QPolygonF(line))
+            points = ((place / (len(gains) - 1), level) for place, level in enumerate(gains))
+            chart.line(QPen(_colour(user), 1.5), points)
 
 
 class _Goodput(_Plot):
     when_empty = "no packets, so no goodput"
 
     def draw(self, painter: QPainter) -> None:
-        history, box = self.values[0], QRectF(self.rect()).adjusted(34, 10, -8, -22)
+        history = self.values[0]
         step = next((n for n in _GOODPUT_STEPS if max(history) < 5 * n), max(history) / 5)
-
-        def at(share: float, rate: float) -> QPointF:
-            return QPointF(
-                box.left() + share * box.width(), box.bottom() - box.height() * rate / (5 * step)
-            )
-
+        chart = _Chart(painter, self.rect(), (0, 5 * step), ("a minute ago", "now"))
         for rate in (n * step for n in range(6)):
-            painter.setPen(_GRID)
-            painter.drawLine(at(0, rate), at(1, rate))
-            painter.setPen(Qt.black)
-            painter.drawText(QRectF(0, at(0, rate).y() - 9, 29, 18), Qt.AlignRight, f"{rate:.3g}")
-        below = QRectF(box.left(), box.bottom() + 3, box.width(), 18)
-        painter.drawText(below, Qt.AlignLeft, "a minute ago")
-        painter.drawText(below, Qt.AlignRight, "now")
-        painter.setPen(QPen(_colour(0), 2))
-        line = [at(1 - age / _HISTORY, rate) for age, rate in enumerate(reversed(history))]
-        painter.drawPolyline(QPolygonF(line))
+            chart.mark(rate, f"{rate:.3g}")
+        points = ((1 - age / _HISTORY, rate) for age, rate in enumerate(reversed(history)))
+        chart.line(QPen(_colour(0), 2), points)
 
 
 class MonitorWindow(QWidget):

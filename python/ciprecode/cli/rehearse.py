@@ -44,8 +44,8 @@ def run(arguments: Arguments) -> int:
     rate, waveform = build.air_rate(arguments, file), arguments.waveform or "ofdm"
     shared = f"--users={users} --antennas={antennas} --rate={rate} --waveform={waveform}".split()
     shared.append(f"--air-address={air_address}")
-    ends = [*shared, f"--csi-address={csi_address}", *(["--tun=none"] if arguments.packets else [])]
-    ends += ["--packets"] if arguments.packets else []
+    ends = [*shared, f"--csi-address={csi_address}"]
+    ends += ["--packets", "--tun=none"] if arguments.packets else []
     everyone = ",".join(map(str, range(users)))
     words = {
         "air": [*_typed_for("air", arguments), *shared, "--together"],

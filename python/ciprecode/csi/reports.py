@@ -41,7 +41,7 @@ class Reports(Latest):
         self._in_use: list[Predictor | None] = [None] * users  # of those who name their frames
         self._rows = np.zeros((len(carriers), antennas), np.complex64)  # of the report at hand
         usual = Update(self._rows[None, :, None], 0, frame_symbols, 0, subcarriers=carriers)
-        self.level_of: Callable[[int], float] | None = None
+        self.level_of: Callable[[int], float] = lambda frame: 1.0
         """Gives the transmit level of a frame. It is divided out, so that rows do not step."""
         self.is_distorted: Callable[[int], bool] = lambda frame: False
         """Tells of a frame whose own distortion would pass for noise."""
@@ -61,9 +61,8 @@ class Reports(Latest):
             level, noise = self._level_and_noise(
                 user, update.end // update.hold - 1, update.noise_power
             )
-            update = update._replace(
-                matrices=update.matrices / np.float32(level), noise_power=noise
-            )
+            rows = update.matrices if level == 1 else update.matrices / np.float32(level)
+            update = update._replace(matrices=rows, noise_power=noise)
         super().add(update, good, now)
 
     def take(self, message: bytes, now: float) -> bool:
@@ -84,7 +83,7 @@ class Reports(Latest):
         return True
 
     def _level_and_noise(self, user: int, frame: int, noise_power: float) -> tuple[float, float]:
-        level = self.level_of(frame) if self.level_of else 1.0
+        level = self.level_of(frame)
         if self.is_distorted(frame) and self.noise_power[user]:
             return level, float(self.noise_power[user])
         return level, noise_power / level**2

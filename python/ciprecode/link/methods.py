@@ -11,7 +11,14 @@ from ..common import checks
 from ..mac.adaptation.proportional_fair import AUTOMATIC, Limits, Scheduler
 from ..mac.adaptation.schedule import Everyone, InTurn, Schedule
 from ..mac.source import Source
-from ..precoding.methods import check_method, each_of, has_receive, is_users, named, users_own
+from ..precoding.methods import (
+    check_method,
+    each_of,
+    has_receive,
+    is_users,
+    makes_own_samples,
+    named,
+)
 from ..precoding.precoder import Precoder, as_decided
 from ..waveforms.interface import Waveform
 from ..waveforms.ofdm.fields import WITH_RECEIVE
@@ -49,7 +56,7 @@ class Methods:
         """Tells whether this frame's method makes its own samples, and another does not."""
         if len(self.names) == 1:
             return False
-        whole = [bool((own := users_own(name)) and own.whole_symbols) for name in self.names]
+        whole = list(map(makes_own_samples, self.names))
         return whole[number % len(whole)] and not all(whole)
 
     def schedule(self, snrs: Callable[[], np.ndarray]) -> Schedule:
@@ -150,8 +157,7 @@ def _checked_names(text: str, waveform: Waveform, settings: TransmitterSettings)
         raise checks.SettingError("methods can take turns only with the OFDM waveform")
     names = tuple(check_method(name, users, antennas, qam) for name in names)
     for name in names:
-        own = users_own(name)
-        if own and (own.has_receive or own.whole_symbols) and not waveform.carries_packets:
+        if (has_receive(name) or makes_own_samples(name)) and not waveform.carries_packets:
             raise checks.SettingError(
                 f"{name} needs more than single-carrier frames offer; give --waveform ofdm"
             )

@@ -165,6 +165,10 @@ def has_receive(method: str) -> bool:
     return bool((own := users_own(method)) and own.has_receive)
 
 
+def makes_own_samples(method: str) -> bool:
+    return bool((own := users_own(method)) and own.whole_symbols)
+
+
 def fingerprint(method: str) -> str:
     """Returns the method's name, with a checksum if it is code that the user may edit."""
     return f"{method}@{method.checksum:08x}" if isinstance(method, BoundMethod) else method

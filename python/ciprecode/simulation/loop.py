@@ -19,7 +19,7 @@ from ..link.transmitter import FramePlan, Transmitter
 from ..mac.metrics import PacketMetrics, goodput
 from ..monitor.metrics import LinkFigures
 from ..monitor.recent import Monitor
-from ..precoding.methods import users_own
+from ..precoding.methods import makes_own_samples
 from ..precoding.runs import Runs
 from ..traffic.routes import Traffic
 from ..waveforms.interface import FRAME_NUMBERS
@@ -138,17 +138,18 @@ class ClosedLoop:
             totals = status.totals._replace(samples=self._served_samples, delivered_bytes=earned)
             monitor.hear(status._replace(locked=locked, totals=totals))
         figures = monitor.at_transmitter(self.transmitter, self._in_use.room.sample_rate)
-        for own, receiver in zip(figures.users, self._receivers, strict=True):
-            for number, served, symbols in self._last_sent:
-                if (
-                    own.points
-                    and receiver.served
-                    and receiver.served.number == number
-                    and own.user in served
-                ):
-                    sent = thinned(symbols[:, served.index(own.user)], MOST_POINTS)
-                    own.sent_phases = np.angle(sent, deg=True).round().astype(int).tolist()
+        for own in figures.users:
+            own.sent_phases = self._sent_phases(own.user) if own.points else []
         return figures
+
+    def _sent_phases(self, user: int) -> list[int]:
+        """Returns the phase in degrees of what was sent for each point of the user's status."""
+        heard = self._receivers[user].served
+        for number, served, symbols in self._last_sent:
+            if heard and heard.number == number and user in served:
+                sent = thinned(symbols[:, served.index(user)], MOST_POINTS)
+                return np.angle(sent, deg=True).round().astype(int).tolist()
+        return []
 
     def true_channel(self, slot: int) -> np.ndarray:
         """Returns the (subcarriers, K, Nt) channel in the middle of this frame."""
@@ -160,8 +161,8 @@ class ClosedLoop:
     def ideal_ber(self) -> float | None:
         """Returns the BER of bare symbols with true CSI, on the same channels and payload."""
         waveform, errors = self._waveform, []
-        methods, own = self.transmitter.methods.names, users_own(self._in_use.scenario.method)
-        if len(methods) > 1 or (own and own.whole_symbols):  # bare symbols would tell of neither
+        in_turn = len(self.transmitter.methods.names) > 1
+        if in_turn or makes_own_samples(self._in_use.scenario.method):  # bare symbols show neither
             return None
         carriers, vectors = len(waveform.carriers), waveform.vectors
         lengths = np.full(carriers, vectors // carriers)
